@@ -1,0 +1,1 @@
+"""Stages two and three: from a smoothed image to classes."""

@@ -1,0 +1,1 @@
+"""Objects, tables and scores."""

@@ -1,0 +1,1 @@
+"""From an array and a request to checked data and chosen settings."""

@@ -1,0 +1,28 @@
+"""Whether a job fits in memory, answered before any pixel is read."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+_ALWAYS_FITS = 2**27  # spares small jobs the look-up
+
+
+class TooLargeError(ValueError):
+    """The job needs more memory than is free."""
+
+
+def free_bytes() -> int:
+    free = psutil.virtual_memory().available
+    # Containers and cluster jobs are capped below what the machine has.
+    with suppress(OSError, ValueError):
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return free
+
+
+def require_memory(needed: float, what: str, mend: str) -> None:
+    if needed > _ALWAYS_FITS and needed > (free := free_bytes()):
+        raise TooLargeError(
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
+            f"is free. {mend}"
+        )

@@ -1,0 +1,81 @@
+"""Point spread functions: kernels that sum to 1."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from napari_aitv.validation import finite, not_negative, number, positive, several, whole
+
+_WIDEST = 1001
+
+
+def gaussian_psf(
+    sigma: float | Sequence[float],
+    size: int | Sequence[int] | None = None,
+    *,
+    spacing: Sequence[float] | None = None,
+) -> np.ndarray:
+    """A Gaussian blur.
+
+    Parameters
+    ----------
+    sigma
+        Standard deviation: one for all axes, or one for each of 2 or 3 axes.
+    size
+        Kernel length in pixels. By default it is odd and reaches 3 sigma each way.
+    spacing
+        Pixel size along each axis. With it, `sigma` is in the same physical unit.
+
+    Examples
+    --------
+    The paper's kernel:
+
+    >>> gaussian_psf(2, size=10).shape
+    (10, 10)
+    """
+    given = [
+        several(not_negative, (1, 2, 3))("sigma", sigma),
+        several(positive, (1, 2, 3))("spacing", 1 if spacing is None else spacing),
+        (0,) if size is None else several(whole(1), (1, 2, 3))("size", size),
+    ]
+    ndim = max(2, *map(len, given))
+    if any(len(values) not in (1, ndim) for values in given):
+        raise ValueError(f"sigma={sigma}, size={size} and spacing={spacing} differ in length.")
+    widths, steps, sizes = (np.broadcast_to(values, ndim) for values in given)
+    profiles = [_bell(w / step, n) for w, step, n in zip(widths, steps, sizes, strict=True)]
+    return reduce(np.multiply.outer, profiles)
+
+
+def _bell(sigma: float, size: int) -> np.ndarray:
+    size = size or 2 * int(np.ceil(3 * sigma)) + 1
+    if size > _WIDEST:
+        raise ValueError(
+            f"A blur with sigma {sigma:.4g} pixels makes a PSF {size} pixels wide; "
+            "check that the blur and the pixel size are in the same unit."
+        )
+    squared = (np.arange(size) - (size - 1) / 2) ** 2
+    bell = np.exp((squared.min() - squared) / (2 * max(sigma, 1e-3) ** 2))
+    return bell / bell.sum()
+
+
+def motion_psf(length: float, angle: float = 0) -> np.ndarray:
+    """Straight motion over `length` pixels, `angle` degrees counter-clockwise from the X axis.
+
+    A pixel weighs `max(0, 1 - distance)` to the path, as in MATLAB's `fspecial`.
+
+    Examples
+    --------
+    The paper's kernel:
+
+    >>> motion_psf(5, 225).shape
+    (5, 5)
+    """
+    half = (number(1, _WIDEST)("length", length) - 1) / 2
+    radians = np.radians(finite("angle", angle))
+    right, up = np.cos(radians), np.sin(radians)
+    reach_y, reach_x = (int(np.ceil(half * abs(part) - 1e-9)) for part in (up, right))
+    y, x = np.mgrid[reach_y : -reach_y - 1 : -1, -reach_x : reach_x + 1]
+    along = np.clip(x * right + y * up, -half, half)
+    weights = np.maximum(0, 1 - np.hypot(x - along * right, y - along * up))
+    return weights / weights.sum()

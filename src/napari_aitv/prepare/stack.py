@@ -1,0 +1,159 @@
+"""The user's image and mask, checked and put in the order used inside."""
+
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from napari_aitv.prepare.axes import CHANNELS, SPATIAL, Layout, guess_axes
+from napari_aitv.prepare.memory import require_memory
+from napari_aitv.settings import Settings
+from napari_aitv.validation import real_array, require_real
+
+# Bytes per value: for the arrays of the whole job, and for the solver's work on one part of it.
+_BYTES = {"auto": (24, 300), "paper": (40, 300)}
+
+
+@dataclass(frozen=True)
+class Stack:
+    """An image as (frame, channel, Z, Y, X), where a frame is a time point or a position."""
+
+    pixels: Any
+    mask: Any | None
+    """Booleans, (frame, Z, Y, X)."""
+    layout: Layout
+    """The user's axes, for the channels in use."""
+    spacing: tuple[float, float, float]
+    is_rgb: bool
+    is_volume: bool
+    """Whether Z is smoothed along with Y and X."""
+
+    @property
+    def n_channels(self) -> int:
+        return self.pixels.shape[1]
+
+    @property
+    def label_layout(self) -> Layout:
+        return self.layout.without(CHANNELS)
+
+    @property
+    def ndim(self) -> int:
+        """Number of axes that are smoothed together."""
+        return 3 if self.is_volume else 2
+
+    def parts(self) -> list[tuple[int, ...]]:
+        """Indices of the planes or volumes that are smoothed each on their own."""
+        return list(np.ndindex(self.pixels.shape[: -self.ndim]))
+
+    def mask_of(self, part: tuple[int, ...]) -> Any | None:
+        return None if self.mask is None else self.mask[(part[0], *part[2:])]
+
+
+def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
+    """Check the input and arrange it. Lazy arrays stay lazy."""
+    image = _array("image", image)
+    shape = tuple(image.shape)
+    if len(shape) < 2:
+        raise ValueError(f"image must have at least 2 axes, but it is {len(shape)}D: {shape}.")
+    if 0 in shape:
+        raise ValueError(f"image is empty: its shape is {shape}.")
+
+    layout = Layout(settings.axes or guess_axes(shape), shape)
+    image, layout = _without_alpha(image, layout)
+    pixels = layout.pack(image)
+    if settings.channel is not None:
+        if settings.channel >= pixels.shape[1]:
+            raise ValueError(
+                f"channel={settings.channel}, but the image has {pixels.shape[1]} channel(s), "
+                "counted from 0."
+            )
+        pixels = pixels[:, settings.channel : settings.channel + 1]
+        layout = layout.without(CHANNELS)
+    return Stack(
+        pixels=pixels,
+        mask=None if mask is None else _packed_mask(_array("mask", mask), layout),
+        layout=layout,
+        spacing=_zyx_spacing(settings.spacing, layout),
+        is_rgb=layout.size("S") == pixels.shape[1] == 3,
+        is_volume=layout.size("Z") > 1 and not settings.slicewise,
+    )
+
+
+def bytes_needed(stack: Stack, settings: Settings) -> int:
+    whole_job, one_part = _BYTES[settings.preset]
+    shape = stack.pixels.shape
+    return whole_job * prod(shape) + one_part * prod(shape[-stack.ndim :])
+
+
+def load(stack: Stack, settings: Settings) -> Stack:
+    """Bring a stack into memory, if the whole job will fit there."""
+    require_memory(
+        bytes_needed(stack, settings),
+        f"Segmenting an image of shape {stack.layout.shape}",
+        "Crop it, or take one channel or time point at a time.",
+    )
+    pixels = np.asarray(stack.pixels)
+    mask = None if stack.mask is None else np.asarray(stack.mask)
+    if mask is not None and not mask.any():
+        raise ValueError("mask is empty, so there is nothing to segment; mark a region in it.")
+    return without_grey_copies(replace(stack, pixels=pixels, mask=mask))
+
+
+def without_grey_copies(stack: Stack) -> Stack:
+    """Grey that was saved as RGB is grey."""
+    if not stack.is_rgb:
+        return stack
+    red = stack.pixels[:, :1]
+    if not ((stack.pixels == red) | (red != red)).all():
+        return stack
+    return replace(stack, pixels=red, layout=stack.layout.without(CHANNELS), is_rgb=False)
+
+
+def _array(name: str, value: Any) -> Any:
+    """A NumPy array, or a dask array for what is not in memory."""
+    if isinstance(value, np.ma.MaskedArray):
+        return value.filled(0) if name == "mask" else value.astype(float).filled(np.nan)
+    if hasattr(value, "as_layer_data_tuple"):
+        raise TypeError(f"{name} is a napari layer; use segment_layer, or pass layer.data.")
+    is_lazy = all(hasattr(value, attribute) for attribute in ("chunks", "shape", "dtype"))
+    if not is_lazy:
+        return real_array(name, value)
+    import dask.array
+
+    require_real(name, np.dtype(value.dtype))
+    return dask.array.asarray(value)
+
+
+def _without_alpha(image: Any, layout: Layout) -> tuple[Any, Layout]:
+    samples = layout.size("S")
+    if samples > 4:
+        raise ValueError(
+            f"axes={layout.axes!r} gives S {samples} values, but RGB has 3 and RGBA 4; "
+            "name that axis C for fluorescence channels."
+        )
+    if samples in (1, 3):
+        return image, layout
+    kept = tuple(slice(-1) if axis == "S" else slice(None) for axis in layout.axes)
+    return image[kept], layout.resized("S", samples - 1)
+
+
+def _packed_mask(mask: Any, layout: Layout) -> Any:
+    labels, space = layout.without(CHANNELS), layout.only(SPATIAL)
+    if mask.shape not in (labels.shape, space.shape):
+        raise ValueError(
+            f"mask has shape {mask.shape}, but the image needs {labels.shape} ({labels.axes})."
+        )
+    inside = mask if mask.dtype == bool else (mask != 0) & (mask == mask)
+    packed = (labels if mask.shape == labels.shape else space).pack(inside)[:, 0]
+    return np.broadcast_to(packed, (layout.size("PT"), *packed.shape[1:]))
+
+
+def _zyx_spacing(spacing: tuple[float, ...] | None, layout: Layout) -> tuple[float, float, float]:
+    axes = layout.only(SPATIAL).axes
+    if spacing is None:
+        return (1.0, 1.0, 1.0)
+    if len(spacing) != len(axes):
+        raise ValueError(f"spacing={spacing} must hold one size for each of the axes {axes}.")
+    sizes = dict(zip(axes, spacing, strict=True))
+    return (sizes.get("Z", 1.0), sizes["Y"], sizes["X"])

@@ -1,0 +1,199 @@
+"""Every option of a run: its default, its check and its meaning."""
+
+import dataclasses
+import difflib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_aitv import settings_file
+from napari_aitv.validation import (
+    Check,
+    finite,
+    flag,
+    not_negative,
+    number,
+    one_of,
+    one_or_several,
+    positive,
+    real_array,
+    several,
+    whole,
+)
+
+MAX_CLASSES = 64
+AXIS_LETTERS = "PTCZYXS"
+
+PerChannel = float | tuple[float, ...]
+
+
+def _option(default: Any, check: Check, meaning: str) -> Any:
+    return dataclasses.field(default=default, metadata={"check": check, "meaning": meaning})
+
+
+def _axes(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be a string such as 'ZYX', not {value!r}.")
+    axes = value.upper()
+    if not {"Y", "X"} <= set(axes) <= set(AXIS_LETTERS) or len(set(axes)) < len(axes):
+        raise ValueError(
+            f"{name}={value!r} must name Y and X, and may name Z, T (time), P (position), "
+            "C (channels) and S (RGB samples), each once; for example 'TZYX'."
+        )
+    return axes
+
+
+def _psf(name: str, value: Any) -> np.ndarray:
+    kernel = np.array(real_array(name, value), float)
+    if kernel.ndim not in (2, 3) or kernel.size == 0:
+        raise ValueError(f"{name} must be a 2D or 3D kernel, but its shape is {kernel.shape}.")
+    if not np.isfinite(kernel).all():
+        raise ValueError(f"{name} holds NaN or infinite values; replace them with 0.")
+    if kernel.sum() <= 1e-9 * np.abs(kernel).sum():
+        raise ValueError(
+            f"{name} sums to zero or less ({kernel.sum():.3g}); a blur needs a positive sum."
+        )
+    kernel.flags.writeable = False
+    return kernel
+
+
+def _thresholds(name: str, value: Any) -> tuple[float, ...]:
+    values = several(finite)(name, value)
+    if len(values) >= MAX_CLASSES:
+        raise ValueError(f"{name} holds {len(values)} values; the most is {MAX_CLASSES - 1}.")
+    if any(low > high for low, high in pairwise(values)):
+        raise ValueError(f"{name} must be in rising order, not {values}.")
+    return values
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings(Mapping[str, Any]):
+    """The options of `segment`. `None` leaves a value to be chosen from the image.
+
+    It is a mapping too, so `segment(image, **settings)` runs it.
+    """
+
+    n_classes: int = _option(
+        2, whole(1, MAX_CLASSES), "Number of classes, the background included."
+    )
+    axes: str | None = _option(
+        None, _axes, "A letter per axis: Y, X, Z, T (time), P (position), C (channels), S (RGB)."
+    )
+    spacing: tuple[float, ...] | None = _option(
+        None, several(positive), "Pixel size along each spatial axis, in the order of the axes."
+    )
+    channel: int | None = _option(
+        None, whole(0), "Use this channel alone, counted from 0, instead of all of them."
+    )
+    slicewise: bool = _option(False, flag, "Smooth each Z slice alone.")
+
+    psf: np.ndarray | None = _option(
+        None, _psf, "Blur kernel, centred at size // 2. A 2D kernel blurs each Z slice."
+    )
+
+    lam: PerChannel | None = _option(
+        None, one_or_several(positive), "The paper's lambda: larger stays closer to the data."
+    )
+    mu: PerChannel | None = _option(
+        None, one_or_several(not_negative), "The paper's mu: larger softens edges."
+    )
+    alpha: float | None = _option(
+        None, number(0, 1), "The paper's alpha, 0 to 1: larger keeps thin and slanted edges."
+    )
+    peak: PerChannel | None = _option(
+        None, one_or_several(finite), "The image value that is scaled to 1."
+    )
+    regularizer: str = _option(
+        "aitv", one_of("aitv", "tv"), "'aitv', or 'tv' for plain isotropic total variation."
+    )
+    preset: str = _option(
+        "auto", one_of("auto", "paper"), "'auto', or 'paper' for the algorithm as published."
+    )
+
+    thresholds: tuple[float, ...] | None = _option(
+        None, _thresholds, "Class boundaries in image values, rising. They set the class count."
+    )
+    per_slice: bool = _option(
+        False, flag, "Choose thresholds for each Z slice and time point alone."
+    )
+    seed: int = _option(0, whole(0, 2**32 - 1), "Seed of the k-means restarts.")
+
+    def __post_init__(self) -> None:
+        for option in dataclasses.fields(self):
+            value = getattr(self, option.name)
+            if value is not None or option.default is not None:
+                object.__setattr__(self, option.name, option.metadata["check"](option.name, value))
+        self._count_classes_by_thresholds()
+
+    def _count_classes_by_thresholds(self) -> None:
+        if self.thresholds is None:
+            return
+        implied = len(self.thresholds) + 1
+        if self.n_classes not in (implied, Settings.n_classes):
+            raise ValueError(
+                f"thresholds={self.thresholds} make {implied} classes, but "
+                f"n_classes={self.n_classes}; pass thresholds=None to have them chosen."
+            )
+        object.__setattr__(self, "n_classes", implied)
+
+    def replace(self, **changes: Any) -> "Settings":
+        """A copy with some options changed."""
+        for name in changes:
+            if name not in _NAMES:
+                close = difflib.get_close_matches(name, _NAMES, n=1)
+                hint = f"did you mean {close[0]!r}?" if close else f"known are {', '.join(_NAMES)}."
+                raise TypeError(f"Unknown setting {name!r}; {hint}")
+        return dataclasses.replace(self, **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The options as numbers, strings and lists."""
+        return {
+            name: np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
+            for name, value in self.items()
+        }
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the options as versioned JSON."""
+        settings_file.write(Path(path), self.to_dict())
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Settings":
+        """Read a file that `save` wrote. Options that it leaves out take their defaults."""
+        try:
+            return cls().replace(**settings_file.read(Path(path)))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"Cannot use the settings in {path}: {error}") from None
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in _NAMES:
+            raise KeyError(name)
+        return getattr(self, name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_NAMES)
+
+    def __len__(self) -> int:
+        return len(_NAMES)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Settings) and self.to_dict() == other.to_dict()
+
+
+MEANINGS = {option.name: option.metadata["meaning"] for option in dataclasses.fields(Settings)}
+_NAMES = tuple(MEANINGS)
+
+
+def per_channel(settings: Settings, name: str, n_channels: int) -> np.ndarray:
+    """An option that is given once or per channel, as one value for each channel."""
+    values = np.atleast_1d(settings[name]).astype(float)
+    if len(values) not in (1, n_channels):
+        raise ValueError(
+            f"{name} holds {len(values)} values, but {n_channels} channel(s) are in use; "
+            "give one value, or one for each channel."
+        )
+    return np.broadcast_to(values, n_channels)

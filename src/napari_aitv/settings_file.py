@@ -1,0 +1,44 @@
+"""The settings file: one JSON object of options, with the version of its format."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from napari_aitv.atomic import atomic_file
+
+VERSION = 1
+
+
+def write(path: Path, options: dict[str, Any]) -> None:
+    # A line per option keeps a large kernel from burying the rest.
+    entries = {"version": VERSION, **options}.items()
+    lines = [f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in entries]
+    with atomic_file(path) as draft:
+        draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def read(path: Path) -> dict[str, Any]:
+    try:
+        # Given bytes, `json` detects UTF-8 and UTF-16, with a byte-order mark or without.
+        stored = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise ValueError(f"it is not valid JSON ({error}).") from None
+    if not isinstance(stored, dict) or "version" not in stored:
+        raise ValueError(f'it must be a JSON object that holds "version": {VERSION}.')
+    version = stored.pop("version")
+    if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
+        raise ValueError(f'"version" must be a whole number from 1, not {version!r}.')
+    if version > VERSION:
+        raise ValueError(
+            f"it has format version {version}, and this napari-aitv reads up to version "
+            f"{VERSION}; upgrade napari-aitv."
+        )
+    return stored
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"{name!r} appears twice; keep one.")
+    return dict(pairs)

@@ -1,0 +1,1 @@
+"""Stage one: the Poisson AITV model and its solvers."""
