@@ -15,6 +15,9 @@ class Model:
     """`lam <Au - f log Au, 1> + mu/2 |grad u|^2 + |grad u|_1 - alpha |grad u|_{2,1}`.
 
     `A` convolves with `psf`. With `isotropic`, the last two terms are `|grad u|_{2,1}`.
+    The fast solver has two more choices. With `stabilised`, the gradient is that of
+    `2 sqrt(u)`, in which photon noise is the same at every brightness. `axis_weights` scale
+    the gradient along Z, Y and X.
     """
 
     lam: float
@@ -22,6 +25,8 @@ class Model:
     alpha: float
     isotropic: bool = False
     psf: np.ndarray | None = None
+    stabilised: bool = False
+    axis_weights: tuple[float, ...] = (1.0, 1.0, 1.0)
 
     def energy(self, f: np.ndarray, blurred: np.ndarray, slope: np.ndarray) -> float:
         """The energy, given `blurred = Au` and `slope = grad u`."""

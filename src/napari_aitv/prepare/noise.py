@@ -1,0 +1,188 @@
+"""The camera's noise model, measured from the image itself."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from napari_aitv.prepare.cells import FINE_TERMS, SIDE, Cells, sample_cells
+
+_LEVELS = 16
+_FLAT = 2.2  # pure noise stays under this multiple of its variance in 98% of cells
+_FINEST = 1e-3  # of the range: the noise credited to an image that shows none
+
+
+@dataclass(frozen=True)
+class Camera:
+    """`value = offset + gain * photons + Gaussian noise of deviation read_noise`."""
+
+    gain: float
+    offset: float
+    read_noise: float
+
+    @property
+    def zero(self) -> float:
+        """The value at which counts start, so that read noise passes for photon noise.
+
+        Shifting by `read_noise^2 / gain` gives the counts a variance equal to their mean. The
+        shift is at least two deviations, so that next to none fall below zero.
+        """
+        return self.offset - max(self.read_noise**2 / self.gain, 2 * self.read_noise)
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """Noise variance against level, with the relative precision of each point as a weight."""
+
+    level: np.ndarray
+    variance: np.ndarray
+    weight: np.ndarray
+    flat: np.ndarray
+    """The cells that it rests on."""
+
+
+def estimate_camera(
+    planes: np.ndarray,
+    gain: float | None = None,
+    offset: float | None = None,
+    read_noise: float | None = None,
+) -> Camera:
+    """Fit `variance = gain (level - zero)` to the flat parts of `planes`; keep what is given.
+
+    Every step is blind to the image's unit and origin, so scaling or shifting the image
+    scales or shifts the camera with it.
+    """
+    if gain is not None and offset is not None and read_noise is not None:
+        return Camera(gain, offset, read_noise)
+    cells = sample_cells(planes)
+    curve = _noise_curve(cells) if len(cells.mean) else None
+    if curve is None:
+        return _noiseless(planes, gain, offset, read_noise)
+
+    level, variance, slope, error = _fit_line(curve)
+    darkest = _darkest_level(cells, curve)
+    if gain is None and offset is not None and read_noise is not None and level > offset:
+        gain = max(variance - read_noise**2, variance / 100) / (level - offset)
+    elif gain is None:
+        gain = _gain(cells, slope, error, variance, level - darkest)
+    zero = min(level - variance / gain, darkest)
+
+    if offset is None:
+        lowest = float(cells.pixels.min())
+        if not read_noise and _rests_on_floor(cells) and zero > lowest - 0.15 * (level - lowest):
+            return Camera(gain, lowest, 0.0)
+        read_noise = _read_noise(cells, curve, gain) if read_noise is None else read_noise
+        return Camera(gain, zero + read_noise**2 / gain, read_noise)
+    if read_noise is None:
+        excess = gain * (offset - zero)
+        read_noise = sqrt(excess) if excess > 0.15 * curve.variance[0] else 0.0
+    return Camera(gain, offset, read_noise)
+
+
+def _rests_on_floor(cells: Cells) -> bool:
+    """Read noise leaves no hard floor, so a lowest value that many pixels share is no photons."""
+    sharing = np.count_nonzero(cells.pixels == cells.pixels.min())
+    return bool(sharing > max(3, cells.pixels.size // 2000))
+
+
+def _darkest_level(cells: Cells, curve: _Curve) -> float:
+    rank = len(cells.mean) // 500
+    # Noise alone puts the darkest cells three deviations of a cell's mean under their level.
+    allowance = 3 * sqrt(curve.variance[0]) / SIDE
+    return float(min(np.partition(cells.mean, rank)[rank] + allowance, curve.level[0]))
+
+
+def _gain(cells: Cells, slope: float, error: float, variance: float, height: float) -> float:
+    """The line's slope, within bounds. It has `variance` at `height` above the darkest level."""
+    # The line stays positive at the darkest level. One that is level, as with Gaussian noise,
+    # is tilted just enough to meet zero within reach of float32.
+    steepest = variance / height if height > 0 else np.inf
+    flattest = variance / (height + 20 * (cells.second.max() - cells.mean.min() + sqrt(variance)))
+    # A photon counter's values come in steps of exactly one gain.
+    step = _lattice_step(np.unique(cells.pixels[:: len(cells.pixels) // 256 + 1]))
+    doubt = (0.4 if _rests_on_floor(cells) else 0.1) * step + 3 * error
+    if flattest < step < 1.3 * steepest and abs(slope - step) < doubt:
+        return step
+    return float(min(max(slope, flattest), steepest))
+
+
+def _noise_curve(cells: Cells) -> _Curve | None:
+    ceiling, darkest = cells.second.max(), cells.mean.min()
+    varies = cells.fine + cells.coarse > (1e-5 * (ceiling - darkest)) ** 2
+    if not varies.any():
+        return None
+    # Edges on a constant ground are not noise: unlike noise, they favour the coarse terms.
+    if varies.mean() < 0.5 and np.mean(cells.coarse[varies] > 2.5 * cells.fine[varies]) > 0.6:
+        return None
+    is_hot = (cells.top - darkest > 3 * (ceiling - darkest)) & (ceiling > darkest)
+    is_saturated = (cells.top >= ceiling) & (np.count_nonzero(cells.second == ceiling) > 3)
+    usable = varies & ~is_hot & ~is_saturated
+    index = np.flatnonzero(usable if usable.sum() > varies.sum() / 4 else varies & ~is_hot)
+    if not len(index):
+        return None
+    mean, coarse, fine = cells.mean[index], cells.coarse[index], cells.fine[index]
+
+    height = np.sqrt(mean - darkest)
+    group = (height * ((_LEVELS - 1e-6) / (height.max() or 1))).astype(int)
+    flat = np.ones(len(index), bool)
+    for _ in range(4):
+        count = np.bincount(group, flat, _LEVELS)
+        variance = np.bincount(group, fine * flat, _LEVELS) / np.maximum(count, 1)
+        flat = coarse <= _FLAT * variance[group] * (1 + 1e-6)
+    count, level, variance, structure = (
+        np.bincount(group, values * flat, _LEVELS) for values in (1.0, mean, fine, coarse)
+    )
+    kept = (count >= min(4, count.max())) & (variance > 0)
+    if not kept.any():
+        return None
+    # Where the coarse terms hold more than the fine ones, structure has leaked into both.
+    share = count / np.maximum(np.bincount(group, minlength=_LEVELS), 1)
+    leak = np.maximum(structure[kept] / variance[kept] - 1, 0) + (1 - share[kept]) / 2
+    weight = 1 / (2 / (FINE_TERMS * count[kept]) + 0.02**2 + (leak / 2) ** 2)
+    return _Curve(level[kept] / count[kept], variance[kept] / count[kept], weight, index[flat])
+
+
+def _fit_line(curve: _Curve) -> tuple[float, float, float, float]:
+    """The best-known point of the line, its slope, and the slope's standard error."""
+    fitted, trust = curve.variance, np.ones(len(curve.level))
+    for _ in range(3):
+        weight = trust * curve.weight / fitted**2
+        level, variance = weight @ curve.level / weight.sum(), weight @ curve.variance / weight.sum()
+        spread = weight @ (curve.level - level) ** 2
+        if len(weight) < 2 or spread <= 0:
+            return float(level), float(variance), 0.0, np.inf
+        slope = weight @ ((curve.level - level) * curve.variance) / spread
+        fitted = np.maximum(variance + slope * (curve.level - level), curve.variance / 2)
+        trust = 1 / (1 + curve.weight * (curve.variance / fitted - 1) ** 2 / 6)
+    return float(level), float(variance), float(slope), float(1 / np.sqrt(spread))
+
+
+def _lattice_step(levels: np.ndarray) -> float:
+    """The step between the values, if they lie on a lattice, and else 0."""
+    gaps = np.diff(levels)
+    if not len(gaps):
+        return 0.0
+    step = float(np.median(gaps[:16]))
+    return step if np.mean(np.abs(gaps / step - np.rint(gaps / step)) < 0.02) > 0.9 else 0.0
+
+
+def _read_noise(cells: Cells, curve: _Curve, gain: float) -> float:
+    """Photon noise is skewed and read noise is not, which splits the variance of dark cells."""
+    mean = cells.mean[curve.flat]
+    dark = curve.flat[mean <= np.median(mean)]
+    deviation = cells.pixels[dark] - cells.mean[dark, None]
+    squared = deviation * deviation
+    variance, third = squared.mean() * 16 / 15, (squared * deviation).mean() * 256 / 210
+    read_variance = variance - max(third, 0) / gain
+    error = variance**1.5 * sqrt(6 / deviation.size) / gain
+    return sqrt(read_variance) if read_variance > 2 * error + 0.15 * variance else 0.0
+
+
+def _noiseless(
+    planes: np.ndarray, gain: float | None, offset: float | None, read_noise: float | None
+) -> Camera:
+    values = planes[np.isfinite(planes)]
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    return Camera(
+        gain or (high - low or 1) * _FINEST, low if offset is None else offset, read_noise or 0.0
+    )

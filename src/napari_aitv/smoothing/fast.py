@@ -1,0 +1,151 @@
+"""The default solver: accelerated primal-dual steps (Chambolle and Pock) in float32."""
+
+from collections.abc import Callable
+from math import sqrt
+
+import numpy as np
+from scipy import ndimage
+
+from napari_aitv.smoothing import kernels
+from napari_aitv.smoothing.blur import Blur
+from napari_aitv.smoothing.deblur import SharpCounts
+from napari_aitv.smoothing.model import History, Model
+from napari_aitv.smoothing.operators import reflecting_gradient
+from napari_aitv.team import Team, spans
+
+MAX_ITERATIONS = 1000
+TOLERANCE = 0.1
+BLURRED_TOLERANCE = 0.2
+STILL = 0.003
+
+_BLOCK = 4  # iterations in one pass through memory
+_BAND = (2**15, 2**21)  # values in a task: worth a thread, yet short enough to cancel at once
+
+
+class PrimalDual:
+    """Iterates on `u` and the dual field `z`, all (Z, Y, X). One iteration is::
+
+        x = u - tau grad'z - shift
+        u = shrink (x + sqrt(x^2 + pull f))             the Poisson term's proximal step
+        q = z + sigma grad(u + theta (u - previous u))
+        z = q - keep prox_edges(q),  keep = sigma / (sigma + mu)
+
+    `tau` is measured in units of the Poisson term's inverse curvature, `level / lam`, so one
+    schedule serves every `lam`. It falls like 2 / iteration while `sigma` grows, as the
+    paper's penalty does. In a stabilised model `u` holds twice the image's square root.
+    """
+
+    def __init__(self, f: np.ndarray, model: Model, level: float, team: Team) -> None:
+        self.f, self.model, self._team = f, model, team
+        depth, height, width = f.shape
+        self._counts = None if model.psf is None else SharpCounts(f, model.psf, level, team)
+        self.u = _start(f, model, level, team)
+        self._ahead = np.empty((depth, height, width + 1), np.float32)
+        self._dual = np.zeros((2 + (depth > 1), *self._ahead.shape), np.float32)
+        self._sums = np.zeros((height, 2), np.float32)
+
+        along_z, along_y, along_x = model.axis_weights
+        self._weights = np.array([along_y, along_x, along_z * (depth > 1)], np.float32)
+        self._alpha = kernels.ISOTROPIC if model.isotropic else np.float32(model.alpha)
+        self._unit = (1.0 if model.stabilised else level) / model.lam
+        # Blur leaves some directions with little curvature, so the steps must shrink slowly.
+        self._step, self._acceleration = (1.5, 1.0) if model.psf is None else (0.5, 0.3)
+        self.iteration = 0
+
+        count = max(min(team.size, f.size // _BAND[0]), f.size // _BAND[1] // team.size * team.size)
+        self._bands = spans(height, min(count, height // (2 * _BLOCK)))
+
+    def advance(self, checkpoint: Callable[[], None]) -> None:
+        """Run a block of iterations. The result does not depend on how the rows are banded."""
+        f = self._counts.given(self.u, self.model.stabilised) if self._counts else self.f
+        schedule = np.array([self._next_steps() for _ in range(_BLOCK)], np.float32)
+        state = f, self.u, self._ahead, self._dual, self._weights, schedule, self._alpha, self._sums
+
+        def sweep(band: tuple[int, int]) -> None:
+            kernels.sweep(*state, *band)
+            checkpoint()
+
+        self._team.map(sweep, self._bands)
+        for cut, _ in self._bands[1:]:
+            kernels.sweep(*state, cut, cut)
+        self.iteration += _BLOCK
+
+    def _next_steps(self) -> tuple[float, ...]:
+        tau = self._step * self._unit
+        theta = 1 / sqrt(1 + self._acceleration * self._step)
+        self._step *= theta
+        sigma = 1 / (4 * float(self._weights @ self._weights) * tau * theta)
+        fit = tau * self.model.lam
+        poisson = (0, 4 * fit * (2 + fit), 1 / (2 + fit)) if self.model.stabilised else (fit, 4 * fit, 0.5)
+        return tau, *poisson, theta, sigma, sigma / (sigma + self.model.mu)
+
+    def residual(self) -> float:
+        """Without blur, the force left on `u` over the regulariser's own force.
+
+        With blur, the last move of `Au` times the moves made, over the distance from the data.
+        Either is about twice the remaining error, as a share of what the smoothing removes.
+        """
+        if self._counts:
+            return self._counts.movement() * self.iteration / _BLOCK
+        moved, pushed = self._sums.sum(axis=0, dtype=float)
+        rounding = self.f.size * (1e-6 * float(self.u.flat[0])) ** 2 + 1e-30
+        return sqrt(moved / (pushed + rounding))
+
+    def has_converged(self, residual: float) -> bool:
+        if self._counts:
+            return self.iteration > 2 * _BLOCK and residual < BLURRED_TOLERANCE
+        # With a large alpha, tied edges flip for ever: the residual stalls, but `u` is still.
+        return residual < TOLERANCE or residual * self._step < STILL
+
+    def energy(self) -> float:
+        image = self.u**2 / 4 if self.model.stabilised else self.u
+        blurred = self._counts.blur.forward(image, np.empty_like(image)) if self._counts else image
+        return self.model.energy(
+            self.f, blurred, reflecting_gradient(self.u, self.model.axis_weights)
+        )
+
+
+def _start(f: np.ndarray, model: Model, level: float, team: Team) -> np.ndarray:
+    u = f.copy()
+    if f.min() < 0:
+        _fill_gaps(u, level)
+    if model.psf is not None:
+        Blur(np.full((1, 3, 3), 1 / 9), f.shape, team).forward(u, u)
+    if model.stabilised:
+        np.sqrt(u, out=u)
+        u *= 2
+    return u
+
+
+def _fill_gaps(u: np.ndarray, level: float) -> None:
+    """Start pixels without data at the mean of the data near them, so they pull on nothing."""
+    gaps = u < 0
+    u[gaps] = 0
+    total = ndimage.uniform_filter(u, 9)[gaps]
+    weight = ndimage.uniform_filter(~gaps, 9, np.float32)[gaps]
+    u[gaps] = (np.maximum(total, 0) + 1e-5 * level) / (np.maximum(weight, 0) + 1e-5)
+
+
+def solve(
+    f: np.ndarray,
+    model: Model,
+    report: Callable[[float], None],
+    team: Team,
+    *,
+    level: float,
+    track_energy: bool = False,
+) -> tuple[np.ndarray, History]:
+    """Smooth a float32 (Z, Y, X) array whose typical value is `level`."""
+    solver, history = PrimalDual(f, model, level, team), History()
+    while solver.iteration < MAX_ITERATIONS and not history.converged:
+        solver.advance(lambda: report(solver.iteration / (solver.iteration + 12)))
+        history.iteration.append(solver.iteration)
+        history.residual.append(solver.residual())
+        history.converged = solver.has_converged(history.residual[-1])
+        if track_energy:
+            history.energy.append(solver.energy())
+    u = solver.u
+    if model.stabilised:
+        u *= u
+        u *= 0.25
+    return u, history
