@@ -29,11 +29,34 @@ from napari_aitv.validation import (
 MAX_CLASSES = 64
 AXIS_LETTERS = "PTCZYXS"
 
+BLURS = ("psf", "blur_sigma", "motion", "optics")
+AS_PUBLISHED = {
+    "stabilize": False,
+    "threshold_method": "kmeans",
+    "refine": False,
+    "background": 0.0,
+    "gain": None,
+    "offset": None,
+    "read_noise": None,
+}
+"""What our additions are in the paper. They also default to this when `lam` is given."""
+AFTER_SMOOTHING = (
+    *("n_classes", "per_slice", "background", "dark_objects", "thresholds", "threshold_method"),
+    *("refine", "objects", "object_class", "min_size", "fill_holes", "split", "seed"),
+)
+"""The options that can change without a second smoothing."""
+
 PerChannel = float | tuple[float, ...]
 
 
 def _option(default: Any, check: Check, meaning: str) -> Any:
     return dataclasses.field(default=default, metadata={"check": check, "meaning": meaning})
+
+
+def _class_count(name: str, value: Any) -> int | str:
+    if isinstance(value, str):
+        return one_of("auto")(f"{name}, unless a number,", value)
+    return whole(1, MAX_CLASSES)(name, value)
 
 
 def _axes(name: str, value: Any) -> str:
@@ -78,9 +101,13 @@ class Settings(Mapping[str, Any]):
     It is a mapping too, so `segment(image, **settings)` runs it.
     """
 
-    n_classes: int = _option(
-        2, whole(1, MAX_CLASSES), "Number of classes, the background included."
+    n_classes: int | str = _option(
+        2, _class_count, "Number of classes, the background included, or 'auto'."
     )
+    smoothing: float = _option(
+        1.0, number(0.01, 100), "Scales the chosen smoothing: 2 is twice as strong."
+    )
+
     axes: str | None = _option(
         None, _axes, "A letter per axis: Y, X, Z, T (time), P (position), C (channels), S (RGB)."
     )
@@ -91,16 +118,72 @@ class Settings(Mapping[str, Any]):
         None, whole(0), "Use this channel alone, counted from 0, instead of all of them."
     )
     slicewise: bool = _option(False, flag, "Smooth each Z slice alone.")
+    per_slice: bool = _option(
+        False, flag, "Choose thresholds for each Z slice and time point alone."
+    )
 
     psf: np.ndarray | None = _option(
         None, _psf, "Blur kernel, centred at size // 2. A 2D kernel blurs each Z slice."
     )
+    blur_sigma: float | tuple[float, ...] | None = _option(
+        None,
+        one_or_several(not_negative),
+        "Gaussian blur: its standard deviation in the unit of spacing, once or per spatial axis.",
+    )
+    motion: tuple[float, ...] | None = _option(
+        None, several(finite, (2,)), "Motion blur: length in pixels, and angle in degrees."
+    )
+    optics: tuple[float, ...] | None = _option(
+        None,
+        several(positive, (2,)),
+        "Blur of an objective: numerical aperture, and wavelength in the unit of spacing.",
+    )
+
+    background: float | None = _option(
+        None,
+        not_negative,
+        "Level an uneven background wider than this, in the unit of spacing; 0 leaves it.",
+    )
+    dark_objects: bool = _option(
+        False, flag, "The objects are dark on a bright ground, so the brightest class is 0."
+    )
+    thresholds: tuple[float, ...] | None = _option(
+        None, _thresholds, "Class boundaries in image values, rising. They set the class count."
+    )
+    threshold_method: str | None = _option(
+        None,
+        one_of("robust", "kmeans"),
+        "'robust' keeps dim and rare objects; 'kmeans' is the paper's rule.",
+    )
+    refine: bool | None = _option(
+        None, flag, "After thresholding, fit the outlines to the counts and to local brightness."
+    )
+
+    objects: bool = _option(False, flag, "Turn one class into numbered objects.")
+    object_class: int | None = _option(
+        None, whole(0, MAX_CLASSES), "The label that is turned into objects; the highest if unset."
+    )
+    min_size: float | None = _option(
+        None, not_negative, "Drop objects of less area or volume, in the unit of spacing."
+    )
+    fill_holes: bool = _option(True, flag, "Fill the holes in objects.")
+    split: bool = _option(True, flag, "Split touching objects at their necks.")
+
+    gain: PerChannel | None = _option(
+        None, one_or_several(positive), "Image values per detected photon."
+    )
+    offset: PerChannel | None = _option(
+        None, one_or_several(finite), "The image value that no light gives."
+    )
+    read_noise: PerChannel | None = _option(
+        None, one_or_several(not_negative), "Standard deviation of the read noise, in image values."
+    )
 
     lam: PerChannel | None = _option(
-        None, one_or_several(positive), "The paper's lambda: larger stays closer to the data."
+        None, one_or_several(number(1e-6, 1e9)), "The paper's lambda: larger keeps closer to the data."
     )
     mu: PerChannel | None = _option(
-        None, one_or_several(not_negative), "The paper's mu: larger softens edges."
+        None, one_or_several(number(0, 1e9)), "The paper's mu: larger softens edges."
     )
     alpha: float | None = _option(
         None, number(0, 1), "The paper's alpha, 0 to 1: larger keeps thin and slanted edges."
@@ -108,18 +191,14 @@ class Settings(Mapping[str, Any]):
     peak: PerChannel | None = _option(
         None, one_or_several(finite), "The image value that is scaled to 1."
     )
+    stabilize: bool | None = _option(
+        None, flag, "Smooth bright and dark regions alike for their noise."
+    )
     regularizer: str = _option(
         "aitv", one_of("aitv", "tv"), "'aitv', or 'tv' for plain isotropic total variation."
     )
     preset: str = _option(
         "auto", one_of("auto", "paper"), "'auto', or 'paper' for the algorithm as published."
-    )
-
-    thresholds: tuple[float, ...] | None = _option(
-        None, _thresholds, "Class boundaries in image values, rising. They set the class count."
-    )
-    per_slice: bool = _option(
-        False, flag, "Choose thresholds for each Z slice and time point alone."
     )
     seed: int = _option(0, whole(0, 2**32 - 1), "Seed of the k-means restarts.")
 
@@ -129,17 +208,31 @@ class Settings(Mapping[str, Any]):
             if value is not None or option.default is not None:
                 object.__setattr__(self, option.name, option.metadata["check"](option.name, value))
         self._count_classes_by_thresholds()
+        self._refuse_conflicts()
 
     def _count_classes_by_thresholds(self) -> None:
         if self.thresholds is None:
             return
         implied = len(self.thresholds) + 1
-        if self.n_classes not in (implied, Settings.n_classes):
+        if self.n_classes not in (implied, Settings.n_classes, "auto"):
             raise ValueError(
                 f"thresholds={self.thresholds} make {implied} classes, but "
                 f"n_classes={self.n_classes}; pass thresholds=None to have them chosen."
             )
         object.__setattr__(self, "n_classes", implied)
+
+    def _refuse_conflicts(self) -> None:
+        blurs = [name for name in BLURS if self[name] is not None]
+        if len(blurs) > 1:
+            raise ValueError(f"{' and '.join(blurs)} each describe the blur; give only one.")
+        if self.preset != "paper":
+            return
+        for name, published in AS_PUBLISHED.items():
+            if self[name] not in (None, published):
+                raise ValueError(
+                    f"{name}={self[name]!r} is not part of the published method; "
+                    "leave it out, or use preset='auto'."
+                )
 
     def replace(self, **changes: Any) -> "Settings":
         """A copy with some options changed."""
@@ -197,3 +290,9 @@ def per_channel(settings: Settings, name: str, n_channels: int) -> np.ndarray:
             "give one value, or one for each channel."
         )
     return np.broadcast_to(values, n_channels)
+
+
+def once_or_each(values: Any) -> PerChannel:
+    """The inverse of `per_channel`."""
+    values = tuple(map(float, values))
+    return values[0] if len(set(values)) == 1 else values

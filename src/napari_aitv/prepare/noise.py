@@ -46,18 +46,21 @@ def estimate_camera(
     gain: float | None = None,
     offset: float | None = None,
     read_noise: float | None = None,
+    *,
+    prefer_zero: bool = False,
 ) -> Camera:
     """Fit `variance = gain (level - zero)` to the flat parts of `planes`; keep what is given.
 
     Every step is blind to the image's unit and origin, so scaling or shifting the image
-    scales or shifts the camera with it.
+    scales or shifts the camera with it. The exception is `prefer_zero`, which takes the values
+    as they stand unless the noise shows an offset.
     """
     if gain is not None and offset is not None and read_noise is not None:
         return Camera(gain, offset, read_noise)
     cells = sample_cells(planes)
     curve = _noise_curve(cells) if len(cells.mean) else None
     if curve is None:
-        return _noiseless(planes, gain, offset, read_noise)
+        return _noiseless(planes, gain, offset, read_noise, prefer_zero)
 
     level, variance, slope, error = _fit_line(curve)
     darkest = _darkest_level(cells, curve)
@@ -69,6 +72,8 @@ def estimate_camera(
 
     if offset is None:
         lowest = float(cells.pixels.min())
+        if prefer_zero and not read_noise and lowest >= 0 and abs(zero) < 0.25 * level:
+            return Camera(gain, 0.0, 0.0)
         if not read_noise and _rests_on_floor(cells) and zero > lowest - 0.15 * (level - lowest):
             return Camera(gain, lowest, 0.0)
         read_noise = _read_noise(cells, curve, gain) if read_noise is None else read_noise
@@ -179,10 +184,15 @@ def _read_noise(cells: Cells, curve: _Curve, gain: float) -> float:
 
 
 def _noiseless(
-    planes: np.ndarray, gain: float | None, offset: float | None, read_noise: float | None
+    planes: np.ndarray,
+    gain: float | None,
+    offset: float | None,
+    read_noise: float | None,
+    prefer_zero: bool,
 ) -> Camera:
     values = planes[np.isfinite(planes)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    low = min(low, 0.0) if prefer_zero else low
     return Camera(
         gain or (high - low or 1) * _FINEST, low if offset is None else offset, read_noise or 0.0
     )

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
 
-from napari_aitv.validation import finite, not_negative, number, positive, several, whole
+from napari_aitv.validation import finite, not_negative, number, positive, real_array, several, whole
 
 _WIDEST = 1001
 
@@ -79,3 +81,43 @@ def motion_psf(length: float, angle: float = 0) -> np.ndarray:
     along = np.clip(x * right + y * up, -half, half)
     weights = np.maximum(0, 1 - np.hypot(x - along * right, y - along * up))
     return weights / weights.sum()
+
+
+def bead_psf(image: ArrayLike) -> np.ndarray:
+    """The blur that a 2D or 3D image of a fluorescent bead shows.
+
+    The background is removed, and the brightest bead is centred, cropped and normalised.
+    The image must have the pixel size of the images that it will be used on.
+    """
+    bead = np.array(real_array("The bead image", image), float)
+    if bead.ndim not in (2, 3) or not np.isfinite(bead).any():
+        raise ValueError(f"The bead image must be 2D or 3D with data; its shape is {bead.shape}.")
+    rim = np.ones(bead.shape, bool)
+    rim[(..., slice(1, -1), slice(1, -1))] = False
+    bead[~np.isfinite(bead)] = np.nanmedian(bead)
+    bead -= np.median(bead[rim])
+    noise = 1.4826 * np.median(np.abs(bead[rim]))
+
+    # The median keeps a hot pixel from passing for the bead.
+    soft = ndimage.gaussian_filter(bead, 0.7)
+    located = ndimage.gaussian_filter(ndimage.median_filter(bead, 3, axes=(-2, -1)), 0.7)
+    located = located if located.max() > noise else soft
+    peak = np.unravel_index(located.argmax(), bead.shape)
+    if soft[peak] <= 3 * noise:
+        raise ValueError("The bead image shows no spot above its background.")
+    regions, _ = ndimage.label(soft > max(noise, 0.003 * soft[peak]))
+    bead = np.where(regions == regions[peak], np.maximum(bead, 0), 0)
+    return _centred(bead, np.array(ndimage.center_of_mass(np.maximum(bead - soft[peak] / 2, 0))))
+
+
+def _centred(spot: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Resample `spot` about `centre`, in the smallest odd box that holds nearly all of it."""
+    steps = []
+    for axis, middle in enumerate(centre):
+        profile = spot.sum(axis=tuple(set(range(spot.ndim)) - {axis}))
+        distance = np.abs(np.arange(len(profile)) - middle)
+        reach = round(np.quantile(distance, 0.99, weights=profile, method="inverted_cdf"))
+        steps.append(middle + np.arange(-reach, reach + 1))
+    places = np.meshgrid(*steps, indexing="ij")
+    kernel = np.maximum(ndimage.map_coordinates(spot, places, order=3, mode="grid-constant"), 0)
+    return kernel / kernel.sum()

@@ -8,11 +8,12 @@ import numpy as np
 
 from napari_aitv.prepare.axes import CHANNELS, SPATIAL, Layout, guess_axes
 from napari_aitv.prepare.memory import require_memory
-from napari_aitv.settings import Settings
+from napari_aitv.settings import BLURS, Settings
 from napari_aitv.validation import real_array, require_real
 
 # Bytes per value: for the arrays of the whole job, and for the solver's work on one part of it.
-_BYTES = {"auto": (24, 300), "paper": (40, 300)}
+_BYTES = {"auto": (20, 28), "paper": (40, 300)}
+_BLUR_BYTES = 48
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Stack:
     """Booleans, (frame, Z, Y, X)."""
     layout: Layout
     """The user's axes, for the channels in use."""
+    given_axes: str
     spacing: tuple[float, float, float]
     is_rgb: bool
     is_volume: bool
@@ -42,12 +44,29 @@ class Stack:
         """Number of axes that are smoothed together."""
         return 3 if self.is_volume else 2
 
-    def parts(self) -> list[tuple[int, ...]]:
-        """Indices of the planes or volumes that are smoothed each on their own."""
-        return list(np.ndindex(self.pixels.shape[: -self.ndim]))
+    @property
+    def axis_weights(self) -> tuple[float, ...]:
+        """The gradient's factor along Z, Y and X: 1 on the finest axis, 0 on one left alone."""
+        finest = min(self.spacing[-self.ndim :])
+        along_z, along_y, along_x = (finest / size for size in self.spacing)
+        return along_z * self.is_volume, along_y, along_x
 
-    def mask_of(self, part: tuple[int, ...]) -> Any | None:
-        return None if self.mask is None else self.mask[(part[0], *part[2:])]
+    def cut(self, window: tuple[slice, ...]) -> "Stack":
+        """The part in a (frame, Z, Y, X) window. Its `layout` still describes the whole."""
+        pixels = self.pixels[(window[0], slice(None), *window[1:])]
+        return replace(self, pixels=pixels, mask=None if self.mask is None else self.mask[window])
+
+    def loaded(self) -> "Stack":
+        if isinstance(self.pixels, np.ndarray) and isinstance(self.mask, np.ndarray | None):
+            return self
+        mask = None if self.mask is None else np.asarray(self.mask)
+        return replace(self, pixels=np.asarray(self.pixels), mask=mask)
+
+
+def parts(shape: tuple[int, ...], is_volume: bool) -> list[tuple[Any, ...]]:
+    """Indices into (..., Z, Y, X) of what is treated on its own. Each leaves three axes."""
+    depths = [slice(None)] if is_volume else [slice(z, z + 1) for z in range(shape[-3])]
+    return [(*index, depth) for index in np.ndindex(shape[:-3]) for depth in depths]
 
 
 def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
@@ -59,8 +78,8 @@ def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
     if 0 in shape:
         raise ValueError(f"image is empty: its shape is {shape}.")
 
-    layout = Layout(settings.axes or guess_axes(shape), shape)
-    image, layout = _without_alpha(image, layout)
+    axes = settings.axes or guess_axes(shape)
+    image, layout = _without_alpha(image, Layout(axes, shape))
     pixels = layout.pack(image)
     if settings.channel is not None:
         if settings.channel >= pixels.shape[1]:
@@ -74,6 +93,7 @@ def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
         pixels=pixels,
         mask=None if mask is None else _packed_mask(_array("mask", mask), layout),
         layout=layout,
+        given_axes=axes,
         spacing=_zyx_spacing(settings.spacing, layout),
         is_rgb=layout.size("S") == pixels.shape[1] == 3,
         is_volume=layout.size("Z") > 1 and not settings.slicewise,
@@ -82,6 +102,8 @@ def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
 
 def bytes_needed(stack: Stack, settings: Settings) -> int:
     whole_job, one_part = _BYTES[settings.preset]
+    if any(settings[name] is not None for name in BLURS):
+        one_part += _BLUR_BYTES
     shape = stack.pixels.shape
     return whole_job * prod(shape) + one_part * prod(shape[-stack.ndim :])
 
@@ -91,13 +113,12 @@ def load(stack: Stack, settings: Settings) -> Stack:
     require_memory(
         bytes_needed(stack, settings),
         f"Segmenting an image of shape {stack.layout.shape}",
-        "Crop it, or take one channel or time point at a time.",
+        "Crop it, or let segment_to_zarr take it in chunks.",
     )
-    pixels = np.asarray(stack.pixels)
-    mask = None if stack.mask is None else np.asarray(stack.mask)
-    if mask is not None and not mask.any():
+    stack = stack.loaded()
+    if stack.mask is not None and not stack.mask.any():
         raise ValueError("mask is empty, so there is nothing to segment; mark a region in it.")
-    return without_grey_copies(replace(stack, pixels=pixels, mask=mask))
+    return without_grey_copies(stack)
 
 
 def without_grey_copies(stack: Stack) -> Stack:

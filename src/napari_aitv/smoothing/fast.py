@@ -35,11 +35,12 @@ class PrimalDual:
     paper's penalty does. In a stabilised model `u` holds twice the image's square root.
     """
 
-    def __init__(self, f: np.ndarray, model: Model, level: float, team: Team) -> None:
+    def __init__(self, f: np.ndarray, u: np.ndarray, model: Model, level: float, team: Team) -> None:
         self.f, self.model, self._team = f, model, team
         depth, height, width = f.shape
         self._counts = None if model.psf is None else SharpCounts(f, model.psf, level, team)
-        self.u = _start(f, model, level, team)
+        self.u = u
+        _start(f, u, model, level, team)
         self._ahead = np.empty((depth, height, width + 1), np.float32)
         self._dual = np.zeros((2 + (depth > 1), *self._ahead.shape), np.float32)
         self._sums = np.zeros((height, 2), np.float32)
@@ -91,9 +92,10 @@ class PrimalDual:
         rounding = self.f.size * (1e-6 * float(self.u.flat[0])) ** 2 + 1e-30
         return sqrt(moved / (pushed + rounding))
 
-    def has_converged(self, residual: float) -> bool:
-        if self._counts:
-            return self.iteration > 2 * _BLOCK and residual < BLURRED_TOLERANCE
+    def has_converged(self, residuals: list[float]) -> bool:
+        residual = residuals[-1]
+        if self._counts:  # twice running, because momentum passes through rest as it turns
+            return len(residuals) > 2 and max(residuals[-2:]) < BLURRED_TOLERANCE
         # With a large alpha, tied edges flip for ever: the residual stalls, but `u` is still.
         return residual < TOLERANCE or residual * self._step < STILL
 
@@ -105,8 +107,8 @@ class PrimalDual:
         )
 
 
-def _start(f: np.ndarray, model: Model, level: float, team: Team) -> np.ndarray:
-    u = f.copy()
+def _start(f: np.ndarray, u: np.ndarray, model: Model, level: float, team: Team) -> None:
+    u[...] = f
     if f.min() < 0:
         _fill_gaps(u, level)
     if model.psf is not None:
@@ -114,7 +116,6 @@ def _start(f: np.ndarray, model: Model, level: float, team: Team) -> np.ndarray:
     if model.stabilised:
         np.sqrt(u, out=u)
         u *= 2
-    return u
 
 
 def _fill_gaps(u: np.ndarray, level: float) -> None:
@@ -128,24 +129,24 @@ def _fill_gaps(u: np.ndarray, level: float) -> None:
 
 def solve(
     f: np.ndarray,
+    u: np.ndarray,
     model: Model,
     report: Callable[[float], None],
     team: Team,
     *,
     level: float,
     track_energy: bool = False,
-) -> tuple[np.ndarray, History]:
-    """Smooth a float32 (Z, Y, X) array whose typical value is `level`."""
-    solver, history = PrimalDual(f, model, level, team), History()
+) -> History:
+    """Smooth `f`, a float32 (Z, Y, X) array whose typical value is `level`, into `u`."""
+    solver, history = PrimalDual(f, u, model, level, team), History()
     while solver.iteration < MAX_ITERATIONS and not history.converged:
         solver.advance(lambda: report(solver.iteration / (solver.iteration + 12)))
         history.iteration.append(solver.iteration)
         history.residual.append(solver.residual())
-        history.converged = solver.has_converged(history.residual[-1])
+        history.converged = solver.has_converged(history.residual)
         if track_energy:
             history.energy.append(solver.energy())
-    u = solver.u
     if model.stabilised:
         u *= u
         u *= 0.25
-    return u, history
+    return history

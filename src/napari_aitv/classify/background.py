@@ -1,0 +1,104 @@
+"""Levelling an uneven background, and deciding whether to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from napari_aitv.classify.histogram import histogram_of
+from napari_aitv.classify.scene import Scene
+from napari_aitv.classify.thresholds import object_threshold
+from napari_aitv.grid import Block, enlarge, shrink
+from napari_aitv.team import SOLO, Team
+
+_TRIAL_BIN = 4
+_TRIAL_PLANES = 4
+
+
+@dataclass(frozen=True)
+class Background:
+    """What is left of each plane when everything narrower than `widths` is opened away."""
+
+    widths: tuple[float, float]
+    """In pixels, along Y and X."""
+    is_dark: bool
+    level: np.ndarray | float = 0.0
+    """Per channel: the even background that takes its place."""
+
+    @property
+    def block(self) -> Block:
+        """Means of blocks keep noise from dragging the opening down. Powers of 2 suit chunks."""
+        tall, wide = (2 ** int(np.log2(max(width / 5, 1))) for width in self.widths)
+        return 1, tall, wide
+
+    def coarse(self, counts: np.ndarray, smoothed: np.ndarray) -> np.ndarray:
+        """The background of a (Z, Y, X) array, a value per block."""
+        size = [1, *(round(w / b) for w, b in zip(self.widths, self.block[1:], strict=True))]
+        size = np.clip(size, 1, 31).tolist()
+        remove = ndimage.grey_closing if self.is_dark else ndimage.grey_opening
+        opened = remove(shrink(smoothed, counts, self.block), size)
+        return ndimage.gaussian_filter(opened, (0, size[1] / 7, size[2] / 7))
+
+    def fitted(self, counts: np.ndarray, smoothed: np.ndarray) -> "Background":
+        """With the median background of a (frame, channel, Z, Y, X) sample as its level."""
+        level = [
+            np.median([self.coarse(*pair) for pair in zip(counts[:, c], smoothed[:, c], strict=True) if pair[0].max() >= 0] or 0)
+            for c in range(counts.shape[1])
+        ]
+        return Background(self.widths, self.is_dark, np.array(level, np.float32))
+
+    def levelled(self, counts: np.ndarray, smoothed: np.ndarray, team: Team) -> np.ndarray:
+        """`smoothed`, (frame, channel, Z, Y, X), on an even background."""
+        out = np.empty_like(smoothed)
+        levels = np.broadcast_to(self.level, counts.shape[1])
+
+        def level_plane(index: tuple[int, ...]) -> None:
+            plane = smoothed[index][None]
+            excess = self.coarse(counts[index][None], plane) - levels[index[1]]
+            np.subtract(plane, enlarge(excess, self.block, plane.shape), out=out[index][None])
+
+        team.map(level_plane, list(np.ndindex(counts.shape[:3])))
+        return out
+
+
+def choose_width(scene: Scene, size: float, is_dark: bool) -> float:
+    """The width in pixels at which to level one channel, or 0 to leave it.
+
+    True outlines run along edges, whereas a threshold through a sloping background draws
+    outlines where there are none. So a width wins if its outlines fit the edges clearly better.
+    """
+    counts, smoothed = (a.reshape(-1, *a.shape[-2:]) for a in (scene.counts, scene.smoothed))
+    widths = [w for w in (22 * size, 11 * size) if 2 * w <= min(counts.shape[1:])]
+    if not widths:
+        return 0.0
+    chosen = np.unique(np.linspace(0, len(counts) - 1, _TRIAL_PLANES + 2)[1:-1].round().astype(int))
+    counts, smoothed, block = counts[chosen], smoothed[chosen], (1, _TRIAL_BIN, _TRIAL_BIN)
+    soften = (0, size / BB[1], size / BB[1])
+    raw = shrink(counts, counts, block)[None, None]
+    image = ndimage.gaussian_filter(shrink(smoothed, counts, block), soften)[None, None]
+
+    trials = [image] + [
+        Background((w / _TRIAL_BIN, w / _TRIAL_BIN), is_dark).fitted(raw, image).levelled(raw, image, SOLO)
+        for w in widths
+    ]
+    if np.ptp(image - trials[-1]) < 0.2 * np.ptp(np.quantile(trials[-1], (0.002, 0.998))):
+        return 0.0
+    edges = np.stack(np.gradient(np.sqrt(image[0, 0]), axis=(1, 2)))
+    best, best_fit = 0.0, -np.inf
+    for width, levelled in zip([0.0, *widths], trials, strict=True):
+        fit = _outline_fit(Scene(raw, image, levelled), edges, is_dark)
+        if fit > best_fit * (BB[0] if best == 0 else BB[2]):
+            best, best_fit = width, fit
+    return best
+
+BB = [1.03, 24, 1.0]
+
+
+def _outline_fit(scene: Scene, edges: np.ndarray, is_dark: bool) -> float:
+    """The cosine between the image's gradient and that of its mask."""
+    threshold = object_threshold(histogram_of(scene, SOLO), is_dark, False, False)
+    if threshold is None:
+        return 0.0
+    mask = ndimage.gaussian_filter(np.float32(scene.levelled[0, 0] > threshold), (0, 0.5, 0.5))
+    outline = np.stack(np.gradient(mask, axis=(1, 2)))
+    return float((outline * edges).sum() / (np.sqrt((outline**2).sum() * (edges**2).sum()) + 1e-30))

@@ -1,0 +1,124 @@
+"""The inner loop of the mean-field refinement, on float32 beliefs of shape (class, Y, X).
+
+Beliefs carry a margin of `REACH` pixels on each side.
+"""
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.compiled import kernel
+
+REACH = 5
+ZERO, ONE = np.float32(0), np.float32(1)
+
+
+def _bell(sigma: float, reach: int) -> ndarray:
+    """One half of a Gaussian that sums to 1, from its centre outward."""
+    half = np.exp(-(np.arange(reach + 1) ** 2) / (2 * sigma**2))
+    return (half / (2 * half.sum() - 1)).astype(np.float32)
+
+
+def _lines() -> tuple[ndarray, ndarray]:
+    """For 8 directions, the (Y, X) steps to 4 pixels along each, and their weights."""
+    angles = np.pi * np.arange(8) / 8
+    heading = np.stack([np.sin(angles), np.cos(angles)], axis=1)
+    heading /= np.abs(heading).max(axis=1, keepdims=True)
+    steps = np.rint(heading[:, None] * np.arange(1, 5)[:, None]).astype(np.intp)
+    weights = np.exp(-(steps**2).sum(axis=2) / (2 * 2.6**2))
+    return steps, (weights / (2 * weights.sum(axis=1, keepdims=True))).astype(np.float32)
+
+
+NEAR, WIDE = _bell(0.8, 2), _bell(2.0, REACH)
+LINE_STEPS, LINE_WEIGHTS = _lines()
+
+
+@kernel
+def add_rings(belief: ndarray, y: int, near: float, wide: float, rows: ndarray, score: ndarray) -> None:
+    """Add the mean belief in a near and a wide Gaussian ring, each without the pixel itself."""
+    near_column, wide_column = rows[0], rows[1]
+    for x in range(belief.shape[1]):
+        near_sum, wide_sum = NEAR[0] * belief[y, x], WIDE[0] * belief[y, x]
+        for d in range(1, 3):
+            near_sum += NEAR[d] * (belief[y - d, x] + belief[y + d, x])
+        for d in range(1, REACH + 1):
+            wide_sum += WIDE[d] * (belief[y - d, x] + belief[y + d, x])
+        near_column[x], wide_column[x] = near_sum, wide_sum
+    near, wide = near / (ONE - NEAR[0] * NEAR[0]), wide / (ONE - WIDE[0] * WIDE[0])
+    own, centre = near * NEAR[0] * NEAR[0] + wide * WIDE[0] * WIDE[0], belief[y, REACH:]
+    for x in range(len(score)):
+        near_sum, wide_sum = ZERO, ZERO
+        for d in range(5):
+            near_sum += NEAR[abs(d - 2)] * near_column[x + REACH - 2 + d]
+        for d in range(2 * REACH + 1):
+            wide_sum += WIDE[abs(d - REACH)] * wide_column[x + d]
+        score[x] += near * near_sum + wide * wide_sum - own * centre[x]
+
+
+@kernel
+def add_best_line(belief: ndarray, y: int, weight: float, best: ndarray, score: ndarray) -> None:
+    """Add the mean belief along whichever line through the pixel holds the most."""
+    best[:] = 0
+    for line in range(len(LINE_STEPS)):
+        dy, dx, w = LINE_STEPS[line, :, 0], LINE_STEPS[line, :, 1], LINE_WEIGHTS[line]
+        a, b = belief[y + dy[0], REACH + dx[0] :], belief[y - dy[0], REACH - dx[0] :]
+        c, d = belief[y + dy[1], REACH + dx[1] :], belief[y - dy[1], REACH - dx[1] :]
+        e, f = belief[y + dy[2], REACH + dx[2] :], belief[y - dy[2], REACH - dx[2] :]
+        g, h = belief[y + dy[3], REACH + dx[3] :], belief[y - dy[3], REACH - dx[3] :]
+        w0, w1, w2, w3 = w[0], w[1], w[2], w[3]
+        for x in range(len(score)):
+            along = w0 * (a[x] + b[x]) + w1 * (c[x] + d[x]) + w2 * (e[x] + f[x]) + w3 * (g[x] + h[x])
+            best[x] = max(best[x], along)
+    for x in range(len(score)):
+        score[x] += weight * best[x]
+
+
+@kernel
+def _exp(x: float) -> float:
+    """`exp(x)` for `x <= 0`, as `(1 + x / 256)^256`, which vectorises."""
+    power = max(ONE + x / np.float32(256), np.float32(0.9))
+    for _ in range(8):
+        power *= power
+    return power
+
+
+@kernel
+def update(
+    evidence: ndarray, slopes: ndarray, biases: ndarray, prior: tuple[float, float, float],
+    step: float, old: ndarray, new: ndarray, labels: ndarray, scores: ndarray, rows: ndarray,
+    start: int, stop: int,
+) -> None:  # fmt: skip
+    """Move the beliefs of rows `start` to `stop` a `step` toward the softmax of their scores.
+
+    A class's score is `biases[k] + slopes[k] @ evidence` and the neighbours' beliefs, weighed
+    by `prior`. `labels` receives the best class.
+    """
+    width = labels.shape[1]
+    for y in range(start, stop):
+        for k in range(len(old)):
+            score = scores[k]
+            score[:] = biases[k]
+            for channel in range(len(evidence)):
+                slope, seen = slopes[k, channel], evidence[channel, y]
+                for x in range(width):
+                    score[x] += slope * seen[x]
+            if prior[2] != 0:
+                add_rings(old[k], y + REACH, prior[0], prior[1], rows, score)
+                add_best_line(old[k], y + REACH, prior[2], rows[0], score)
+
+        top, total, label = rows[0], rows[1], labels[y]
+        top[:], total[:] = -np.inf, 0
+        for k in range(len(old)):
+            score = scores[k]
+            for x in range(width):
+                label[x] = k if score[x] > top[x] else label[x]
+                top[x] = max(top[x], score[x])
+        for k in range(len(old)):
+            score = scores[k]
+            for x in range(width):
+                score[x] = _exp(score[x] - top[x])
+                total[x] += score[x]
+        for k in range(len(old)):
+            score, before, after = scores[k], old[k, y + REACH, REACH:], new[k, y + REACH, REACH:]
+            for x in range(width):
+                after[x] = before[x] + step * (score[x] / total[x] - before[x])
+            new[k, y + REACH, :REACH], after[width:] = after[0], after[width - 1]

@@ -1,0 +1,97 @@
+"""A histogram of the smoothed image that also knows the counts behind each bin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.classify.scene import Scene
+from napari_aitv.compiled import kernel
+from napari_aitv.team import Team, spans
+
+_BINS = 4096
+_SHIFT = 16  # of a float32's 23 mantissa bits, 7 are left: 128 bins to each doubling
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """The bins that hold pixels, in rising order."""
+
+    count: ndarray
+    value: ndarray
+    """Mean of the smoothed image."""
+    raw: ndarray
+    """Mean of the counts."""
+    raw_square: ndarray
+
+    def mirrored(self) -> "Histogram":
+        return Histogram(self.count[::-1], -self.value[::-1], -self.raw[::-1], self.raw_square[::-1])
+
+    def quantile(self, share: ndarray | float) -> ndarray:
+        reached = np.cumsum(self.count)
+        return self.value[np.minimum(np.searchsorted(reached, share * reached[-1]), len(reached) - 1)]
+
+    def class_means(self, values: ndarray, thresholds: ndarray) -> ndarray:
+        """Per class, the mean of one of the per-bin means; NaN for an empty class."""
+        classes, length = np.searchsorted(thresholds, self.value), len(thresholds) + 1
+        with np.errstate(invalid="ignore"):
+            return np.bincount(classes, self.count * values, length) / np.bincount(classes, self.count, length)
+
+
+def histogram_of(scene: Scene, team: Team) -> Histogram:
+    """Bins widen with their height above the darkest value, so no outlier can coarsen them."""
+    arrays = [a.reshape(-1) for a in (scene.counts, scene.smoothed, scene.levelled)]
+    counts, _, levelled = arrays
+    step = counts.size // 2048 | 1
+    some = np.sort(levelled[::step][counts[::step] >= 0])
+    if len(some) < 64:
+        some = np.sort(levelled[counts >= 0])
+    if not len(some):
+        return Histogram(*np.zeros((4, 0)))
+    spread = (some[-1 - len(some) // 50] - some[0]) / 4 or max(abs(some[0]), 1) / 100
+    origin, unit = np.float32(levelled.min() - spread), np.float32(spread)
+
+    def tally(span: tuple[int, int]) -> ndarray:
+        table = np.zeros((2, _BINS, 4))
+        add_up(*(a[slice(*span)] for a in arrays), origin, unit, table)
+        return table[0] + table[1]
+
+    table = sum(team.map(tally, spans(counts.size, min(max(counts.size >> 17, 1), 16))), np.zeros(()))
+    count, *sums = table[table[:, 0] > 0].T
+    return _without_outliers(Histogram(count, *(total / count for total in sums)))
+
+
+def _without_outliers(histogram: Histogram) -> Histogram:
+    """Specks of a few dozen pixels count as no brighter than three times all the rest."""
+    total = histogram.count.sum()
+    if total < 1000:
+        return histogram
+    darkest, bright = histogram.value[0], histogram.quantile(1 - max(30 / total, 1e-4))
+    ceiling = darkest + 3 * (bright - darkest)
+    kept = np.searchsorted(histogram.value, ceiling, "right")
+    if kept == len(histogram.value) or bright - darkest < 0.1:
+        return histogram
+    return Histogram(
+        np.append(histogram.count[:kept], histogram.count[kept:].sum()),
+        np.append(histogram.value[:kept], ceiling),
+        np.append(histogram.raw[:kept], ceiling),
+        np.append(histogram.raw_square[:kept], ceiling**2),
+    )
+
+
+@kernel
+def add_up(
+    counts: ndarray, smoothed: ndarray, levelled: ndarray, origin: float, unit: float, table: ndarray
+) -> None:
+    first = np.float32(unit).view(np.int32)
+    for i in range(len(counts)):
+        if counts[i] < 0:
+            continue
+        height = np.float32(levelled[i] - origin).view(np.int32)
+        # Neighbours often share a bin. Two tables keep each from waiting for the last one's sum.
+        entry = table[i & 1, min(max((height - first) >> _SHIFT, 0), _BINS - 1)]
+        raw = np.float64(levelled[i] + (counts[i] - smoothed[i]))
+        entry[0] += 1.0
+        entry[1] += levelled[i]
+        entry[2] += raw
+        entry[3] += raw * raw

@@ -1,0 +1,90 @@
+"""Which refinement suits an image, and its fit to the sample."""
+
+import numpy as np
+
+from napari_aitv.classify import mean_field
+from napari_aitv.classify.clusters import Clusters
+from napari_aitv.classify.histogram import Histogram
+from napari_aitv.classify.mean_field import MeanField
+from napari_aitv.classify.outlines import Outlines
+from napari_aitv.classify.scene import Scene
+from napari_aitv.classify.thresholds import Thresholds
+from napari_aitv.prepare.structure import THIN
+from napari_aitv.smoothing.blur import Blur
+from napari_aitv.smoothing.model import Model
+from napari_aitv.team import Team
+
+Refinement = Outlines | MeanField
+
+_DARKEST = 0.03  # photons; a level of zero would let one stray photon rule its class out
+RR = [1.5, 8.0, 100.0, 0.2]
+
+
+def is_thin(size: float, psf: np.ndarray | None) -> bool:
+    """Whether structures that appear this wide are lines or specks once the blur is taken off."""
+    if psf is None:
+        return size < THIN
+    spread = np.cov(np.indices(psf.shape).reshape(3, -1)[1:], aweights=psf.ravel(), ddof=0).trace()
+    return bool(size**2 - 2.5 * spread < THIN**2)
+
+
+def refine_thresholds(
+    scene: Scene, histogram: Histogram, rule: Thresholds, size: float, model: Model, is_dark: bool,
+    team: Team,
+) -> Refinement | None:  # fmt: skip
+    levels, smooth, squares = (
+        histogram.class_means(means, rule.values)
+        for means in (histogram.raw, histogram.value, histogram.raw_square)
+    )
+    if rule.n_classes < 2 or np.isnan(levels).any():
+        return None
+    if rule.n_classes == 2 and not is_thin(size, model.psf):
+        return Outlines.fit(histogram, float(rule.values[0]), size, is_dark, model.axis_weights)
+    if model.axis_weights[0] > 0 or rule.n_classes > mean_field.MOST_CLASSES:
+        return None
+    if model.psf is not None:
+        return _for_blurred_lines(scene, rule, smooth, model.psf, team) if rule.n_classes == 2 else None
+    sizes = np.bincount(np.searchsorted(rule.values, histogram.value), histogram.count)
+    prior = mean_field.LINES if rule.n_classes == 2 else mean_field.REGIONS
+    trust = _trust(sizes @ levels, sizes @ (squares - levels**2))
+    return MeanField(np.maximum(levels + RR[3] * (smooth - levels), _DARKEST)[:, None], trust, prior)
+
+
+def refine_clusters(pixels: Scene, rule: Clusters, model: Model) -> Refinement | None:
+    """`pixels` is a (pixel, channel) sample."""
+    labels, raw = rule.nearest(pixels.levelled), pixels.raw().astype(float)
+    suits = model.psf is None and model.axis_weights[0] == 0
+    if not suits or not 2 <= len(np.unique(labels)) == rule.n_classes <= mean_field.MOST_CLASSES:
+        return None
+    levels = np.array([raw[labels == k].mean(axis=0) for k in range(rule.n_classes)])
+    trust = _trust(raw.sum(), ((raw - levels[labels]) ** 2).sum())
+    return MeanField(np.maximum(levels, _DARKEST), trust, mean_field.REGIONS)
+
+
+def _trust(photons: float, squared_error: float) -> float:
+    """The inverse of the over-dispersion, as in a quasi-likelihood."""
+    return float(np.clip(photons / max(squared_error, 1e-30), 1e-30, 1))
+
+
+def _for_blurred_lines(
+    scene: Scene, rule: Thresholds, smooth: np.ndarray, psf: np.ndarray, team: Team
+) -> MeanField | None:
+    """Fit the two levels whose blurred pattern best explains the counts."""
+    moments = np.zeros((3, 3))
+    for frame, z in np.ndindex(len(scene.counts), scene.counts.shape[2]):
+        plane = scene[frame, 0, z : z + 1]
+        bright = np.float32(plane.levelled > rule.values[0])
+        Blur(psf, bright.shape, team).forward(bright, bright)
+        terms = np.stack([1 - bright, bright, plane.raw()])[:, plane.counts >= 0].astype(float)
+        moments += np.einsum("in,jn->ij", terms, terms)
+    levels = np.linalg.lstsq(moments[:2, :2], moments[:2, 2])[0]
+    error = moments[2, 2] - levels @ moments[:2, 2]
+    trust = _trust(moments[:2, 2].sum(), error)
+    # The first labels draw lines too wide, so the fit still falls short of their contrast.
+    levels = np.maximum(levels + RR[0] * (levels - smooth), _DARKEST)
+    contrast_squared = trust * np.diff(levels)[0] ** 2 / levels.mean()
+    if levels[1] <= levels[0] or contrast_squared > RR[2]:
+        return None
+    # Blur couples many pixels, and all move at once; more weight would make them overshoot.
+    trust *= min(1, RR[1] / contrast_squared)
+    return MeanField(levels[:, None], trust, mean_field.BLURRED_LINES, psf)

@@ -1,0 +1,81 @@
+"""From one class to numbered objects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from skimage import measure, morphology, segmentation
+
+NN = [1.0, 1.0]
+
+
+@dataclass(frozen=True)
+class ObjectRule:
+    label: int
+    min_pixels: float
+    fill_holes: bool
+    split: bool
+    spacing: tuple[float, ...]
+    """Along Z, Y and X, in units of the finest of them."""
+
+    def find(self, labels: np.ndarray) -> np.ndarray:
+        """Number the objects of a (Z, Y, X) array from 1, small ones included."""
+        region = labels == self.label
+        if self.fill_holes:
+            region = _filled(region)
+        objects, count = ndimage.label(region)
+        if self.split:
+            for number, box in enumerate(ndimage.find_objects(objects), 1):
+                inside = objects[box] == number
+                pieces = self._pieces(inside)
+                if pieces is not None:
+                    objects[box][pieces > 1] = pieces[pieces > 1] + (count - 1)
+                    count += int(pieces.max()) - 1
+        return objects
+
+    def _pieces(self, inside: np.ndarray) -> np.ndarray | None:
+        """A watershed of the distance to the outline; None if the object has no neck."""
+        if np.count_nonzero(inside) < max(2 * self.min_pixels, 16):
+            return None
+        flat = len(inside) == 1
+        body = np.pad(inside[0] if flat else inside, 1)
+        spacing = np.array(self.spacing[-body.ndim :])
+        distance = ndimage.distance_transform_edt(body, spacing)
+        distance = ndimage.gaussian_filter(distance, NN[0] / spacing)
+        # Two peaks are two objects only if the neck between them is clearly narrower.
+        capped = morphology.reconstruction(distance - NN[1], distance)
+        markers = measure.label(morphology.local_maxima(capped) & body)
+        if markers.max() < 2:
+            return None
+        pieces = segmentation.watershed(-distance, markers, mask=body)
+        return pieces[(slice(1, -1),) * body.ndim].reshape(inside.shape)
+
+
+def _filled(region: np.ndarray) -> np.ndarray:
+    """Holes are filled in each plane, since a thin stack often cuts them open along Z."""
+    filled = np.empty_like(region)
+    for plane, out in zip(region, filled, strict=True):
+        gaps, count = ndimage.label(~plane)
+        is_filled = np.ones(count + 1, bool)
+        is_filled[np.concatenate([gaps[0], gaps[-1], gaps[:, 0], gaps[:, -1]])] = False
+        is_filled[0] = True
+        out[...] = is_filled[gaps]
+    return filled
+
+
+def new_numbers(sizes: np.ndarray, min_pixels: float) -> np.ndarray:
+    """A look-up table that drops the small objects and numbers the rest from 1."""
+    kept = sizes >= max(min_pixels, 1)
+    kept[0] = False
+    return (np.cumsum(kept) * kept).astype(np.min_scalar_type(int(kept.sum())))
+
+
+def number_objects(labels: np.ndarray, rule: ObjectRule) -> np.ndarray:
+    """The objects of (frame, Z, Y, X) labels. No two frames share a number."""
+    objects, count = np.empty(labels.shape, np.int32), 0
+    for frame, out in zip(labels, objects, strict=True):
+        found = rule.find(frame)
+        out[...] = np.where(found > 0, found + count, 0)
+        count += int(found.max())
+    sizes = sum(np.bincount(plane.ravel(), minlength=count + 1) for plane in objects.reshape(-1, *objects.shape[2:]))
+    return new_numbers(np.asarray(sizes), rule.min_pixels)[objects]
