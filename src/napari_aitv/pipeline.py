@@ -22,10 +22,16 @@ def takes_settings(function: Function) -> Function:
     """Show the fields of `Settings` in place of `**options`, for `help` and tab completion."""
     signature = inspect.signature(function)
     *own, _ = signature.parameters.values()
-    fields = [field for field in dataclasses.fields(Settings) if field.name not in signature.parameters]
-    extra = [inspect.Parameter(f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default) for f in fields]
+    fields = [
+        field for field in dataclasses.fields(Settings) if field.name not in signature.parameters
+    ]
+    extra = [
+        inspect.Parameter(f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default) for f in fields
+    ]
     function.__signature__ = signature.replace(parameters=own + extra)  # type: ignore[attr-defined]
-    entries = "".join(f"\n    {field.name}\n        {field.metadata['meaning']}" for field in fields)
+    entries = "".join(
+        f"\n    {field.name}\n        {field.metadata['meaning']}" for field in fields
+    )
     function.__doc__ = f"{function.__doc__}\n    Other Parameters\n    ----------------{entries}\n"
     return function
 
@@ -105,7 +111,9 @@ def run(image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool 
     return Result(smoothing, smoothing.settings, job)
 
 
-def _smooth(image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool = False) -> Smoothing:
+def _smooth(
+    image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool = False
+) -> Smoothing:
     stack = load(open_stack(image, mask, settings), settings)
     settings = settings.replace(axes=settings.axes or stack.given_axes)
     return run_smoothing(stack, settings, job, track_energy=track_energy)

@@ -80,17 +80,25 @@ def make_recipe(smoothing: Smoothing, settings: Settings, job: Job) -> tuple[Rec
 def _choose_objects(smoothing: Smoothing, settings: Settings) -> tuple[ObjectRule, Settings]:
     stack = smoothing.stack
     highest = int(settings.n_classes) - (stack.mask is None)
-    if settings.object_class is not None and settings.object_class > max(highest, 1) > 1 - (highest > 0):
+    if settings.object_class is not None and settings.object_class > max(highest, 1) > 1 - (
+        highest > 0
+    ):
         raise ValueError(f"object_class={settings.object_class}, but the labels end at {highest}.")
     # With one class there is only ground, and no object.
-    label = highest + (settings.n_classes == 1) if settings.object_class is None else settings.object_class
+    label = (
+        highest + (settings.n_classes == 1)
+        if settings.object_class is None
+        else settings.object_class
+    )
 
     spacing = stack.spacing if "Z" in stack.layout.axes else stack.spacing[1:]
     finest = min(stack.spacing[1:])
     if settings.min_size is None:
         counts = smoothing.sample.counts[:, 0].astype(np.float32, copy=False)
         width = 0.5 * measure_structure(counts).size * finest
-        depth = [max(width, spacing[0]) if stack.pixels.shape[2] > 1 else spacing[0]][: len(spacing) - 2]
+        depth = [max(width, spacing[0]) if stack.pixels.shape[2] > 1 else spacing[0]][
+            : len(spacing) - 2
+        ]
         settings = settings.replace(min_size=float(f"{width**2 * prod(depth):.3g}"))
     rule = ObjectRule(
         label=label,

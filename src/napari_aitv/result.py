@@ -45,10 +45,15 @@ class Result:
         self.settings: Settings = recipe.settings
         self.thresholds: np.ndarray | None = None
         if asked.per_slice and asked.thresholds is None:
-            self.settings = self.settings.replace(thresholds=None, n_classes=asked.n_classes if asked.n_classes != "auto" else self.settings.n_classes)
+            self.settings = self.settings.replace(
+                thresholds=None,
+                n_classes=asked.n_classes if asked.n_classes != "auto" else self.settings.n_classes,
+            )
             self._labels = self._label_each_plane(job)
         else:
-            self._labels = recipe.classifier.label(self._scene, self._stack.mask, self._stack.is_volume, job)
+            self._labels = recipe.classifier.label(
+                self._scene, self._stack.mask, self._stack.is_volume, job
+            )
             if self.settings.thresholds is not None:
                 self.thresholds = np.array(self.settings.thresholds)
         self.labels: np.ndarray = self._unpacked(self._labels)
@@ -88,7 +93,9 @@ class Result:
     def reconstruction(self) -> np.ndarray:
         """The image with each pixel at its class's mean, and 0 outside the mask."""
         means = self.class_means.reshape(len(self.class_means), -1)
-        palette = np.pad(means, ((self._first_label, 0), (0, 0))).astype(_float_type(self._smoothing))
+        palette = np.pad(means, ((self._first_label, 0), (0, 0))).astype(
+            _float_type(self._smoothing)
+        )
         return self._stack.layout.unpack(np.moveaxis(palette[self._labels], -1, 1))
 
     @cached_property
@@ -144,7 +151,9 @@ class Result:
         elif "n_classes" in changes or "threshold_method" in changes:
             implied = {"thresholds": None}
             if self._asked.thresholds is not None:
-                implied |= {name: self._smoothing.settings[name] for name in ("refine", "background")}
+                implied |= {
+                    name: self._smoothing.settings[name] for name in ("refine", "background")
+                }
         settings = self._asked.replace(**implied | changes)
         if early := sorted(set(changes) - set(AFTER_SMOOTHING)):
             raise ValueError(f"{early[0]} changes the smoothing; call segment again to set it.")
@@ -158,7 +167,11 @@ class Result:
         return int(self._stack.mask is not None)
 
     def _class_sums(self, values: np.ndarray) -> Sums:
-        return Sums.of(self._labels, max(int(self.settings.n_classes) + self._first_label, int(self._labels.max()) + 1), values)
+        return Sums.of(
+            self._labels,
+            max(int(self.settings.n_classes) + self._first_label, int(self._labels.max()) + 1),
+            values,
+        )
 
     def _unpacked(self, labels: np.ndarray) -> np.ndarray:
         return self._stack.label_layout.unpack(labels[:, None])
@@ -173,7 +186,9 @@ class Result:
                 plane: Scene = self._scene[frame : frame + 1, :, z : z + 1]
                 mask = None if stack.mask is None else stack.mask[frame, z : z + 1]
                 if (plane.counts >= 0).all(axis=1).any():
-                    classifier, chosen = ClassChoice(plane, stack, flat, self.settings, quiet).classifier()
+                    classifier, chosen = ClassChoice(
+                        plane, stack, flat, self.settings, quiet
+                    ).classifier()
                     classifier.label_part(plane[0], mask, labels[frame, z : z + 1], quiet)
                     thresholds[frame, z, : len(chosen.thresholds or ())] = chosen.thresholds or ()
                 else:

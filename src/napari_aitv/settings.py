@@ -1,5 +1,6 @@
 """Every option of a run: its default, its check and its meaning."""
 
+import copy
 import dataclasses
 import difflib
 from collections.abc import Iterator, Mapping
@@ -180,7 +181,9 @@ class Settings(Mapping[str, Any]):
     )
 
     lam: PerChannel | None = _option(
-        None, one_or_several(number(1e-6, 1e9)), "The paper's lambda: larger keeps closer to the data."
+        None,
+        one_or_several(number(1e-6, 1e9)),
+        "The paper's lambda: larger keeps closer to the data.",
     )
     mu: PerChannel | None = _option(
         None, one_or_several(number(0, 1e9)), "The paper's mu: larger softens edges."
@@ -203,10 +206,14 @@ class Settings(Mapping[str, Any]):
     seed: int = _option(0, whole(0, 2**32 - 1), "Seed of the k-means restarts.")
 
     def __post_init__(self) -> None:
-        for option in dataclasses.fields(self):
-            value = getattr(self, option.name)
+        self._set(dict(self))
+
+    def _set(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
+            option = _OPTIONS[name]
             if value is not None or option.default is not None:
-                object.__setattr__(self, option.name, option.metadata["check"](option.name, value))
+                value = option.metadata["check"](name, value)
+            object.__setattr__(self, name, value)
         self._count_classes_by_thresholds()
         self._refuse_conflicts()
 
@@ -237,11 +244,13 @@ class Settings(Mapping[str, Any]):
     def replace(self, **changes: Any) -> "Settings":
         """A copy with some options changed."""
         for name in changes:
-            if name not in _NAMES:
-                close = difflib.get_close_matches(name, _NAMES, n=1)
-                hint = f"did you mean {close[0]!r}?" if close else f"known are {', '.join(_NAMES)}."
+            if name not in _OPTIONS:
+                close = difflib.get_close_matches(name, _OPTIONS, n=1)
+                hint = f"did you mean {close[0]!r}?" if close else f"known are {', '.join(_OPTIONS)}."
                 raise TypeError(f"Unknown setting {name!r}; {hint}")
-        return dataclasses.replace(self, **changes)
+        changed = copy.copy(self)
+        changed._set(changes)
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """The options as numbers, strings and lists."""
@@ -263,22 +272,22 @@ class Settings(Mapping[str, Any]):
             raise ValueError(f"Cannot use the settings in {path}: {error}") from None
 
     def __getitem__(self, name: str) -> Any:
-        if name not in _NAMES:
+        if name not in _OPTIONS:
             raise KeyError(name)
         return getattr(self, name)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(_NAMES)
+        return iter(_OPTIONS)
 
     def __len__(self) -> int:
-        return len(_NAMES)
+        return len(_OPTIONS)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Settings) and self.to_dict() == other.to_dict()
 
 
-MEANINGS = {option.name: option.metadata["meaning"] for option in dataclasses.fields(Settings)}
-_NAMES = tuple(MEANINGS)
+_OPTIONS = {option.name: option for option in dataclasses.fields(Settings)}
+MEANINGS = {name: option.metadata["meaning"] for name, option in _OPTIONS.items()}
 
 
 def per_channel(settings: Settings, name: str, n_channels: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from napari_aitv.team import SOLO, Team
 
 _TRIAL_BIN = 4
 _TRIAL_PLANES = 4
+_CLEARLY = 1.03
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,14 @@ class Background:
     def fitted(self, counts: np.ndarray, smoothed: np.ndarray) -> "Background":
         """With the median background of a (frame, channel, Z, Y, X) sample as its level."""
         level = [
-            np.median([self.coarse(*pair) for pair in zip(counts[:, c], smoothed[:, c], strict=True) if pair[0].max() >= 0] or 0)
+            np.median(
+                [
+                    self.coarse(*pair)
+                    for pair in zip(counts[:, c], smoothed[:, c], strict=True)
+                    if pair[0].max() >= 0
+                ]
+                or 0
+            )
             for c in range(counts.shape[1])
         ]
         return Background(self.widths, self.is_dark, np.array(level, np.float32))
@@ -73,30 +81,31 @@ def choose_width(scene: Scene, size: float, is_dark: bool) -> float:
         return 0.0
     chosen = np.unique(np.linspace(0, len(counts) - 1, _TRIAL_PLANES + 2)[1:-1].round().astype(int))
     counts, smoothed, block = counts[chosen], smoothed[chosen], (1, _TRIAL_BIN, _TRIAL_BIN)
-    soften = (0, size / BB[1], size / BB[1])
+    soften = (0, size / 24, size / 24)
     raw = shrink(counts, counts, block)[None, None]
     image = ndimage.gaussian_filter(shrink(smoothed, counts, block), soften)[None, None]
 
-    trials = [image] + [
-        Background((w / _TRIAL_BIN, w / _TRIAL_BIN), is_dark).fitted(raw, image).levelled(raw, image, SOLO)
-        for w in widths
-    ]
-    if np.ptp(image - trials[-1]) < 0.2 * np.ptp(np.quantile(trials[-1], (0.002, 0.998))):
+    def levelled_at(width: float) -> np.ndarray:
+        background = Background((width / _TRIAL_BIN, width / _TRIAL_BIN), is_dark)
+        return background.fitted(raw, image).levelled(raw, image, SOLO)
+
+    narrowest = levelled_at(widths[-1])
+    uneven, relief = (np.ptp(np.quantile(a, (0.03, 0.97))) for a in (image - narrowest, narrowest))
+    if uneven < 0.15 * relief:
         return 0.0
+    trials = [image, *map(levelled_at, widths[:-1]), narrowest]
     edges = np.stack(np.gradient(np.sqrt(image[0, 0]), axis=(1, 2)))
     best, best_fit = 0.0, -np.inf
     for width, levelled in zip([0.0, *widths], trials, strict=True):
         fit = _outline_fit(Scene(raw, image, levelled), edges, is_dark)
-        if fit > best_fit * (BB[0] if best == 0 else BB[2]):
+        if fit > best_fit * (_CLEARLY if best == 0 else 1):
             best, best_fit = width, fit
     return best
-
-BB = [1.03, 24, 1.0]
 
 
 def _outline_fit(scene: Scene, edges: np.ndarray, is_dark: bool) -> float:
     """The cosine between the image's gradient and that of its mask."""
-    threshold = object_threshold(histogram_of(scene, SOLO), is_dark, False, False)
+    threshold = object_threshold(histogram_of(scene, SOLO), is_dark)
     if threshold is None:
         return 0.0
     mask = ndimage.gaussian_filter(np.float32(scene.levelled[0, 0] > threshold), (0, 0.5, 0.5))

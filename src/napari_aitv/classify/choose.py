@@ -79,7 +79,13 @@ class ClassChoice:
         refinement = None
         if refine and rule.n_classes > 1:
             refinement = refine_thresholds(
-                self._scene, self._histogram, rule, self._structure.size, self._model, settings.dark_objects, job
+                self._scene,
+                self._histogram,
+                rule,
+                self._structure.size,
+                self._model,
+                settings.dark_objects,
+                job,
             )
         return Classifier(rule, refinement, settings.dark_objects), settings
 
@@ -121,7 +127,9 @@ class ClassChoice:
     def _suggestion(self) -> int:
         values = self._scene.pixels(_PIXELS_FOR_CENTRES).levelled.astype(float)
         if self._is_grey:
-            return suggest_class_count(values, lambda k: np.searchsorted(self._thresholds(k), values[:, 0]))
+            return suggest_class_count(
+                values, lambda k: np.searchsorted(self._thresholds(k), values[:, 0])
+            )
         return suggest_class_count(values, lambda k: self._clusters(k).nearest(values))
 
     def _thresholds(self, n_classes: int) -> np.ndarray:
@@ -135,7 +143,12 @@ class ClassChoice:
             if n_classes > 2:
                 return tissue_thresholds(histogram, n_classes, is_dark)
             psf = self._model.psf
-            found = object_threshold(histogram, is_dark, is_thin(self._structure.size, psf), psf is not None)
+            thin = is_thin(self._structure.size, psf)
+            found = object_threshold(histogram, is_dark, thin)
+            if found is not None and psf is not None and (thin or self._structure.contrast < 1):
+                # Blurred counts cannot show which ripples are noise, so k-means sets a floor.
+                plain = kmeans_thresholds(histogram.value, histogram.count, 2)
+                return (np.minimum if is_dark else np.maximum)(plain, found)
             if found is not None:
                 return np.array([found])
             self._job.warn("The structures barely stand out of the noise; do not trust the mask.")

@@ -1,29 +1,33 @@
 """How many classes the image shows."""
 
 from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 
 MOST_SUGGESTED = 8
-CC = [0.04, 0.03]
 
 
 def suggest_class_count(values: np.ndarray, partition: Callable[[int], np.ndarray]) -> int:
-    """The count whose classes describe the (pixel, channel) `values` most briefly.
+    """The largest count at which every two classes are separate peaks, and at least 2.
 
-    Each class is coded as a Gaussian. Cutting a continuum in two saves as much on the values
-    as it costs to name the class, so only separate peaks gain. `partition(k)` labels the values.
+    `values` is (pixel, channel), and `partition(k)` sorts those pixels into `k` classes.
     """
-    values = np.sqrt(values - values.min(axis=0) + 0.1 * np.ptp(values, axis=0).max() + 1e-9)
-    # Without a least width, a very even ground would pay for a class made of its edges.
-    least = (CC[0] * np.ptp(np.quantile(values, (0.005, 0.995), axis=0), axis=0).max()) ** 2 + 1e-12
-    lengths = []
-    for count in range(2, MOST_SUGGESTED + 1):
-        labels, length = partition(count), CC[1] * count
-        for label in np.unique(labels):
-            members = values[labels == label]
-            share = len(members) / len(values)
-            covariance = np.atleast_2d(np.cov(members.T, ddof=0)) + least * np.eye(values.shape[1])
-            length += share * (np.linalg.slogdet(covariance)[1] / 2 - np.log(share))
-        lengths.append(length)
-    return 2 + int(np.argmin(lengths))
+    for count in range(MOST_SUGGESTED, 2, -1):
+        labels = partition(count)
+        classes = [values[labels == label] for label in range(count)]
+        if all(_have_valley(*pair) for pair in combinations(classes, 2)):
+            return count
+    return 2
+
+
+def _have_valley(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether the density dips, beyond chance, on the way from one class to the other."""
+    if min(len(first), len(second)) == 0:
+        return False
+    start, end = np.median(first, axis=0), np.median(second, axis=0)
+    way = end - start
+    place = ((np.concatenate([first, second]) - start) * way).sum(axis=1) / (way**2).sum()
+    density = [np.count_nonzero(np.abs(place - at) < 0.1) for at in np.linspace(0, 1, 9)]
+    valley, peak = min(density[2:-2]), min(max(density[:2]), max(density[-2:]))
+    return bool(valley + 2 * np.sqrt(valley + 1) < 0.9 * peak)

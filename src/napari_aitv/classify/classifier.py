@@ -36,7 +36,9 @@ class Classifier:
         job.map_large(label_part, range(len(indices)))
         return labels
 
-    def label_part(self, scene: Scene, mask: np.ndarray | None, out: np.ndarray, team: Team) -> None:
+    def label_part(
+        self, scene: Scene, mask: np.ndarray | None, out: np.ndarray, team: Team
+    ) -> None:
         """Label a (channel, Z, Y, X) scene."""
         if self.refinement is None:
             self.rule.assign(scene.levelled, out)
@@ -56,5 +58,9 @@ def near_data(counts: np.ndarray) -> np.ndarray:
     return ndimage.maximum_filter(counts >= 0, 5, axes=(-2, -1))
 
 
-def scene_of(counts: np.ndarray, smoothed: np.ndarray, background: Background | None, team: Team) -> Scene:
-    return Scene(counts, smoothed, background.levelled(counts, smoothed, team) if background else smoothed)
+def scene_of(
+    counts: np.ndarray, smoothed: np.ndarray, background: Background | None, team: Team
+) -> Scene:
+    return Scene(
+        counts, smoothed, background.levelled(counts, smoothed, team) if background else smoothed
+    )

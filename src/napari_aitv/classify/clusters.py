@@ -23,7 +23,9 @@ class Lifting:
     @classmethod
     def of_colours(cls, values: ndarray, white: float) -> "Lifting":
         lab = _lab(values / white)
-        return cls(np.full(3, white), lab_range=(lab.min(axis=0), np.maximum(np.ptp(lab, axis=0), 1e-6)))
+        return cls(
+            np.full(3, white), lab_range=(lab.min(axis=0), np.maximum(np.ptp(lab, axis=0), 1e-6))
+        )
 
     @classmethod
     def of_counts(cls, values: ndarray) -> "Lifting":
@@ -32,7 +34,9 @@ class Lifting:
         return cls(high - low + 1, is_root=True)
 
     def __call__(self, values: ndarray) -> ndarray:
-        scaled = (np.sqrt(np.maximum(values, 0)) if self.is_root else values) / self.scale.astype(values.dtype)
+        scaled = (np.sqrt(np.maximum(values, 0)) if self.is_root else values) / self.scale.astype(
+            values.dtype
+        )
         if self.lab_range is None:
             return scaled
         lowest, span = self.lab_range

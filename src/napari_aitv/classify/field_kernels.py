@@ -33,7 +33,9 @@ LINE_STEPS, LINE_WEIGHTS = _lines()
 
 
 @kernel
-def add_rings(belief: ndarray, y: int, near: float, wide: float, rows: ndarray, score: ndarray) -> None:
+def add_rings(
+    belief: ndarray, y: int, near: float, wide: float, rows: ndarray, score: ndarray
+) -> None:
     """Add the mean belief in a near and a wide Gaussian ring, each without the pixel itself."""
     near_column, wide_column = rows[0], rows[1]
     for x in range(belief.shape[1]):
@@ -57,7 +59,7 @@ def add_rings(belief: ndarray, y: int, near: float, wide: float, rows: ndarray, 
 @kernel
 def add_best_line(belief: ndarray, y: int, weight: float, best: ndarray, score: ndarray) -> None:
     """Add the mean belief along whichever line through the pixel holds the most."""
-    best[:] = 0
+    best[:] = 0  # below, the built-in max would compile to a slow masked store
     for line in range(len(LINE_STEPS)):
         dy, dx, w = LINE_STEPS[line, :, 0], LINE_STEPS[line, :, 1], LINE_WEIGHTS[line]
         a, b = belief[y + dy[0], REACH + dx[0] :], belief[y - dy[0], REACH - dx[0] :]
@@ -66,8 +68,8 @@ def add_best_line(belief: ndarray, y: int, weight: float, best: ndarray, score: 
         g, h = belief[y + dy[3], REACH + dx[3] :], belief[y - dy[3], REACH - dx[3] :]
         w0, w1, w2, w3 = w[0], w[1], w[2], w[3]
         for x in range(len(score)):
-            along = w0 * (a[x] + b[x]) + w1 * (c[x] + d[x]) + w2 * (e[x] + f[x]) + w3 * (g[x] + h[x])
-            best[x] = max(best[x], along)
+            inner = w0 * (a[x] + b[x]) + w1 * (c[x] + d[x])
+            best[x] = np.maximum(inner + w2 * (e[x] + f[x]) + w3 * (g[x] + h[x]), best[x])
     for x in range(len(score)):
         score[x] += weight * best[x]
 
@@ -90,9 +92,9 @@ def update(
     """Move the beliefs of rows `start` to `stop` a `step` toward the softmax of their scores.
 
     A class's score is `biases[k] + slopes[k] @ evidence` and the neighbours' beliefs, weighed
-    by `prior`. `labels` receives the best class.
+    by `prior`. With a `step` of 0, `labels` receives the best class instead.
     """
-    width = labels.shape[1]
+    width, is_last = labels.shape[1], step == 0
     for y in range(start, stop):
         for k in range(len(old)):
             score = scores[k]
@@ -110,14 +112,15 @@ def update(
         for k in range(len(old)):
             score = scores[k]
             for x in range(width):
-                label[x] = k if score[x] > top[x] else label[x]
-                top[x] = max(top[x], score[x])
+                top[x] = np.maximum(top[x], score[x])
         for k in range(len(old)):
             score = scores[k]
-            for x in range(width):
+            for x in range(width if is_last else 0):
+                label[x] = k if score[x] == top[x] else label[x]
+            for x in range(0 if is_last else width):
                 score[x] = _exp(score[x] - top[x])
                 total[x] += score[x]
-        for k in range(len(old)):
+        for k in range(0 if is_last else len(old)):
             score, before, after = scores[k], old[k, y + REACH, REACH:], new[k, y + REACH, REACH:]
             for x in range(width):
                 after[x] = before[x] + step * (score[x] / total[x] - before[x])

@@ -25,17 +25,23 @@ class Histogram:
     raw_square: ndarray
 
     def mirrored(self) -> "Histogram":
-        return Histogram(self.count[::-1], -self.value[::-1], -self.raw[::-1], self.raw_square[::-1])
+        return Histogram(
+            self.count[::-1], -self.value[::-1], -self.raw[::-1], self.raw_square[::-1]
+        )
 
     def quantile(self, share: ndarray | float) -> ndarray:
         reached = np.cumsum(self.count)
-        return self.value[np.minimum(np.searchsorted(reached, share * reached[-1]), len(reached) - 1)]
+        return self.value[
+            np.minimum(np.searchsorted(reached, share * reached[-1]), len(reached) - 1)
+        ]
 
     def class_means(self, values: ndarray, thresholds: ndarray) -> ndarray:
         """Per class, the mean of one of the per-bin means; NaN for an empty class."""
         classes, length = np.searchsorted(thresholds, self.value), len(thresholds) + 1
         with np.errstate(invalid="ignore"):
-            return np.bincount(classes, self.count * values, length) / np.bincount(classes, self.count, length)
+            return np.bincount(classes, self.count * values, length) / np.bincount(
+                classes, self.count, length
+            )
 
 
 def histogram_of(scene: Scene, team: Team) -> Histogram:
@@ -56,7 +62,9 @@ def histogram_of(scene: Scene, team: Team) -> Histogram:
         add_up(*(a[slice(*span)] for a in arrays), origin, unit, table)
         return table[0] + table[1]
 
-    table = sum(team.map(tally, spans(counts.size, min(max(counts.size >> 17, 1), 16))), np.zeros(()))
+    table = sum(
+        team.map(tally, spans(counts.size, min(max(counts.size >> 17, 1), 16))), np.zeros(())
+    )
     count, *sums = table[table[:, 0] > 0].T
     return _without_outliers(Histogram(count, *(total / count for total in sums)))
 
@@ -81,7 +89,12 @@ def _without_outliers(histogram: Histogram) -> Histogram:
 
 @kernel
 def add_up(
-    counts: ndarray, smoothed: ndarray, levelled: ndarray, origin: float, unit: float, table: ndarray
+    counts: ndarray,
+    smoothed: ndarray,
+    levelled: ndarray,
+    origin: float,
+    unit: float,
+    table: ndarray,
 ) -> None:
     first = np.float32(unit).view(np.int32)
     for i in range(len(counts)):

@@ -6,7 +6,9 @@ from numpy import ndarray
 from napari_aitv.compiled import kernel
 
 
-def kmeans_thresholds(value: ndarray, count: ndarray, n_classes: int, poisson: bool = False) -> ndarray:
+def kmeans_thresholds(
+    value: ndarray, count: ndarray, n_classes: int, poisson: bool = False
+) -> ndarray:
     """The boundaries of the best partition of rising `value`s, each seen `count` times.
 
     With `poisson`, distance is the Poisson deviance, so that bright classes may be wider than
@@ -22,7 +24,9 @@ def kmeans_thresholds(value: ndarray, count: ndarray, n_classes: int, poisson: b
     for last in starts[::-1]:
         cuts.insert(0, last[cuts[0]])
     centres = np.diff(sums[cuts]) / np.diff(sizes[cuts]) + origin
-    return np.diff(centres) / np.diff(np.log(centres)) if poisson else (centres[:-1] + centres[1:]) / 2
+    return (
+        np.diff(centres) / np.diff(np.log(centres)) if poisson else (centres[:-1] + centres[1:]) / 2
+    )
 
 
 @kernel

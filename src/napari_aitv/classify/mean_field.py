@@ -41,8 +41,8 @@ class MeanField:
     """Labels for one plane under the Poisson likelihood of `levels`, (class, channel)."""
 
     levels: ndarray
-    trust: float
-    """Scales the log-likelihood; below 1 where the classes vary by more than photon noise."""
+    excess: float
+    """The variance that a class has beyond its photon noise, from texture or soft edges."""
     prior: Prior
     psf: ndarray | None = None
 
@@ -53,38 +53,27 @@ class MeanField:
 
     def assign(self, scene: Scene, out: ndarray, team: Team) -> None:
         """Label a (channel, 1, Y, X) scene."""
-        prior, (_, height, width) = self.prior, out.shape
-        shape = (len(self.levels), height + 2 * REACH, width + 2 * REACH)
-        old, new = np.full(shape, 1 / len(self.levels), np.float32), np.empty(shape, np.float32)
-
-        def advance(evidence: ndarray, weight: float, step: float, neighbours: bool) -> None:
-            nonlocal old, new
-            slopes = np.float32(weight * self.trust * np.log(self.levels / self.levels.mean(axis=0)))
-            biases = np.float32(-weight * self.trust * (self.levels - self.levels.mean(axis=0)).sum(axis=1))
-            weights = tuple(np.float32([prior.near, prior.wide, prior.line]) * neighbours)
-
-            def rows(start: int, stop: int) -> None:
-                scores, spare = np.empty((len(old), width), np.float32), np.empty((2, shape[2]), np.float32)
-                update(evidence[:, 0], slopes, biases, weights, np.float32(step), old, new, out[0], scores, spare, start, stop)
-
-            team.share(rows, height, old.size)
-            new[:, :REACH], new[:, -REACH:] = new[:, REACH, None], new[:, -REACH - 1, None]
-            old, new = new, old
-
-        raw = scene.raw()
+        prior, raw = self.prior, scene.raw()
+        beliefs = _Beliefs(*self._log_likelihood(), out[0], team)
+        steps = [prior.step] * (prior.rounds - 1) + [0.0]
         if self.psf is None:
             weight = prior.counts + prior.smoothed
             evidence = (prior.counts / weight) * raw + (prior.smoothed / weight) * scene.levelled
-            for done in range(prior.rounds):
-                advance(evidence, weight, prior.step, neighbours=done > 0)
+            for done, step in enumerate(steps):
+                beliefs.advance(evidence, weight, step, prior if done else None)
             return
 
         blur, sharpness = Blur(self.psf, out.shape, team), float((self.psf**2).sum())
-        advance(np.ascontiguousarray(scene.levelled), 0.7, 1.0, neighbours=False)
-        for _ in range(prior.rounds):
-            beliefs = old[:, REACH:-REACH, REACH:-REACH]
-            evidence = self._unblurred(raw[0], scene.counts[0] >= 0, beliefs, blur, sharpness)
-            advance(evidence[None], prior.counts * sharpness, prior.step, neighbours=True)
+        beliefs.advance(scene.levelled, 0.7, 1.0, None)
+        for step in steps:
+            evidence = self._unblurred(raw[0], scene.counts[0] >= 0, beliefs.now, blur, sharpness)
+            beliefs.advance(evidence[None], prior.counts * sharpness, step, prior)
+
+    def _log_likelihood(self) -> tuple[ndarray, ndarray]:
+        """Its slope in the counts, and its constant. Adding `excess` photons adds that variance."""
+        shifted = self.levels + self.excess
+        slopes = np.log(shifted / shifted.mean(axis=0))
+        return slopes, (self.excess * slopes - shifted + shifted.mean(axis=0)).sum(axis=1)
 
     def _unblurred(
         self, raw: ndarray, has_data: ndarray, beliefs: ndarray, blur: Blur, sharpness: float
@@ -97,3 +86,37 @@ class MeanField:
         excess -= 1
         excess *= has_data
         return believed * (1 + blur.adjoint(excess, excess) / sharpness)
+
+
+class _Beliefs:
+    """The probability of each class at each pixel of `labels`. They start out even."""
+
+    def __init__(self, slopes: ndarray, biases: ndarray, labels: ndarray, team: Team) -> None:
+        self._slopes, self._biases, self._labels, self._team = slopes, biases, labels, team
+        shape = (len(slopes), *np.add(labels.shape, 2 * REACH))
+        self._old = np.full(shape, 1 / len(slopes), np.float32)
+        self._new = np.empty_like(self._old)
+
+    @property
+    def now(self) -> ndarray:
+        return self._old[:, REACH:-REACH, REACH:-REACH]
+
+    def advance(self, evidence: ndarray, weight: float, step: float, prior: Prior | None) -> None:
+        """One round. A `step` of 0 ends the run, and writes the labels."""
+        old, new, labels = self._old, self._new, self._labels
+        arguments = (
+            np.ascontiguousarray(evidence[:, 0]),
+            (weight * self._slopes).astype(np.float32),
+            (weight * self._biases).astype(np.float32),
+            tuple(np.array([prior.near, prior.wide, prior.line] if prior else [0] * 3, np.float32)),
+            np.float32(step),
+        )
+
+        def update_rows(start: int, stop: int) -> None:
+            scores = np.empty((len(old), labels.shape[1]), np.float32)
+            spare = np.empty((2, old.shape[2]), np.float32)
+            update(*arguments, old, new, labels, scores, spare, start, stop)
+
+        self._team.share(update_rows, len(labels), old.size)
+        new[:, :REACH], new[:, -REACH:] = new[:, REACH, None], new[:, -REACH - 1, None]
+        self._old, self._new = new, old

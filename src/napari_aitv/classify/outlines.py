@@ -13,10 +13,9 @@ from napari_aitv.prepare.psf import gaussian_psf
 from napari_aitv.smoothing.blur import Blur
 from napari_aitv.team import Team
 
-_DIMMEST = 0.2  # of the typical object: anything fainter is taken for haze
+_DIMMEST = 0.15  # of the typical object: anything fainter is taken for haze
 _BRIGHTEST = 2.0  # so that a bright speck cannot eat into the object around it
 _FAR = 0.003  # weight of the typical object, which rules where no object is near
-OO = [1.2, 0.8, 1.2, 3.5]
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,9 @@ class Outlines:
     share: float
     dimmest: float
     size: float
+    """Of the objects; 0 for thin ones, whose peaks say little of their true brightness."""
     rounding: float
+    """The width of the averaging, in pixels. It fades as the contrast outgrows the noise."""
     axis_weights: tuple[float, ...]
 
     @classmethod
@@ -46,7 +47,7 @@ class Outlines:
         histogram = histogram.mirrored() if is_dark else histogram
         split = split_at(histogram, np.searchsorted(histogram.value, [sign * threshold], "right"))
         ground, height = sign * float(split.ground[0]), float((split.median + 0.3 * split.lost)[0])
-        noise = max(4 * float(split.spread[0]), OO[0] * np.sqrt(max(ground, 0)))
+        noise = max(4 * float(split.spread[0]), 1.2 * np.sqrt(max(ground, 0)))
         contrast = height / np.sqrt(max(threshold, 1e-3))
         return cls(
             ground=ground,
@@ -54,7 +55,7 @@ class Outlines:
             share=abs(threshold - ground) / height,
             dimmest=min(max(_DIMMEST, noise / height), 0.7),
             size=size,
-            rounding=OO[2] * min(1, OO[3] / contrast),
+            rounding=(1.2 if size else 0.9) * min(1, 3.5 / contrast),
             axis_weights=axis_weights,
         )
 
@@ -77,16 +78,25 @@ class Outlines:
             plane -= self.share
             np.clip(plane, -0.5, 0.5, out=plane)
         sigma = [self.rounding * weight for weight in self.axis_weights]
-        size = [min(2 * round(2.2 * s), (n - 1) // 2 * 2) + 1 for s, n in zip(sigma, out.shape, strict=True)]
+        size = [
+            min(2 * round(2.2 * s), (n - 1) // 2 * 2) + 1
+            for s, n in zip(sigma, out.shape, strict=True)
+        ]
         Blur(gaussian_psf(sigma, size), margin.shape, team).forward(margin, margin)
         (np.greater if self.height > 0 else np.less)(margin, 0, out=out.view(bool))
 
     def _brightness(self, scene: Scene) -> np.ndarray:
         """Per block, the plateau of the objects nearby over that of the typical one."""
-        height = (shrink(scene.levelled[0], scene.counts[0], self.block) - self.ground) / self.height
+        if not self.size:
+            return np.ones((1, 1, 1), np.float32)
+        height = (
+            shrink(scene.levelled[0], scene.counts[0], self.block) - self.ground
+        ) / self.height
         # Weighing by the squared height lets plateaus, not their slopes, set the mean.
         weight = (height > self.dimmest) * np.clip(height, 0, _BRIGHTEST) ** 2
-        sigma = [OO[1] * self.size * w / b for w, b in zip(self.axis_weights, self.block, strict=True)]
+        sigma = [
+            0.8 * self.size * w / b for w, b in zip(self.axis_weights, self.block, strict=True)
+        ]
         total, mass = (
             ndimage.gaussian_filter(a, sigma, truncate=3.2) + _FAR
             for a in (weight * np.minimum(height, 2 * _BRIGHTEST), weight)

@@ -17,7 +17,6 @@ from napari_aitv.team import Team
 Refinement = Outlines | MeanField
 
 _DARKEST = 0.03  # photons; a level of zero would let one stray photon rule its class out
-RR = [1.5, 8.0, 100.0, 0.2]
 
 
 def is_thin(size: float, psf: np.ndarray | None) -> bool:
@@ -25,7 +24,7 @@ def is_thin(size: float, psf: np.ndarray | None) -> bool:
     if psf is None:
         return size < THIN
     spread = np.cov(np.indices(psf.shape).reshape(3, -1)[1:], aweights=psf.ravel(), ddof=0).trace()
-    return bool(size**2 - 2.5 * spread < THIN**2)
+    return bool(size**2 - 3.5 * spread < THIN**2)
 
 
 def refine_thresholds(
@@ -38,16 +37,22 @@ def refine_thresholds(
     )
     if rule.n_classes < 2 or np.isnan(levels).any():
         return None
-    if rule.n_classes == 2 and not is_thin(size, model.psf):
-        return Outlines.fit(histogram, float(rule.values[0]), size, is_dark, model.axis_weights)
+    thin = is_thin(size, model.psf)
+    if rule.n_classes == 2 and (model.axis_weights[0] > 0 or not thin):
+        plateau = 0 if thin else size
+        return Outlines.fit(histogram, float(rule.values[0]), plateau, is_dark, model.axis_weights)
     if model.axis_weights[0] > 0 or rule.n_classes > mean_field.MOST_CLASSES:
         return None
     if model.psf is not None:
-        return _for_blurred_lines(scene, rule, smooth, model.psf, team) if rule.n_classes == 2 else None
+        return (
+            _for_blurred_lines(scene, rule, smooth, model.psf, team)
+            if rule.n_classes == 2
+            else None
+        )
     sizes = np.bincount(np.searchsorted(rule.values, histogram.value), histogram.count)
     prior = mean_field.LINES if rule.n_classes == 2 else mean_field.REGIONS
-    trust = _trust(sizes @ levels, sizes @ (squares - levels**2))
-    return MeanField(np.maximum(levels + RR[3] * (smooth - levels), _DARKEST)[:, None], trust, prior)
+    excess = max(float(np.average(squares - levels**2 - levels, weights=sizes)), 0)
+    return MeanField(np.maximum(levels, _DARKEST)[:, None], excess, prior)
 
 
 def refine_clusters(pixels: Scene, rule: Clusters, model: Model) -> Refinement | None:
@@ -57,13 +62,8 @@ def refine_clusters(pixels: Scene, rule: Clusters, model: Model) -> Refinement |
     if not suits or not 2 <= len(np.unique(labels)) == rule.n_classes <= mean_field.MOST_CLASSES:
         return None
     levels = np.array([raw[labels == k].mean(axis=0) for k in range(rule.n_classes)])
-    trust = _trust(raw.sum(), ((raw - levels[labels]) ** 2).sum())
-    return MeanField(np.maximum(levels, _DARKEST), trust, mean_field.REGIONS)
-
-
-def _trust(photons: float, squared_error: float) -> float:
-    """The inverse of the over-dispersion, as in a quasi-likelihood."""
-    return float(np.clip(photons / max(squared_error, 1e-30), 1e-30, 1))
+    excess = max(float(np.mean((raw - levels[labels]) ** 2 - raw)), 0)
+    return MeanField(np.maximum(levels, _DARKEST), excess, mean_field.REGIONS)
 
 
 def _for_blurred_lines(
@@ -78,13 +78,14 @@ def _for_blurred_lines(
         terms = np.stack([1 - bright, bright, plane.raw()])[:, plane.counts >= 0].astype(float)
         moments += np.einsum("in,jn->ij", terms, terms)
     levels = np.linalg.lstsq(moments[:2, :2], moments[:2, 2])[0]
-    error = moments[2, 2] - levels @ moments[:2, 2]
-    trust = _trust(moments[:2, 2].sum(), error)
+    variance = (moments[2, 2] - levels @ moments[:2, 2]) / moments[:2, :2].sum()
     # The first labels draw lines too wide, so the fit still falls short of their contrast.
-    levels = np.maximum(levels + RR[0] * (levels - smooth), _DARKEST)
-    contrast_squared = trust * np.diff(levels)[0] ** 2 / levels.mean()
-    if levels[1] <= levels[0] or contrast_squared > RR[2]:
+    levels = np.maximum(levels + 1.2 * (levels - smooth), _DARKEST)
+    step = levels[1] - levels[0]
+    if step <= 0:
         return None
-    # Blur couples many pixels, and all move at once; more weight would make them overshoot.
-    trust *= min(1, RR[1] / contrast_squared)
-    return MeanField(levels[:, None], trust, mean_field.BLURRED_LINES, psf)
+    # Blur couples many pixels, and all move at once; with too firm data they would overshoot.
+    variance = max(variance, step**2 / 9)
+    return MeanField(
+        levels[:, None], max(variance - levels.mean(), 0), mean_field.BLURRED_LINES, psf
+    )

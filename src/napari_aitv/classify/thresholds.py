@@ -62,7 +62,7 @@ def split_at(histogram: Histogram, cuts: ndarray) -> Split:
     )
 
 
-def object_threshold(histogram: Histogram, is_dark: bool, is_thin: bool, is_blurred: bool) -> float | None:
+def object_threshold(histogram: Histogram, is_dark: bool, is_thin: bool = False) -> float | None:
     """The lowest threshold that lies part of the way from the ground to the median object above it.
 
     Medians ignore how rare the objects are, and how bright the brightest. None if every such
@@ -75,22 +75,22 @@ def object_threshold(histogram: Histogram, is_dark: bool, is_thin: bool, is_blur
         return None
     split = split_at(histogram, np.arange(1, len(value)))
     # Thin objects truly lose contrast to the smoothing; for wide ones it is mostly chance.
-    height = split.median + (0.8 if is_thin else 0.3) * split.lost
-    share = PP[0] if is_blurred and is_thin else _boundary_share(sign * split.ground, sign * (split.ground + height))
+    height = split.median + (0.5 if is_thin else 0.3) * split.lost
+    share = _boundary_share(sign * split.ground, sign * (split.ground + height))
     # The mean keeps a mottled ground from passing for the typical object.
-    target = split.ground + np.maximum(share * height, 0.28 * (split.mean + split.lost))
+    target = split.ground + np.maximum(share * height, 0.25 * (split.mean + split.lost))
 
     settles = target <= value[1:]
     settles[1:] &= target[:-1] > value[1:-1]
     # A blob of noise only just survives the smoothing, and so has lost most of its contrast.
     settles &= split.lost < 2 * split.median
+    # Nor is a ripple of a fifth of the noise an object, or a dark speck a ground.
+    settles &= split.median + split.lost > 0.2 * np.sqrt(np.abs(split.ground))
     settles &= split.explained >= 0.15 * split.explained.max()
     if not settles.any():
         return None
     first = int(settles.argmax())
     return sign * float(max(target[first], value[first]))
-
-PP = [0.55, 0.1]
 
 
 def _boundary_share(ground: ndarray, objects: ndarray) -> ndarray:
@@ -104,24 +104,31 @@ def _boundary_share(ground: ndarray, objects: ndarray) -> ndarray:
     with np.errstate(all="ignore"):
         likely = np.nan_to_num(1 / np.log1p(step / ground) - ground / step, nan=0.5)
     contrast_squared = 2 * step**2 / (ground + objects)
-    return 0.44 + 0.8 * (np.clip(likely, 0.3, 0.7) - 0.5) / (1 + contrast_squared / 16)
+    return 0.475 + 0.8 * (np.clip(likely, 0.3, 0.7) - 0.5) / (1 + contrast_squared / 4)
 
 
 def tissue_thresholds(histogram: Histogram, n_classes: int, is_dark: bool) -> ndarray:
     """k-means under the Poisson deviance. No class is spent on splitting the ground's noise."""
-    # Without a pedestal, a ground near zero would be infinitely far from everything.
-    darkest = histogram.value[0]
-    pedestal = max(PP[1] * float(histogram.quantile(0.99) - darkest) - darkest, 0) + 1e-9
+    # A pedestal adds variance that does not grow with brightness: that of the tissues' own
+    # texture, and a little in any case, or a ground of zero would be infinitely far from all.
+    plain = kmeans_thresholds(histogram.value, histogram.count, n_classes)
+    level, square = (histogram.class_means(a, plain) for a in (histogram.raw, histogram.raw_square))
+    darkest, span = histogram.value[0], float(histogram.quantile(0.99) - histogram.value[0])
+    pedestal = max(np.nanmedian(square - level**2 - level), 0.1 * span - darkest, 0) + 1e-9
     value, count = histogram.value + pedestal, histogram.count
     thresholds = kmeans_thresholds(value, count, n_classes, poisson=True)
 
-    smooth, raw = (histogram.class_means(a, thresholds - pedestal) for a in (histogram.value, histogram.raw))
+    smooth, raw = (
+        histogram.class_means(a, thresholds - pedestal) for a in (histogram.value, histogram.raw)
+    )
     end = -1 if is_dark else 0
     if len(thresholds) > 1 and np.diff(raw)[end] > 2 * np.diff(smooth)[end]:
-        edge = object_threshold(histogram, is_dark, is_thin=False, is_blurred=False)
+        edge = object_threshold(histogram, is_dark)
         if edge is not None:
             is_ground = (histogram.value > edge) == is_dark
             value = np.where(is_ground, np.average(value, weights=count * is_ground), value)
             value, merged = np.unique(value, return_inverse=True)
-            thresholds = kmeans_thresholds(value, np.bincount(merged, count), n_classes, poisson=True)
+            thresholds = kmeans_thresholds(
+                value, np.bincount(merged, count), n_classes, poisson=True
+            )
     return thresholds - pedestal

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure, morphology, segmentation
 
-NN = [1.0, 1.0]
+_SOFTEN = 1.5  # pixels; a ragged outline must not raise peaks of its own
+_NECK = 0.5  # pixels of half-width
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,9 @@ class ObjectRule:
         body = np.pad(inside[0] if flat else inside, 1)
         spacing = np.array(self.spacing[-body.ndim :])
         distance = ndimage.distance_transform_edt(body, spacing)
-        distance = ndimage.gaussian_filter(distance, NN[0] / spacing)
+        distance = ndimage.gaussian_filter(distance, _SOFTEN / spacing)
         # Two peaks are two objects only if the neck between them is clearly narrower.
-        capped = morphology.reconstruction(distance - NN[1], distance)
+        capped = morphology.reconstruction(distance - _NECK, distance)
         markers = measure.label(morphology.local_maxima(capped) & body)
         if markers.max() < 2:
             return None
@@ -77,5 +78,8 @@ def number_objects(labels: np.ndarray, rule: ObjectRule) -> np.ndarray:
         found = rule.find(frame)
         out[...] = np.where(found > 0, found + count, 0)
         count += int(found.max())
-    sizes = sum(np.bincount(plane.ravel(), minlength=count + 1) for plane in objects.reshape(-1, *objects.shape[2:]))
+    sizes = sum(
+        np.bincount(plane.ravel(), minlength=count + 1)
+        for plane in objects.reshape(-1, *objects.shape[2:])
+    )
     return new_numbers(np.asarray(sizes), rule.min_pixels)[objects]

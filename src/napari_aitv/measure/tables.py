@@ -29,7 +29,10 @@ class Sums:
         """`labels` is (frame, Z, Y, X) with values under `count`; `pixels` has channels too."""
         rows = np.zeros((count, _PLACE + 2 * pixels.shape[1]))
         for frame, z in np.ndindex(labels.shape[:2]):
-            plane, values = labels[frame, z].astype(np.int64), pixels[frame, :, z].astype(float, "C")
+            plane, values = (
+                labels[frame, z].astype(np.int64),
+                pixels[frame, :, z].astype(float, "C"),
+            )
             add_plane(plane, values, (origin[0] + frame, origin[1] + z, *origin[2:]), rows)
         return cls(rows)
 
@@ -52,8 +55,12 @@ class Sums:
         table = {"label": np.arange(first_label, len(self.rows))}
         frames = layout.only("P").shape + layout.only("T").shape
         if per_frame and frames:
-            names = [name for axis, name in (("P", "position"), ("T", "time")) if axis in layout.axes]
-            table.update(zip(names, np.unravel_index(np.rint(frame).astype(int), frames), strict=True))
+            names = [
+                name for axis, name in (("P", "position"), ("T", "time")) if axis in layout.axes
+            ]
+            table.update(
+                zip(names, np.unravel_index(np.rint(frame).astype(int), frames), strict=True)
+            )
         table["pixels"] = rows[:, 0].astype(np.int64)
         table["size"] = rows[:, 0] * prod(steps[axis] for axis in axes)
         for axis, place in zip(SPATIAL, centroid, strict=True):

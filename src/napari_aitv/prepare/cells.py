@@ -23,6 +23,8 @@ class Cells:
     """
 
     pixels: np.ndarray
+    lowest: float
+    sharing_lowest: int
     mean: np.ndarray
     coarse: np.ndarray
     fine: np.ndarray
@@ -36,7 +38,9 @@ def sample_cells(planes: np.ndarray) -> Cells:
     pixels = _pick(planes).astype(float).reshape(-1, SIDE, SIDE)
     statistics = np.empty((5, len(pixels)))
     describe(pixels, _BASIS, statistics)
-    return Cells(pixels.reshape(-1, SIDE**2), *statistics)
+    lowest = float(pixels.min(initial=np.inf))
+    sharing = int(np.count_nonzero(pixels == lowest))
+    return Cells(pixels.reshape(-1, SIDE**2), lowest, sharing, *statistics)
 
 
 def _pick(planes: np.ndarray) -> np.ndarray:
@@ -52,7 +56,10 @@ def _pick(planes: np.ndarray) -> np.ndarray:
         return runs[_spread(len(runs))]
     chosen = _spread(available) if usable is None else usable[_spread(available)]
     plane, row, column = np.unravel_index(chosen, (count, rows, columns))
-    return grid[plane, row, :, column, :]
+    _, height, width = planes.shape
+    corners = (plane * height + row * SIDE) * width + column * SIDE
+    within = np.add.outer(np.arange(SIDE) * width, np.arange(SIDE))
+    return planes.take(np.add.outer(corners, within))
 
 
 def _spread(available: int) -> np.ndarray:

@@ -71,7 +71,7 @@ def estimate_camera(
     zero = min(level - variance / gain, darkest)
 
     if offset is None:
-        lowest = float(cells.pixels.min())
+        lowest = cells.lowest
         if prefer_zero and not read_noise and lowest >= 0 and abs(zero) < 0.25 * level:
             return Camera(gain, 0.0, 0.0)
         if not read_noise and _rests_on_floor(cells) and zero > lowest - 0.15 * (level - lowest):
@@ -86,8 +86,7 @@ def estimate_camera(
 
 def _rests_on_floor(cells: Cells) -> bool:
     """Read noise leaves no hard floor, so a lowest value that many pixels share is no photons."""
-    sharing = np.count_nonzero(cells.pixels == cells.pixels.min())
-    return bool(sharing > max(3, cells.pixels.size // 2000))
+    return cells.sharing_lowest > max(3, cells.pixels.size // 2000)
 
 
 def _darkest_level(cells: Cells, curve: _Curve) -> float:
@@ -104,7 +103,7 @@ def _gain(cells: Cells, slope: float, error: float, variance: float, height: flo
     steepest = variance / height if height > 0 else np.inf
     flattest = variance / (height + 20 * (cells.second.max() - cells.mean.min() + sqrt(variance)))
     # A photon counter's values come in steps of exactly one gain.
-    step = _lattice_step(np.unique(cells.pixels[:: len(cells.pixels) // 256 + 1]))
+    step = _lattice_step(np.unique(cells.pixels[:: len(cells.pixels) // 128 + 1]))
     doubt = (0.4 if _rests_on_floor(cells) else 0.1) * step + 3 * error
     if flattest < step < 1.3 * steepest and abs(slope - step) < doubt:
         return step
@@ -152,7 +151,10 @@ def _fit_line(curve: _Curve) -> tuple[float, float, float, float]:
     fitted, trust = curve.variance, np.ones(len(curve.level))
     for _ in range(3):
         weight = trust * curve.weight / fitted**2
-        level, variance = weight @ curve.level / weight.sum(), weight @ curve.variance / weight.sum()
+        level, variance = (
+            weight @ curve.level / weight.sum(),
+            weight @ curve.variance / weight.sum(),
+        )
         spread = weight @ (curve.level - level) ** 2
         if len(weight) < 2 or spread <= 0:
             return float(level), float(variance), 0.0, np.inf

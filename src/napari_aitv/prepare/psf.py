@@ -7,7 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from napari_aitv.validation import finite, not_negative, number, positive, real_array, several, whole
+from napari_aitv.validation import (
+    finite,
+    not_negative,
+    number,
+    positive,
+    real_array,
+    several,
+    whole,
+)
 
 _WIDEST = 1001
 

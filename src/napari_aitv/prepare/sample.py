@@ -33,7 +33,9 @@ def take_sample(stack: Stack, settings: Settings, psf: np.ndarray | None, job: J
     # block, so that a lone object in a vast field is seen.
     count = min(max(SAMPLE_SIZE // prod(block), 2), len(corners))
     ranks = np.linspace(len(corners) - 1, 0, count).astype(int)
-    chosen = np.minimum(corners[np.argsort(brightness, kind="stable")[ranks]], np.subtract((frames, *extent), block))
+    chosen = np.minimum(
+        corners[np.argsort(brightness, kind="stable")[ranks]], np.subtract((frames, *extent), block)
+    )
     parts = [
         stack.cut(tuple(map(slice, corner, corner + block))).loaded()
         for corner in sorted(chosen, key=tuple)

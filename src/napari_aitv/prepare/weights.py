@@ -31,18 +31,18 @@ def choose_weights(
     Total variation of strength `1 / lam` takes `strength * perimeter / area` off a region's
     contrast. So wide structures can bear more of it, and faint ones need more.
     """
-    size = structure.size / steps**0.55  # nested classes are each thinner than the whole
+    size = structure.size / steps**0.75  # nested classes are each thinner than the whole
     contrast = max(structure.contrast / steps, 0.6)
     texture = max(contrast / _CLEAR, 1)
     strength = 0.62 * texture * (size / 5) ** 0.8 * (1.5 * texture / contrast) ** 0.35
     # Each further neighbour averages more noise away at the same strength.
     strength *= 2 / sum(weight**2 for weight in axis_weights)
-    softness = 0.5 / steps / texture
+    # Soft edges would draw false rims of the classes in between; blur has softened them anyway.
+    softness = 0.5 / texture / (steps if psf is None else 1)
     if is_joint:  # the channels' left-over noise adds up, and soft edges make false colours
         strength, softness = 1.6 * strength, softness / 5
     if psf is not None:
-        kept = _contrast_kept(psf, size, axis_weights)
-        strength, softness = strength * kept, softness * 0.6
+        strength *= _contrast_kept(psf, size, axis_weights)
     return Weights(1 / strength, softness)
 
 
@@ -51,7 +51,4 @@ def _contrast_kept(psf: np.ndarray, size: float, axis_weights: tuple[float, ...]
     offsets = np.indices(psf.shape).reshape(3, -1)
     variances = np.cov(offsets, aweights=psf.ravel(), ddof=0).diagonal()
     spread = float(variances[1:].mean() + variances[0] * axis_weights[0] ** 2 / 2) ** 0.5
-    return 1 / (1 + KK[0] * spread**KK[1] * (5 / size) ** KK[2])
-
-
-KK = [2.5, 0.7, 1.5]
+    return 1 / (1 + 2.2 * spread**0.7 * (5 / size) ** 1.5)

@@ -26,7 +26,9 @@ class Blur:
     def __init__(self, psf: np.ndarray, shape: tuple[int, ...], team: Team) -> None:
         self._team = team
         self._margins = [(k - 1 - k // 2, k // 2) for k in psf.shape]
-        self._inside = tuple(slice(m[0], m[0] + n) for m, n in zip(self._margins, shape, strict=True))
+        self._inside = tuple(
+            slice(m[0], m[0] + n) for m, n in zip(self._margins, shape, strict=True)
+        )
         padded = [n + k - 1 for n, k in zip(shape, psf.shape, strict=True)]
         factors = _factors(psf)
         self._spectrum: np.ndarray | None = None

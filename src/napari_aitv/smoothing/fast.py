@@ -18,7 +18,7 @@ TOLERANCE = 0.1
 BLURRED_TOLERANCE = 0.2
 STILL = 0.003
 
-_BLOCK = 4  # iterations in one pass through memory
+_FIRST_BLOCK, _BLOCK = 12, 4  # iterations in one pass through memory, and between checks
 _BAND = (2**15, 2**21)  # values in a task: worth a thread, yet short enough to cancel at once
 
 
@@ -35,7 +35,9 @@ class PrimalDual:
     paper's penalty does. In a stabilised model `u` holds twice the image's square root.
     """
 
-    def __init__(self, f: np.ndarray, u: np.ndarray, model: Model, level: float, team: Team) -> None:
+    def __init__(
+        self, f: np.ndarray, u: np.ndarray, model: Model, level: float, team: Team
+    ) -> None:
         self.f, self.model, self._team = f, model, team
         depth, height, width = f.shape
         self._counts = None if model.psf is None else SharpCounts(f, model.psf, level, team)
@@ -43,7 +45,6 @@ class PrimalDual:
         _start(f, u, model, level, team)
         self._ahead = np.empty((depth, height, width + 1), np.float32)
         self._dual = np.zeros((2 + (depth > 1), *self._ahead.shape), np.float32)
-        self._sums = np.zeros((height, 2), np.float32)
 
         along_z, along_y, along_x = model.axis_weights
         self._weights = np.array([along_y, along_x, along_z * (depth > 1)], np.float32)
@@ -51,25 +52,30 @@ class PrimalDual:
         self._unit = (1.0 if model.stabilised else level) / model.lam
         # Blur leaves some directions with little curvature, so the steps must shrink slowly.
         self._step, self._acceleration = (1.5, 1.0) if model.psf is None else (0.5, 0.3)
-        self.iteration = 0
+        self.history = History()
+        self._rounding = f.size * (1e-5 * (2 * sqrt(level) if model.stabilised else level)) ** 2
 
         count = max(min(team.size, f.size // _BAND[0]), f.size // _BAND[1] // team.size * team.size)
-        self._bands = spans(height, min(count, height // (2 * _BLOCK)))
+        self._bands = spans(height, min(count, height // (2 * _FIRST_BLOCK + 1)))
 
-    def advance(self, checkpoint: Callable[[], None]) -> None:
-        """Run a block of iterations. The result does not depend on how the rows are banded."""
+    @property
+    def iteration(self) -> int:
+        return self.history.iteration[-1] if self.history.iteration else 0
+
+    def advance(self, count: int, checkpoint: Callable[[], None]) -> None:
+        """Run `count` iterations. The result does not depend on how the rows are banded."""
         f = self._counts.given(self.u, self.model.stabilised) if self._counts else self.f
-        schedule = np.array([self._next_steps() for _ in range(_BLOCK)], np.float32)
-        state = f, self.u, self._ahead, self._dual, self._weights, schedule, self._alpha, self._sums
+        schedule = np.array([self._next_steps() for _ in range(count)], np.float32)
+        sums = np.zeros((count, f.shape[1], 2), np.float32)
+        state = f, self.u, self._ahead, self._dual, self._weights, schedule, self._alpha, sums
 
         def sweep(band: tuple[int, int]) -> None:
             kernels.sweep(*state, *band)
             checkpoint()
 
         self._team.map(sweep, self._bands)
-        for cut, _ in self._bands[1:]:
-            kernels.sweep(*state, cut, cut)
-        self.iteration += _BLOCK
+        self._team.map(sweep, [(cut, cut) for cut, _ in self._bands[1:]])
+        self._record(count, *sums.sum(axis=1, dtype=float).T)
 
     def _next_steps(self) -> tuple[float, ...]:
         tau = self._step * self._unit
@@ -77,27 +83,31 @@ class PrimalDual:
         self._step *= theta
         sigma = 1 / (4 * float(self._weights @ self._weights) * tau * theta)
         fit = tau * self.model.lam
-        poisson = (0, 4 * fit * (2 + fit), 1 / (2 + fit)) if self.model.stabilised else (fit, 4 * fit, 0.5)
+        poisson = (
+            (0, 4 * fit * (2 + fit), 1 / (2 + fit))
+            if self.model.stabilised
+            else (fit, 4 * fit, 0.5)
+        )
         return tau, *poisson, theta, sigma, sigma / (sigma + self.model.mu)
 
-    def residual(self) -> float:
-        """Without blur, the force left on `u` over the regulariser's own force.
+    def _record(self, count: int, moved: np.ndarray, pushed: np.ndarray) -> None:
+        """Without blur, the residual is the force left on `u` over the regulariser's own force.
 
-        With blur, the last move of `Au` times the moves made, over the distance from the data.
-        Either is about twice the remaining error, as a share of what the smoothing removes.
+        With blur, it is the last move of `Au` times the moves made, over the distance from the
+        data. Either is about twice the remaining error, as a share of what the smoothing removes.
         """
+        history, done = self.history, self.iteration + count
         if self._counts:
-            return self._counts.movement() * self.iteration / _BLOCK
-        moved, pushed = self._sums.sum(axis=0, dtype=float)
-        rounding = self.f.size * (1e-6 * float(self.u.flat[0])) ** 2 + 1e-30
-        return sqrt(moved / (pushed + rounding))
-
-    def has_converged(self, residuals: list[float]) -> bool:
-        residual = residuals[-1]
-        if self._counts:  # twice running, because momentum passes through rest as it turns
-            return len(residuals) > 2 and max(residuals[-2:]) < BLURRED_TOLERANCE
+            history.iteration.append(done)
+            history.residual.append(self._counts.movement() * done / _BLOCK)
+            # Twice running, because momentum passes through rest as it turns.
+            history.converged = done > 2 * _BLOCK and max(history.residual[-2:]) < BLURRED_TOLERANCE
+            return
+        residuals = np.sqrt(moved / (pushed + self._rounding))
+        history.residual.extend(residuals.tolist())
+        history.iteration.extend(range(done - count + 1, done + 1))
         # With a large alpha, tied edges flip for ever: the residual stalls, but `u` is still.
-        return residual < TOLERANCE or residual * self._step < STILL
+        history.converged = bool(residuals[-1] < max(TOLERANCE, STILL / self._step))
 
     def energy(self) -> float:
         image = self.u**2 / 4 if self.model.stabilised else self.u
@@ -138,14 +148,14 @@ def solve(
     track_energy: bool = False,
 ) -> History:
     """Smooth `f`, a float32 (Z, Y, X) array whose typical value is `level`, into `u`."""
-    solver, history = PrimalDual(f, u, model, level, team), History()
+    solver = PrimalDual(f, u, model, level, team)
+    history, is_sharp = solver.history, model.psf is None
     while solver.iteration < MAX_ITERATIONS and not history.converged:
-        solver.advance(lambda: report(solver.iteration / (solver.iteration + 12)))
-        history.iteration.append(solver.iteration)
-        history.residual.append(solver.residual())
-        history.converged = solver.has_converged(history.residual)
-        if track_energy:
-            history.energy.append(solver.energy())
+        block = _FIRST_BLOCK if is_sharp and not solver.iteration else _BLOCK
+        for count in [1] * block if track_energy and is_sharp else [block]:
+            solver.advance(count, lambda: report(solver.iteration / (solver.iteration + 12)))
+            if track_energy:
+                history.energy.append(solver.energy())
     if model.stabilised:
         u *= u
         u *= 0.25

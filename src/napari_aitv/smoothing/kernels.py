@@ -110,7 +110,7 @@ def sweep(
     Each iteration trails the one before by a row, so the data passes through the cache once.
     At a cut between two bands each iteration must stop a row shorter. Called with
     `start == stop` after both bands, this fills in the wedge that they left.
-    `sums` receives what `primal_row` returned last, for each Y.
+    `sums` receives what `primal_row` returns, for each iteration and Y.
     """
     depth, height, _ = u.shape
     count = len(schedule)
@@ -121,11 +121,11 @@ def sweep(
             low = start + slope * k if start > 0 else 0
             high = stop - slope * k if stop < height else height
             if low <= y < high:
-                sums[y] = 0
+                sums[k, y] = 0
                 for z in range(depth):
                     moved, pushed = primal_row(f, u, ahead, dual, weights, schedule[k], z, y)
-                    sums[y, 0] += moved
-                    sums[y, 1] += pushed
+                    sums[k, y, 0] += moved
+                    sums[k, y, 1] += pushed
             if (low <= y <= high) if start == stop else (low + (start > 0) <= y < high):
                 for z in range(depth):
                     dual_row(ahead, dual, weights, schedule[k], alpha, z, y)

@@ -50,10 +50,23 @@ class Smoother:
     def in_plane(self) -> "Smoother":
         """As it appears to a classifier that sees one plane."""
         flat = [replace(m, axis_weights=(0.0, *m.axis_weights[1:])) for m in self.models]
-        return replace(self, models=tuple(m if m.psf is None or m.psf.ndim < 3 else replace(m, psf=m.psf.sum(axis=0, keepdims=True)) for m in flat))
+        return replace(
+            self,
+            models=tuple(
+                m
+                if m.psf is None or m.psf.ndim < 3
+                else replace(m, psf=m.psf.sum(axis=0, keepdims=True))
+                for m in flat
+            ),
+        )
 
     def smooth(
-        self, counts: np.ndarray, is_volume: bool, job: Job, track_energy: bool = False, stage: str = 'Smoothing'
+        self,
+        counts: np.ndarray,
+        is_volume: bool,
+        job: Job,
+        track_energy: bool = False,
+        stage: str = "Smoothing",
     ) -> Signal:
         indices = parts(counts.shape, is_volume)
         report = job.stage(stage, len(indices))
@@ -62,7 +75,14 @@ class Smoother:
         def solve(number: int, team: Team) -> History:
             index = indices[number]
             run = self._solve_as_published if self.is_paper else self._solve
-            history = run(counts[index], smoothed[index], index[1], partial(report, number), team, track_energy)
+            history = run(
+                counts[index],
+                smoothed[index],
+                index[1],
+                partial(report, number),
+                team,
+                track_energy,
+            )
             report(number, 1.0)
             return history
 
