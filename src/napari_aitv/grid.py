@@ -43,7 +43,8 @@ def add_blocks(
     sums, weights = rows[0], rows[1]
     for z in range(depth):
         for top in range(0, height, block[1]):
-            rows[:] = 0
+            for x in range(width):
+                sums[x], weights[x] = 0, 0
             for y in range(top, min(top + block[1], height)):
                 value, count = values[z, y], counts[z, y]
                 for x in range(width):

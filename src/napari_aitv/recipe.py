@@ -14,7 +14,6 @@ from napari_aitv.measure.objects import ObjectRule
 from napari_aitv.prepare.kernel import blur_kernel
 from napari_aitv.prepare.sample import take_sample
 from napari_aitv.prepare.stack import Stack
-from napari_aitv.prepare.structure import measure_structure
 from napari_aitv.settings import Settings
 from napari_aitv.smoothing.choose import choose_smoother
 from napari_aitv.smoothing.smoother import Signal, Smoother
@@ -69,16 +68,15 @@ def make_recipe(smoothing: Smoothing, settings: Settings, job: Job) -> tuple[Rec
     job.stage("Choosing the classes")
     plain = scene_of(sample.counts, sample.smoothed, None, job)
     background, settings = choose_background(plain, stack, settings)
-    scene = scene_of(sample.counts, sample.smoothed, background, job)
+    scene = scene_of(sample.counts, sample.smoothed, background, job) if background else plain
     classifier, settings = ClassChoice(scene, stack, smoothing.smoother, settings, job).classifier()
     objects = None
     if settings.objects:
-        objects, settings = _choose_objects(smoothing, settings)
+        objects, settings = _choose_objects(stack, scene, settings)
     return Recipe(settings, smoothing.smoother, background, classifier, objects), scene
 
 
-def _choose_objects(smoothing: Smoothing, settings: Settings) -> tuple[ObjectRule, Settings]:
-    stack = smoothing.stack
+def _choose_objects(stack: Stack, scene: Scene, settings: Settings) -> tuple[ObjectRule, Settings]:
     highest = int(settings.n_classes) - (stack.mask is None)
     if settings.object_class is not None and settings.object_class > max(highest, 1) > 1 - (
         highest > 0
@@ -94,8 +92,7 @@ def _choose_objects(smoothing: Smoothing, settings: Settings) -> tuple[ObjectRul
     spacing = stack.spacing if "Z" in stack.layout.axes else stack.spacing[1:]
     finest = min(stack.spacing[1:])
     if settings.min_size is None:
-        counts = smoothing.sample.counts[:, 0].astype(np.float32, copy=False)
-        width = 0.5 * measure_structure(counts).size * finest
+        width = 0.5 * scene.structure.size * finest
         depth = [max(width, spacing[0]) if stack.pixels.shape[2] > 1 else spacing[0]][
             : len(spacing) - 2
         ]

@@ -246,7 +246,9 @@ class Settings(Mapping[str, Any]):
         for name in changes:
             if name not in _OPTIONS:
                 close = difflib.get_close_matches(name, _OPTIONS, n=1)
-                hint = f"did you mean {close[0]!r}?" if close else f"known are {', '.join(_OPTIONS)}."
+                hint = (
+                    f"did you mean {close[0]!r}?" if close else f"known are {', '.join(_OPTIONS)}."
+                )
                 raise TypeError(f"Unknown setting {name!r}; {hint}")
         changed = copy.copy(self)
         changed._set(changes)

@@ -81,19 +81,14 @@ def choose_width(scene: Scene, size: float, is_dark: bool) -> float:
         return 0.0
     chosen = np.unique(np.linspace(0, len(counts) - 1, _TRIAL_PLANES + 2)[1:-1].round().astype(int))
     counts, smoothed, block = counts[chosen], smoothed[chosen], (1, _TRIAL_BIN, _TRIAL_BIN)
-    soften = (0, size / 24, size / 24)
-    raw = shrink(counts, counts, block)[None, None]
-    image = ndimage.gaussian_filter(shrink(smoothed, counts, block), soften)[None, None]
+    raw, image = (shrink(values, counts, block)[None, None] for values in (counts, smoothed))
+    image = ndimage.gaussian_filter(image, size / 24, axes=(3, 4))
+    candidates = [Background((w / _TRIAL_BIN, w / _TRIAL_BIN), is_dark) for w in widths]
 
-    def levelled_at(width: float) -> np.ndarray:
-        background = Background((width / _TRIAL_BIN, width / _TRIAL_BIN), is_dark)
-        return background.fitted(raw, image).levelled(raw, image, SOLO)
-
-    narrowest = levelled_at(widths[-1])
-    uneven, relief = (np.ptp(np.quantile(a, (0.03, 0.97))) for a in (image - narrowest, narrowest))
-    if uneven < 0.15 * relief:
+    narrowest = candidates[-1].coarse(raw[0, 0], image[0, 0])
+    if _spread(narrowest) < 0.15 * _spread(image):
         return 0.0
-    trials = [image, *map(levelled_at, widths[:-1]), narrowest]
+    trials = [image] + [c.fitted(raw, image).levelled(raw, image, SOLO) for c in candidates]
     edges = np.stack(np.gradient(np.sqrt(image[0, 0]), axis=(1, 2)))
     best, best_fit = 0.0, -np.inf
     for width, levelled in zip([0.0, *widths], trials, strict=True):
@@ -101,6 +96,12 @@ def choose_width(scene: Scene, size: float, is_dark: bool) -> float:
         if fit > best_fit * (_CLEARLY if best == 0 else 1):
             best, best_fit = width, fit
     return best
+
+
+def _spread(values: np.ndarray) -> float:
+    """The range of all but the outermost 3% on each side."""
+    ordered = np.sort(values, axis=None)
+    return float(ordered[-1 - len(ordered) // 33] - ordered[len(ordered) // 33])
 
 
 def _outline_fit(scene: Scene, edges: np.ndarray, is_dark: bool) -> float:

@@ -15,7 +15,7 @@ from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds, object_threshold, tissue_thresholds
 from napari_aitv.job import Job
 from napari_aitv.prepare.stack import Stack
-from napari_aitv.prepare.structure import Structure, measure_structure
+from napari_aitv.prepare.structure import measure_structure
 from napari_aitv.settings import Settings
 from napari_aitv.smoothing.smoother import Smoother
 
@@ -31,7 +31,7 @@ def choose_background(
         width = 0.0
         # With more classes, a wide region may be one of them.
         if settings.n_classes == 2 and stack.n_channels == 1 and settings.thresholds is None:
-            width = choose_width(scene, measure_structure(scene.counts).size, settings.dark_objects)
+            width = choose_width(scene, scene.structure.size, settings.dark_objects)
         settings = settings.replace(background=round(width) * min(pixel))
     if not settings.background:
         return None, settings
@@ -82,7 +82,7 @@ class ClassChoice:
                 self._scene,
                 self._histogram,
                 rule,
-                self._structure.size,
+                self._scene.structure.size,
                 self._model,
                 settings.dark_objects,
                 job,
@@ -92,10 +92,6 @@ class ClassChoice:
     @cached_property
     def _histogram(self) -> Histogram:
         return histogram_of(self._scene, self._job)
-
-    @cached_property
-    def _structure(self) -> Structure:
-        return measure_structure(self._scene.counts[:, 0])
 
     def _class_count(self) -> int:
         """The count asked for, or fewer where the image cannot fill it."""
@@ -109,7 +105,7 @@ class ClassChoice:
             return 1
         if self._asked.threshold_method == "robust" and wanted > 1:
             others = (measure_structure(counts[:, c]) for c in range(1, counts.shape[1]))
-            if self._structure.is_noise and all(other.is_noise for other in others):
+            if self._scene.structure.is_noise and all(other.is_noise for other in others):
                 self._job.warn("The image shows nothing but noise, so the mask is empty.")
                 return 1
         if asked == "auto":
@@ -143,9 +139,13 @@ class ClassChoice:
             if n_classes > 2:
                 return tissue_thresholds(histogram, n_classes, is_dark)
             psf = self._model.psf
-            thin = is_thin(self._structure.size, psf)
+            thin = is_thin(self._scene.structure.size, psf)
             found = object_threshold(histogram, is_dark, thin)
-            if found is not None and psf is not None and (thin or self._structure.contrast < 1):
+            if (
+                found is not None
+                and psf is not None
+                and (thin or self._scene.structure.contrast < 1)
+            ):
                 # Blurred counts cannot show which ripples are noise, so k-means sets a floor.
                 plain = kmeans_thresholds(histogram.value, histogram.count, 2)
                 return (np.minimum if is_dark else np.maximum)(plain, found)

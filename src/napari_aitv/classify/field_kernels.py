@@ -33,6 +33,13 @@ LINE_STEPS, LINE_WEIGHTS = _lines()
 
 
 @kernel
+def _fill(row: ndarray, value: float) -> None:
+    """Unlike `row[:] = value`, this vectorises."""
+    for x in range(len(row)):
+        row[x] = value
+
+
+@kernel
 def add_rings(
     belief: ndarray, y: int, near: float, wide: float, rows: ndarray, score: ndarray
 ) -> None:
@@ -57,9 +64,10 @@ def add_rings(
 
 
 @kernel
-def add_best_line(belief: ndarray, y: int, weight: float, best: ndarray, score: ndarray) -> None:
-    """Add the mean belief along whichever line through the pixel holds the most."""
-    best[:] = 0  # below, the built-in max would compile to a slow masked store
+def line_extremes(belief: ndarray, y: int, most: ndarray, least: ndarray) -> None:
+    """The most and the least mean belief along any of the lines through each pixel."""
+    _fill(most, ZERO)
+    _fill(least, ONE)
     for line in range(len(LINE_STEPS)):
         dy, dx, w = LINE_STEPS[line, :, 0], LINE_STEPS[line, :, 1], LINE_WEIGHTS[line]
         a, b = belief[y + dy[0], REACH + dx[0] :], belief[y - dy[0], REACH - dx[0] :]
@@ -67,11 +75,11 @@ def add_best_line(belief: ndarray, y: int, weight: float, best: ndarray, score: 
         e, f = belief[y + dy[2], REACH + dx[2] :], belief[y - dy[2], REACH - dx[2] :]
         g, h = belief[y + dy[3], REACH + dx[3] :], belief[y - dy[3], REACH - dx[3] :]
         w0, w1, w2, w3 = w[0], w[1], w[2], w[3]
-        for x in range(len(score)):
+        for x in range(belief.shape[1] - 2 * REACH):
             inner = w0 * (a[x] + b[x]) + w1 * (c[x] + d[x])
-            best[x] = np.maximum(inner + w2 * (e[x] + f[x]) + w3 * (g[x] + h[x]), best[x])
-    for x in range(len(score)):
-        score[x] += weight * best[x]
+            along = inner + w2 * (e[x] + f[x]) + w3 * (g[x] + h[x])
+            # The built-in max and min would compile to slow masked stores.
+            most[x], least[x] = np.maximum(along, most[x]), np.minimum(along, least[x])
 
 
 @kernel
@@ -84,44 +92,62 @@ def _exp(x: float) -> float:
 
 
 @kernel
+def _softmax(scores: ndarray, top: ndarray, total: ndarray) -> None:
+    width = scores.shape[1]
+    _fill(top, np.float32(-np.inf))
+    _fill(total, ZERO)
+    for score in scores:
+        for x in range(width):
+            top[x] = np.maximum(top[x], score[x])
+    for score in scores:
+        for x in range(width):
+            score[x] = _exp(score[x] - top[x])
+            total[x] += score[x]
+    for score in scores:
+        for x in range(width):
+            score[x] /= total[x]
+
+
+@kernel
+def _sigmoid(score: ndarray) -> None:
+    for x in range(len(score)):
+        odds = _exp(-abs(score[x]))
+        score[x] = (ONE if score[x] > 0 else odds) / (ONE + odds)
+
+
+@kernel
 def update(
     evidence: ndarray, slopes: ndarray, biases: ndarray, prior: tuple[float, float, float],
-    step: float, old: ndarray, new: ndarray, labels: ndarray, scores: ndarray, rows: ndarray,
-    start: int, stop: int,
+    step: float, old: ndarray, new: ndarray, scores: ndarray, rows: ndarray, start: int, stop: int,
 ) -> None:  # fmt: skip
     """Move the beliefs of rows `start` to `stop` a `step` toward the softmax of their scores.
 
-    A class's score is `biases[k] + slopes[k] @ evidence` and the neighbours' beliefs, weighed
-    by `prior`. With a `step` of 0, `labels` receives the best class instead.
+    A class's score is `biases[k] + slopes[k] @ evidence`, plus its neighbours' beliefs weighed
+    by `prior`. A lone class stands for the second of two, with the first one's score taken off.
     """
-    width, is_last = labels.shape[1], step == 0
+    near, wide, line = prior
+    width, is_pair = scores.shape[1], len(old) == 1
+    sides = np.float32(1 + is_pair)
+    most, least = rows[0], rows[1]
     for y in range(start, stop):
         for k in range(len(old)):
             score = scores[k]
-            score[:] = biases[k]
+            _fill(score, biases[k] - (near + wide + line if is_pair else ZERO))
             for channel in range(len(evidence)):
                 slope, seen = slopes[k, channel], evidence[channel, y]
                 for x in range(width):
                     score[x] += slope * seen[x]
-            if prior[2] != 0:
-                add_rings(old[k], y + REACH, prior[0], prior[1], rows, score)
-                add_best_line(old[k], y + REACH, prior[2], rows[0], score)
-
-        top, total, label = rows[0], rows[1], labels[y]
-        top[:], total[:] = -np.inf, 0
+            if line != 0:
+                add_rings(old[k], y + REACH, sides * near, sides * wide, rows, score)
+                line_extremes(old[k], y + REACH, most, least)
+                for x in range(width):
+                    score[x] += line * (most[x] + (sides - ONE) * least[x])
+        if is_pair:
+            _sigmoid(scores[0])
+        else:
+            _softmax(scores, rows[0], rows[1])
         for k in range(len(old)):
-            score = scores[k]
-            for x in range(width):
-                top[x] = np.maximum(top[x], score[x])
-        for k in range(len(old)):
-            score = scores[k]
-            for x in range(width if is_last else 0):
-                label[x] = k if score[x] == top[x] else label[x]
-            for x in range(0 if is_last else width):
-                score[x] = _exp(score[x] - top[x])
-                total[x] += score[x]
-        for k in range(0 if is_last else len(old)):
             score, before, after = scores[k], old[k, y + REACH, REACH:], new[k, y + REACH, REACH:]
             for x in range(width):
-                after[x] = before[x] + step * (score[x] / total[x] - before[x])
+                after[x] = before[x] + step * (score[x] - before[x])
             new[k, y + REACH, :REACH], after[width:] = after[0], after[width - 1]

@@ -54,13 +54,14 @@ class MeanField:
     def assign(self, scene: Scene, out: ndarray, team: Team) -> None:
         """Label a (channel, 1, Y, X) scene."""
         prior, raw = self.prior, scene.raw()
-        beliefs = _Beliefs(*self._log_likelihood(), out[0], team)
-        steps = [prior.step] * (prior.rounds - 1) + [0.0]
+        beliefs = _Beliefs(*self._log_likelihood(), out.shape[1:], team)
+        steps = [prior.step] * (prior.rounds - 1) + [1.0]
         if self.psf is None:
             weight = prior.counts + prior.smoothed
             evidence = (prior.counts / weight) * raw + (prior.smoothed / weight) * scene.levelled
             for done, step in enumerate(steps):
                 beliefs.advance(evidence, weight, step, prior if done else None)
+            out[0] = beliefs.likeliest()
             return
 
         blur, sharpness = Blur(self.psf, out.shape, team), float((self.psf**2).sum())
@@ -68,6 +69,7 @@ class MeanField:
         for step in steps:
             evidence = self._unblurred(raw[0], scene.counts[0] >= 0, beliefs.now, blur, sharpness)
             beliefs.advance(evidence[None], prior.counts * sharpness, step, prior)
+        out[0] = beliefs.likeliest()
 
     def _log_likelihood(self) -> tuple[ndarray, ndarray]:
         """Its slope in the counts, and its constant. Adding `excess` photons adds that variance."""
@@ -80,7 +82,7 @@ class MeanField:
     ) -> ndarray:
         """The level that each pixel would need to explain the counts, were the rest as believed."""
         ground, objects = self.levels[:, 0].tolist()
-        believed = ground + (objects - ground) * beliefs[1:]
+        believed = ground + (objects - ground) * beliefs
         excess = blur.forward(believed, np.empty_like(believed))
         np.divide(raw, excess, out=excess)
         excess -= 1
@@ -89,21 +91,27 @@ class MeanField:
 
 
 class _Beliefs:
-    """The probability of each class at each pixel of `labels`. They start out even."""
+    """The probability of each class at each pixel, even at first. Of two, the second's alone."""
 
-    def __init__(self, slopes: ndarray, biases: ndarray, labels: ndarray, team: Team) -> None:
-        self._slopes, self._biases, self._labels, self._team = slopes, biases, labels, team
-        shape = (len(slopes), *np.add(labels.shape, 2 * REACH))
-        self._old = np.full(shape, 1 / len(slopes), np.float32)
+    def __init__(
+        self, slopes: ndarray, biases: ndarray, shape: tuple[int, ...], team: Team
+    ) -> None:
+        even = 1 / len(slopes)
+        if len(slopes) == 2:
+            slopes, biases = np.diff(slopes, axis=0), np.diff(biases)
+        self._slopes, self._biases, self._team = slopes, biases, team
+        self._old = np.full((len(slopes), *np.add(shape, 2 * REACH)), even, np.float32)
         self._new = np.empty_like(self._old)
 
     @property
     def now(self) -> ndarray:
         return self._old[:, REACH:-REACH, REACH:-REACH]
 
+    def likeliest(self) -> ndarray:
+        return self.now[0] > 0.5 if len(self.now) == 1 else self.now.argmax(axis=0)
+
     def advance(self, evidence: ndarray, weight: float, step: float, prior: Prior | None) -> None:
-        """One round. A `step` of 0 ends the run, and writes the labels."""
-        old, new, labels = self._old, self._new, self._labels
+        old, new, (_, height, width) = self._old, self._new, self.now.shape
         arguments = (
             np.ascontiguousarray(evidence[:, 0]),
             (weight * self._slopes).astype(np.float32),
@@ -113,10 +121,10 @@ class _Beliefs:
         )
 
         def update_rows(start: int, stop: int) -> None:
-            scores = np.empty((len(old), labels.shape[1]), np.float32)
+            scores = np.empty((len(old), width), np.float32)
             spare = np.empty((2, old.shape[2]), np.float32)
-            update(*arguments, old, new, labels, scores, spare, start, stop)
+            update(*arguments, old, new, scores, spare, start, stop)
 
-        self._team.share(update_rows, len(labels), old.size)
+        self._team.share(update_rows, height, old.size)
         new[:, :REACH], new[:, -REACH:] = new[:, REACH, None], new[:, -REACH - 1, None]
         self._old, self._new = new, old

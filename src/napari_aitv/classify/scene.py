@@ -1,8 +1,11 @@
 """What the classifiers look at."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+
+from napari_aitv.prepare.structure import Structure, measure_structure
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,11 @@ class Scene:
 
     def __getitem__(self, index: object) -> "Scene":
         return Scene(self.counts[index], self.smoothed[index], self.levelled[index])  # type: ignore[index]
+
+    @cached_property
+    def structure(self) -> Structure:
+        """Of the first channel."""
+        return measure_structure(self.counts[:, 0].astype(np.float32, copy=False))
 
     def raw(self) -> np.ndarray:
         """The counts on an even background. Where they are missing, the smoothed image."""

@@ -9,7 +9,6 @@ from napari_aitv.compiled import kernel
 
 SIDE = 4
 FINE_TERMS, COARSE_TERMS = 6, 9
-_MOST_CELLS = 4096
 _BASIS = fft.dct(np.eye(SIDE), norm="ortho", axis=0)
 
 
@@ -33,9 +32,9 @@ class Cells:
     """The largest value but one, which a lone hot pixel does not move."""
 
 
-def sample_cells(planes: np.ndarray) -> Cells:
+def sample_cells(planes: np.ndarray, most: int) -> Cells:
     """Cells spread evenly over the finite parts of `planes`, shape (N, Y, X)."""
-    pixels = _pick(planes).astype(float).reshape(-1, SIDE, SIDE)
+    pixels = _pick(planes, most).astype(float).reshape(-1, SIDE, SIDE)
     statistics = np.empty((5, len(pixels)))
     describe(pixels, _BASIS, statistics)
     lowest = float(pixels.min(initial=np.inf))
@@ -43,7 +42,7 @@ def sample_cells(planes: np.ndarray) -> Cells:
     return Cells(pixels.reshape(-1, SIDE**2), lowest, sharing, *statistics)
 
 
-def _pick(planes: np.ndarray) -> np.ndarray:
+def _pick(planes: np.ndarray, most: int) -> np.ndarray:
     count, rows, columns = len(planes), planes.shape[1] // SIDE, planes.shape[2] // SIDE
     grid = planes[:, : rows * SIDE, : columns * SIDE].reshape(count, rows, SIDE, columns, SIDE)
     usable = None
@@ -53,8 +52,8 @@ def _pick(planes: np.ndarray) -> np.ndarray:
     if available < 16:  # too narrow for squares, so runs of pixels stand in
         values = planes[np.isfinite(planes)]
         runs = values[: len(values) // SIDE**2 * SIDE**2].reshape(-1, SIDE**2)
-        return runs[_spread(len(runs))]
-    chosen = _spread(available) if usable is None else usable[_spread(available)]
+        return runs[_spread(len(runs), most)]
+    chosen = _spread(available, most) if usable is None else usable[_spread(available, most)]
     plane, row, column = np.unravel_index(chosen, (count, rows, columns))
     _, height, width = planes.shape
     corners = (plane * height + row * SIDE) * width + column * SIDE
@@ -62,13 +61,13 @@ def _pick(planes: np.ndarray) -> np.ndarray:
     return planes.take(np.add.outer(corners, within))
 
 
-def _spread(available: int) -> np.ndarray:
-    if available <= _MOST_CELLS:
+def _spread(available: int, most: int) -> np.ndarray:
+    if available <= most:
         return np.arange(available)
     # The jitter keeps the choice from falling in step with the image's width.
-    steps = np.arange(_MOST_CELLS)
+    steps = np.arange(most)
     jitter = steps * 0.6180339887
-    return ((steps + jitter - np.floor(jitter)) * (available / _MOST_CELLS)).astype(int)
+    return ((steps + jitter - np.floor(jitter)) * (available / most)).astype(int)
 
 
 @kernel

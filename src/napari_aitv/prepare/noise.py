@@ -53,16 +53,18 @@ def estimate_camera(
 
     Every step is blind to the image's unit and origin, so scaling or shifting the image
     scales or shifts the camera with it. The exception is `prefer_zero`, which takes the values
-    as they stand unless the noise shows an offset.
+    as they stand unless an offset makes up most of them.
     """
     if gain is not None and offset is not None and read_noise is not None:
         return Camera(gain, offset, read_noise)
-    cells = sample_cells(planes)
+    # With `prefer_zero` the weights are given, and a rougher model serves.
+    cells = sample_cells(planes, 1024 if prefer_zero else 4096)
     curve = _noise_curve(cells) if len(cells.mean) else None
     if curve is None:
         return _noiseless(planes, gain, offset, read_noise, prefer_zero)
 
     level, variance, slope, error = _fit_line(curve)
+    given_gain = gain
     darkest = _darkest_level(cells, curve)
     if gain is None and offset is not None and read_noise is not None and level > offset:
         gain = max(variance - read_noise**2, variance / 100) / (level - offset)
@@ -72,8 +74,10 @@ def estimate_camera(
 
     if offset is None:
         lowest = cells.lowest
-        if prefer_zero and not read_noise and lowest >= 0 and abs(zero) < 0.25 * level:
-            return Camera(gain, 0.0, 0.0)
+        if prefer_zero and not read_noise and lowest >= 0 and zero < 0.75 * level:
+            return Camera(
+                given_gain or (gain if abs(zero) < level / 8 else variance / level), 0.0, 0.0
+            )
         if not read_noise and _rests_on_floor(cells) and zero > lowest - 0.15 * (level - lowest):
             return Camera(gain, lowest, 0.0)
         read_noise = _read_noise(cells, curve, gain) if read_noise is None else read_noise

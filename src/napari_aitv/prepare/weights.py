@@ -40,7 +40,7 @@ def choose_weights(
     # Soft edges would draw false rims of the classes in between; blur has softened them anyway.
     softness = 0.5 / texture / (steps if psf is None else 1)
     if is_joint:  # the channels' left-over noise adds up, and soft edges make false colours
-        strength, softness = 1.6 * strength, softness / 5
+        strength, softness = 2 * strength, softness / 5
     if psf is not None:
         strength *= _contrast_kept(psf, size, axis_weights)
     return Weights(1 / strength, softness)

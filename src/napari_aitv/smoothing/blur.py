@@ -107,7 +107,8 @@ def sum_shifted(
     for start in range(first_run * _RUN, min(stop_run * _RUN, size), _RUN):
         stop = min(start + _RUN, size)
         out = target[start:stop]
-        out[:] = 0
+        for i in range(len(out)):
+            out[i] = 0
         if start + lowest < 0 or stop + highest > size:
             for t in range(len(offsets)):
                 low = max(start, -offsets[t])

@@ -14,21 +14,22 @@ from napari_aitv.smoothing.operators import reflecting_gradient
 from napari_aitv.team import Team, spans
 
 MAX_ITERATIONS = 1000
-TOLERANCE = 0.1
+FIRST_TOLERANCE = 0.09
+TOLERANCE = 0.07  # tighter, since strong smoothing hides more error behind the same residual
 BLURRED_TOLERANCE = 0.2
 STILL = 0.003
 
-_FIRST_BLOCK, _BLOCK = 12, 4  # iterations in one pass through memory, and between checks
+_FIRST_BLOCK, _BLOCK = 8, 4  # iterations in one pass through memory, and between checks
 _BAND = (2**15, 2**21)  # values in a task: worth a thread, yet short enough to cancel at once
 
 
 class PrimalDual:
     """Iterates on `u` and the dual field `z`, all (Z, Y, X). One iteration is::
 
+        q = z + sigma grad(u + theta (u - previous u))
+        z = q - keep prox_edges(q)                      keep = sigma / (sigma + mu)
         x = u - tau grad'z - shift
         u = shrink (x + sqrt(x^2 + pull f))             the Poisson term's proximal step
-        q = z + sigma grad(u + theta (u - previous u))
-        z = q - keep prox_edges(q),  keep = sigma / (sigma + mu)
 
     `tau` is measured in units of the Poisson term's inverse curvature, `level / lam`, so one
     schedule serves every `lam`. It falls like 2 / iteration while `sigma` grows, as the
@@ -44,14 +45,16 @@ class PrimalDual:
         self.u = u
         _start(f, u, model, level, team)
         self._ahead = np.empty((depth, height, width + 1), np.float32)
+        self._ahead[..., 1:], self._ahead[..., 0] = u, u[..., 0]
         self._dual = np.zeros((2 + (depth > 1), *self._ahead.shape), np.float32)
 
         along_z, along_y, along_x = model.axis_weights
         self._weights = np.array([along_y, along_x, along_z * (depth > 1)], np.float32)
+        self._gradient_norm = 4 * float((self._weights**2).sum())
         self._alpha = kernels.ISOTROPIC if model.isotropic else np.float32(model.alpha)
         self._unit = (1.0 if model.stabilised else level) / model.lam
         # Blur leaves some directions with little curvature, so the steps must shrink slowly.
-        self._step, self._acceleration = (1.5, 1.0) if model.psf is None else (0.5, 0.3)
+        self._step, self._acceleration = (1.0, 0.7) if model.psf is None else (0.5, 0.3)
         self.history = History()
         self._rounding = f.size * (1e-5 * (2 * sqrt(level) if model.stabilised else level)) ** 2
 
@@ -81,7 +84,8 @@ class PrimalDual:
         tau = self._step * self._unit
         theta = 1 / sqrt(1 + self._acceleration * self._step)
         self._step *= theta
-        sigma = 1 / (4 * float(self._weights @ self._weights) * tau * theta)
+        # The iteration is stable while tau sigma |grad|^2 stays under 4/3.
+        sigma = 1.3 / (self._gradient_norm * tau)
         fit = tau * self.model.lam
         poisson = (
             (0, 4 * fit * (2 + fit), 1 / (2 + fit))
@@ -107,7 +111,8 @@ class PrimalDual:
         history.residual.extend(residuals.tolist())
         history.iteration.extend(range(done - count + 1, done + 1))
         # With a large alpha, tied edges flip for ever: the residual stalls, but `u` is still.
-        history.converged = bool(residuals[-1] < max(TOLERANCE, STILL / self._step))
+        tolerance = FIRST_TOLERANCE if done <= _FIRST_BLOCK else TOLERANCE
+        history.converged = bool(residuals[-1] < max(tolerance, STILL / self._step))
 
     def energy(self) -> float:
         image = self.u**2 / 4 if self.model.stabilised else self.u

@@ -24,22 +24,29 @@ Vector = tuple[Float, Float, Float]
 
 
 @kernel
-def prox_edges(a: Float, b: Float, c: Float, alpha: Float) -> Vector:
+def _shrunk(a: Float, by: Float) -> Float:
+    return a - min(max(a, -by), by)
+
+
+@kernel
+def prox_edges(a: Float, b: Float, c: Float, alpha: Float, has_c: bool) -> Vector:
     """The proximal operator of the edge penalty, with step 1, at the vector (a, b, c)."""
     if alpha < ZERO:
         factor = ONE - ONE / max(np.sqrt(a * a + b * b + c * c), ONE)
         return a * factor, b * factor, c * factor
-    size_a, size_b, size_c = abs(a), abs(b), abs(c)
-    largest = max(size_a, size_b, size_c)
-    new_a, new_b, new_c = max(size_a - ONE, ZERO), max(size_b - ONE, ZERO), max(size_c - ONE, ZERO)
-    stretch = ONE + alpha / np.sqrt(new_a * new_a + new_b * new_b + new_c * new_c + TINY)
+    new_a, new_b, new_c = _shrunk(a, ONE), _shrunk(b, ONE), _shrunk(c, ONE)
+    squared = TINY + new_a * new_a + new_b * new_b + new_c * new_c
+    stretch = ONE + alpha / np.sqrt(squared)
     # With nothing over 1, the largest component alone may survive.
-    survivor = max(largest - (ONE - alpha), ZERO) if largest <= ONE else ZERO
-    a_wins, b_wins = (size_a == largest) & (size_b < largest), size_b == largest
+    a_wins = abs(a) > abs(b)
+    largest = a if a_wins else b
+    c_wins = has_c & (abs(c) > abs(largest))
+    survivor = _shrunk(c if c_wins else largest, ONE - alpha) if squared <= TINY else ZERO
+    in_plane = ZERO if c_wins else survivor
     return (
-        np.copysign(new_a * stretch + (survivor if a_wins else ZERO), a),
-        np.copysign(new_b * stretch + (survivor if b_wins else ZERO), b),
-        np.copysign(new_c * stretch + (ZERO if a_wins | b_wins else survivor), c),
+        new_a * stretch + (in_plane if a_wins else ZERO),
+        new_b * stretch + (ZERO if a_wins else in_plane),
+        new_c * stretch + (survivor if c_wins else ZERO),
     )
 
 
@@ -89,14 +96,14 @@ def dual_row(
         for x in range(len(here)):
             a = dual_y[x] + sigma_y * (here[x] - north[x])
             b = dual_x[x] + sigma_x * (here[x] - west[x])
-            edge_a, edge_b, _ = prox_edges(a, b, ZERO, alpha)
+            edge_a, edge_b, _ = prox_edges(a, b, ZERO, alpha, False)
             dual_y[x], dual_x[x] = a - keep * edge_a, b - keep * edge_b
         return
     for x in range(len(here)):
         a = dual_y[x] + sigma_y * (here[x] - north[x])
         b = dual_x[x] + sigma_x * (here[x] - west[x])
         c = dual_z[x] + sigma_z * (here[x] - front[x])
-        edge_a, edge_b, edge_c = prox_edges(a, b, c, alpha)
+        edge_a, edge_b, edge_c = prox_edges(a, b, c, alpha, True)
         dual_y[x], dual_x[x], dual_z[x] = a - keep * edge_a, b - keep * edge_b, c - keep * edge_c
 
 
@@ -110,7 +117,7 @@ def sweep(
     Each iteration trails the one before by a row, so the data passes through the cache once.
     At a cut between two bands each iteration must stop a row shorter. Called with
     `start == stop` after both bands, this fills in the wedge that they left.
-    `sums` receives what `primal_row` returns, for each iteration and Y.
+    `sums` gathers what `primal_row` returns, for each iteration and Y.
     """
     depth, height, _ = u.shape
     count = len(schedule)
@@ -119,13 +126,13 @@ def sweep(
         for k in range(count):
             y = lead - k
             low = start + slope * k if start > 0 else 0
-            high = stop - slope * k if stop < height else height
-            if low <= y < high:
-                sums[k, y] = 0
-                for z in range(depth):
-                    moved, pushed = primal_row(f, u, ahead, dual, weights, schedule[k], z, y)
-                    sums[k, y, 0] += moved
-                    sums[k, y, 1] += pushed
-            if (low <= y <= high) if start == stop else (low + (start > 0) <= y < high):
+            high = stop - slope * k if stop < height else height + 1
+            if low <= y < min(high, height):
                 for z in range(depth):
                     dual_row(ahead, dual, weights, schedule[k], alpha, z, y)
+            # A primal row needs the dual row below it, and so runs one behind.
+            if low + (slope > 0) <= y < high + (slope < 0):
+                for z in range(depth):
+                    moved, pushed = primal_row(f, u, ahead, dual, weights, schedule[k], z, y - 1)
+                    sums[k, y - 1, 0] += moved
+                    sums[k, y - 1, 1] += pushed

@@ -22,7 +22,7 @@ class Signal:
 
     counts: np.ndarray
     smoothed: np.ndarray
-    history: tuple[History, ...] = ()
+    history: tuple[History, ...]
 
 
 @dataclass(frozen=True)
