@@ -4,10 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_aitv.chunked.run import segment_to_zarr
+    from napari_aitv.io.files import read_image
     from napari_aitv.measure.scores import dice, psnr
     from napari_aitv.pipeline import segment, smooth
     from napari_aitv.plugin.console import segment_layer
-    from napari_aitv.prepare.psf import gaussian_psf, motion_psf
+    from napari_aitv.prepare.psf import bead_psf, gaussian_psf, motion_psf
     from napari_aitv.result import Result
     from napari_aitv.settings import Settings
 
@@ -15,12 +17,15 @@ __version__ = "0.1.0"
 __all__ = [
     "Result",
     "Settings",
+    "bead_psf",
     "dice",
     "gaussian_psf",
     "motion_psf",
     "psnr",
+    "read_image",
     "segment",
     "segment_layer",
+    "segment_to_zarr",
     "smooth",
 ]
 
@@ -28,12 +33,15 @@ __all__ = [
 _HOMES = {
     "Result": "result",
     "Settings": "settings",
+    "bead_psf": "prepare.psf",
     "dice": "measure.scores",
     "gaussian_psf": "prepare.psf",
     "motion_psf": "prepare.psf",
     "psnr": "measure.scores",
+    "read_image": "io.files",
     "segment": "pipeline",
     "segment_layer": "plugin.console",
+    "segment_to_zarr": "chunked.run",
     "smooth": "pipeline",
 }
 

@@ -24,6 +24,11 @@ class Job(Team):
         if message not in self.warnings:
             self.warnings.append(message)
 
+    def tell(self, stage: str, fraction: float) -> None:
+        """Report progress that is counted elsewhere."""
+        if self._progress is not None:
+            self._progress(stage, fraction)
+
     def stage(self, name: str, parts: int = 1) -> Callable[[int, float], None]:
         """Begin a stage. Any thread may tell the returned function how far a part has come."""
         done, total = [0.0] * parts, 0.0

@@ -10,10 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_aitv.job import Job, Progress
-from napari_aitv.prepare.stack import load, open_stack
-from napari_aitv.recipe import Smoothing, run_smoothing
+from napari_aitv.lazy import is_lazy
+from napari_aitv.prepare.memory import fits
+from napari_aitv.prepare.stack import Stack, bytes_needed, load, open_stack
+from napari_aitv.recipe import run_smoothing
 from napari_aitv.result import Result, smoothed_image
 from napari_aitv.settings import Settings
+
+_MOST_FOR_LAZY = 2**32  # bytes of working memory
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -98,8 +102,9 @@ def smooth(
     **options: Any,
 ) -> np.ndarray:
     """Stage one of `segment` alone: the smoothed image, in the input's shape and units."""
+    settings = Settings().replace(**options)
     with Job(progress, workers) as job:
-        smoothing = _smooth(image, mask, Settings().replace(**options), job)
+        smoothing = run_smoothing(load(open_stack(image, mask, settings), settings), settings, job)
     for message in smoothing.warnings:
         warnings.warn(message, stacklevel=2)
     return smoothed_image(smoothing)
@@ -107,13 +112,18 @@ def smooth(
 
 def run(image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool = False) -> Result:
     """`segment` within a job, which collects the warnings."""
-    smoothing = _smooth(image, mask, settings, job, track_energy)
-    return Result(smoothing, smoothing.settings, job)
+    return run_on(open_stack(image, mask, settings), settings, job, track_energy)
 
 
-def _smooth(
-    image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool = False
-) -> Smoothing:
-    stack = load(open_stack(image, mask, settings), settings)
-    settings = settings.replace(axes=settings.axes or stack.given_axes)
-    return run_smoothing(stack, settings, job, track_energy=track_energy)
+def run_on(stack: Stack, settings: Settings, job: Job, track_energy: bool = False) -> Result:
+    smoothing = run_smoothing(load(stack, settings), settings, job, track_energy=track_energy)
+    return Result(smoothing, settings, job)
+
+
+def suits_chunks(image: Any, mask: Any, settings: Settings) -> bool:
+    """Whether a run is better made in chunks: it would not fit, or its large input is on disk."""
+    if settings.preset == "paper" or settings.per_slice:
+        return False
+    stack = open_stack(image, mask, settings)
+    needed = bytes_needed(stack, settings)
+    return not fits(needed) or (is_lazy(stack.pixels) and needed > _MOST_FOR_LAZY)

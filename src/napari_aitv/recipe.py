@@ -1,7 +1,7 @@
 """Every choice of a run, made on a sample, as one thing that labels any part of the stack."""
 
 from dataclasses import dataclass
-from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from napari_aitv.measure.objects import ObjectRule
 from napari_aitv.prepare.kernel import blur_kernel
 from napari_aitv.prepare.sample import take_sample
 from napari_aitv.prepare.stack import Stack
-from napari_aitv.settings import Settings
+from napari_aitv.settings import AFTER_SMOOTHING, AS_PUBLISHED, Settings
 from napari_aitv.smoothing.choose import choose_smoother
 from napari_aitv.smoothing.smoother import Signal, Smoother
 
@@ -25,7 +25,7 @@ class Smoothing:
 
     stack: Stack
     settings: Settings
-    """Complete for stage one, and as asked for the rest."""
+    """Complete for stage one."""
     smoother: Smoother
     sample: Signal
     whole: Signal | None
@@ -36,6 +36,7 @@ class Smoothing:
 def run_smoothing(
     stack: Stack, settings: Settings, job: Job, *, whole: bool = True, track_energy: bool = False
 ) -> Smoothing:
+    settings = settings.replace(axes=stack.given_axes)
     psf = blur_kernel(stack, settings)
     sample = stack if settings.preset == "paper" else take_sample(stack, settings, psf, job)
     smoother, settings, counts = choose_smoother(sample, settings, psf, job)
@@ -61,10 +62,24 @@ class Recipe:
     def scene(self, signal: Signal, job: Job) -> Scene:
         return scene_of(signal.counts, signal.smoothed, self.background, job)
 
+    def label(self, part: Stack, job: Job) -> np.ndarray:
+        """The (frame, Z, Y, X) classes of any part of the stack that is in memory."""
+        signal = self.smoother.smooth(self.smoother.count(part, job), part.is_volume, job)
+        return self.classifier.label(self.scene(signal, job), part.mask, part.is_volume, job)
 
-def make_recipe(smoothing: Smoothing, settings: Settings, job: Job) -> tuple[Recipe, Scene]:
-    """The recipe, and the sample as it sees it."""
+
+def make_recipe(smoothing: Smoothing, asked: Settings, job: Job) -> tuple[Recipe, Scene]:
+    """The recipe, and the sample as it sees it. `asked` is the request, before any choice."""
     stack, sample = smoothing.stack, smoothing.sample
+    # Published weights assume none of our additions.
+    is_published = asked.preset == "paper" or asked.lam is not None
+    defaults: dict[str, Any] = AS_PUBLISHED if is_published else {"threshold_method": "robust"}
+    settings = smoothing.settings.replace(
+        **{
+            name: defaults.get(name) if asked[name] is None else asked[name]
+            for name in AFTER_SMOOTHING
+        }
+    )
     job.stage("Choosing the classes")
     plain = scene_of(sample.counts, sample.smoothed, None, job)
     background, settings = choose_background(plain, stack, settings)
@@ -77,31 +92,15 @@ def make_recipe(smoothing: Smoothing, settings: Settings, job: Job) -> tuple[Rec
 
 
 def _choose_objects(stack: Stack, scene: Scene, settings: Settings) -> tuple[ObjectRule, Settings]:
-    highest = int(settings.n_classes) - (stack.mask is None)
-    if settings.object_class is not None and settings.object_class > max(highest, 1) > 1 - (
-        highest > 0
-    ):
-        raise ValueError(f"object_class={settings.object_class}, but the labels end at {highest}.")
-    # With one class there is only ground, and no object.
-    label = (
-        highest + (settings.n_classes == 1)
-        if settings.object_class is None
-        else settings.object_class
-    )
-
-    spacing = stack.spacing if "Z" in stack.layout.axes else stack.spacing[1:]
-    finest = min(stack.spacing[1:])
-    if settings.min_size is None:
-        width = 0.5 * scene.structure.size * finest
-        depth = [max(width, spacing[0]) if stack.pixels.shape[2] > 1 else spacing[0]][
-            : len(spacing) - 2
-        ]
-        settings = settings.replace(min_size=float(f"{width**2 * prod(depth):.3g}"))
-    rule = ObjectRule(
-        label=label,
-        min_pixels=(settings.min_size or 0) / prod(spacing) - 1e-9,
-        fill_holes=settings.fill_holes,
-        split=settings.split,
-        spacing=tuple(size / finest for size in stack.spacing),
-    )
-    return rule, settings
+    # A lone class is all ground, so the objects' class is then one that does not occur.
+    highest = max(int(settings.n_classes), 2) - (stack.mask is None)
+    label = highest if settings.object_class is None else settings.object_class
+    if label > highest and settings.n_classes != 1:
+        raise ValueError(f"object_class={label}, but the labels end at {highest}.")
+    spacing = np.array(stack.spacing) / min(stack.spacing[1:])
+    min_size = settings.min_size
+    if min_size is None:  # half as wide as the structures, along each axis
+        widths = np.clip(0.5 * scene.structure.size / spacing, 1, stack.pixels.shape[2:])
+        min_size = round(float(widths.prod()))
+    rule = ObjectRule(label, min_size, settings.fill_holes, settings.split, tuple(spacing))
+    return rule, settings.replace(min_size=min_size)

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.classify.choose import ClassChoice
 from napari_aitv.classify.classifier import near_data
-from napari_aitv.classify.scene import Scene
+from napari_aitv.classify.per_plane import label_each_plane
 from napari_aitv.job import Job
 from napari_aitv.measure.objects import number_objects
 from napari_aitv.measure.tables import Sums, Table
@@ -42,26 +41,26 @@ class Result:
         self._stack, self._workers = smoothing.stack, job.size
         recipe, scene = make_recipe(smoothing, asked, job)
         self._scene = scene if smoothing.sample is self._signal else recipe.scene(self._signal, job)
-        self.settings: Settings = recipe.settings
-        self.thresholds: np.ndarray | None = None
+        self._recipe, stack, settings = recipe, self._stack, recipe.settings
+
+        thresholds = None if settings.thresholds is None else np.array(settings.thresholds)
         if asked.per_slice and asked.thresholds is None:
-            self.settings = self.settings.replace(
-                thresholds=None,
-                n_classes=asked.n_classes if asked.n_classes != "auto" else self.settings.n_classes,
+            settings = settings.replace(thresholds=None)
+            self._labels, thresholds = label_each_plane(
+                self._scene, stack, recipe.smoother, settings, job
             )
-            self._labels = self._label_each_plane(job)
         else:
-            self._labels = recipe.classifier.label(
-                self._scene, self._stack.mask, self._stack.is_volume, job
-            )
-            if self.settings.thresholds is not None:
-                self.thresholds = np.array(self.settings.thresholds)
+            self._labels = recipe.classifier.label(self._scene, stack.mask, stack.is_volume, job)
+        self.settings: Settings = settings
+        self.thresholds: np.ndarray | None = thresholds
         self.labels: np.ndarray = self._unpacked(self._labels)
 
         self.objects: np.ndarray | None = None
         if recipe.objects:
-            job.stage("Finding objects")
-            self._objects = number_objects(self._labels, recipe.objects)
+            report = job.stage("Finding objects")
+            self._objects = number_objects(
+                self._labels, recipe.objects, lambda done: report(0, done)
+            )
             self.objects = self._unpacked(self._objects)
         self.warnings: tuple[str, ...] = tuple(dict.fromkeys([*smoothing.warnings, *job.warnings]))
 
@@ -123,11 +122,7 @@ class Result:
     @property
     def photons(self) -> float | None:
         """The estimated mean number of photons per pixel; None for `preset="paper"`."""
-        smoother = self._smoothing.smoother
-        if smoother.is_paper:
-            return None
-        pairs = zip(smoother.levels, smoother.cameras, strict=True)
-        return max(float(np.mean([n - (c.offset - c.zero) / c.gain for n, c in pairs])), 0.0)
+        return self._smoothing.smoother.photons
 
     def reclassify(self, n_classes: int | str | None = None, **changes: Any) -> "Result":
         """Label the same smoothed image anew.
@@ -137,27 +132,19 @@ class Result:
         """
         if n_classes is not None:
             changes["n_classes"] = n_classes
+        implied: dict[str, Any] = {}
+        if changes.get("thresholds") is not None:
+            implied = {"n_classes": "auto", "refine": None, "background": self.settings.background}
+        elif changes.keys() & {"n_classes", "threshold_method"}:
+            implied = {"thresholds": None}
+        asked = self._asked.replace(**implied | changes)
+        if early := sorted(changes.keys() - set(AFTER_SMOOTHING)):
+            raise ValueError(f"{early[0]} changes the smoothing; call segment again to set it.")
         with Job(workers=self._workers) as job:
-            result = self.relabel(changes, job)
+            result = relabel(self, asked, job)
         for message in job.warnings:
             warnings.warn(message, stacklevel=2)
         return result
-
-    def relabel(self, changes: dict[str, Any], job: Job) -> "Result":
-        """`reclassify` within a job, for the plugin."""
-        implied: dict[str, Any] = {}
-        if changes.get("thresholds") is not None:
-            implied = {"n_classes": "auto", "refine": False, "background": self.settings.background}
-        elif "n_classes" in changes or "threshold_method" in changes:
-            implied = {"thresholds": None}
-            if self._asked.thresholds is not None:
-                implied |= {
-                    name: self._smoothing.settings[name] for name in ("refine", "background")
-                }
-        settings = self._asked.replace(**implied | changes)
-        if early := sorted(set(changes) - set(AFTER_SMOOTHING)):
-            raise ValueError(f"{early[0]} changes the smoothing; call segment again to set it.")
-        return Result(self._smoothing, settings, job)
 
     def __repr__(self) -> str:
         return f"<Result: {self.settings.n_classes} classes, labels of shape {self.labels.shape}>"
@@ -167,36 +154,15 @@ class Result:
         return int(self._stack.mask is not None)
 
     def _class_sums(self, values: np.ndarray) -> Sums:
-        return Sums.of(
-            self._labels,
-            max(int(self.settings.n_classes) + self._first_label, int(self._labels.max()) + 1),
-            values,
-        )
+        return Sums.of(self._labels, int(self.settings.n_classes) + self._first_label, values)
 
     def _unpacked(self, labels: np.ndarray) -> np.ndarray:
         return self._stack.label_layout.unpack(labels[:, None])
 
-    def _label_each_plane(self, job: Job) -> np.ndarray:
-        stack, count = self._stack, int(self.settings.n_classes)
-        labels = np.empty(self._scene.counts[:, 0].shape, np.uint8)
-        thresholds = np.full((*labels.shape[:2], count - 1), np.nan)
-        report, flat = job.stage("Labelling"), self._smoothing.smoother.in_plane()
-        with Job(workers=job.size) as quiet:  # empty planes are ordinary, and need no warning
-            for done, (frame, z) in enumerate(np.ndindex(labels.shape[:2]), 1):
-                plane: Scene = self._scene[frame : frame + 1, :, z : z + 1]
-                mask = None if stack.mask is None else stack.mask[frame, z : z + 1]
-                if (plane.counts >= 0).all(axis=1).any():
-                    classifier, chosen = ClassChoice(
-                        plane, stack, flat, self.settings, quiet
-                    ).classifier()
-                    classifier.label_part(plane[0], mask, labels[frame, z : z + 1], quiet)
-                    thresholds[frame, z, : len(chosen.thresholds or ())] = chosen.thresholds or ()
-                else:
-                    labels[frame, z] = 0 if mask is None else mask[0]
-                report(0, done / thresholds[..., 0:0].shape[0] / labels.shape[1])
-        if stack.n_channels == 1:
-            self.thresholds = thresholds.reshape(labels.shape[0] * labels.shape[1], count - 1)
-        return labels
+
+def relabel(result: Result, asked: Settings, job: Job) -> Result:
+    """`Result.reclassify` within a job. Only the options that act after the smoothing count."""
+    return Result(result._smoothing, asked, job)
 
 
 def smoothed_image(smoothing: Smoothing, values: np.ndarray | None = None) -> np.ndarray:

@@ -60,6 +60,13 @@ def _class_count(name: str, value: Any) -> int | str:
     return whole(1, MAX_CLASSES)(name, value)
 
 
+def _background(name: str, value: Any) -> float:
+    width = not_negative(name, value)
+    if 0 < width < 3:
+        raise ValueError(f"{name} must be 0, or a width of at least 3 pixels, not {width:g}.")
+    return width
+
+
 def _axes(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise TypeError(f"{name} must be a string such as 'ZYX', not {value!r}.")
@@ -142,8 +149,8 @@ class Settings(Mapping[str, Any]):
 
     background: float | None = _option(
         None,
-        not_negative,
-        "Level an uneven background wider than this, in the unit of spacing; 0 leaves it.",
+        _background,
+        "Level the background, keeping objects up to this many pixels wide; 0 leaves it as it is.",
     )
     dark_objects: bool = _option(
         False, flag, "The objects are dark on a bright ground, so the brightest class is 0."
@@ -164,9 +171,7 @@ class Settings(Mapping[str, Any]):
     object_class: int | None = _option(
         None, whole(0, MAX_CLASSES), "The label that is turned into objects; the highest if unset."
     )
-    min_size: float | None = _option(
-        None, not_negative, "Drop objects of less area or volume, in the unit of spacing."
-    )
+    min_size: float | None = _option(None, not_negative, "Drop objects of fewer pixels than this.")
     fill_holes: bool = _option(True, flag, "Fill the holes in objects.")
     split: bool = _option(True, flag, "Split touching objects at their necks.")
 
@@ -253,6 +258,11 @@ class Settings(Mapping[str, Any]):
         changed = copy.copy(self)
         changed._set(changes)
         return changed
+
+    def for_other_images(self, spacing: Any) -> "Settings":
+        """A blur in physical units takes along the pixel size that it was set for."""
+        is_physical = self.blur_sigma is not None or self.optics is not None
+        return self.replace(spacing=self.spacing or spacing) if is_physical else self
 
     def to_dict(self) -> dict[str, Any]:
         """The options as numbers, strings and lists."""

@@ -4,16 +4,17 @@ import json
 from pathlib import Path
 from typing import Any
 
-from napari_aitv.atomic import atomic_file
+from napari_aitv.atomic import atomic_path
 
 VERSION = 1
+RECORD_FORMAT = "napari-aitv record"
 
 
 def write(path: Path, options: dict[str, Any]) -> None:
     # A line per option keeps a large kernel from burying the rest.
     entries = {"version": VERSION, **options}.items()
     lines = [f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in entries]
-    with atomic_file(path) as draft:
+    with atomic_path(path) as draft:
         draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
@@ -25,6 +26,10 @@ def read(path: Path) -> dict[str, Any]:
         raise ValueError(f"it is not valid JSON ({error}).") from None
     if not isinstance(stored, dict) or "version" not in stored:
         raise ValueError(f'it must be a JSON object that holds "version": {VERSION}.')
+    if stored.get("format") == RECORD_FORMAT:  # the record of a batch run holds its settings
+        if not isinstance(stored.get("settings"), dict):
+            raise ValueError("it is the record of a run that did not finish.")
+        stored = {"version": stored.get("settings_version"), **stored["settings"]}
     version = stored.pop("version")
     if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
         raise ValueError(f'"version" must be a whole number from 1, not {version!r}.')

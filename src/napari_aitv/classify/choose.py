@@ -26,21 +26,16 @@ _PIXELS_FOR_LEVELS = 2**16
 def choose_background(
     scene: Scene, stack: Stack, settings: Settings
 ) -> tuple[Background | None, Settings]:
-    pixel = stack.spacing[1:]
     if settings.background is None:
         width = 0.0
         # With more classes, a wide region may be one of them.
         if settings.n_classes == 2 and stack.n_channels == 1 and settings.thresholds is None:
             width = choose_width(scene, scene.structure.size, settings.dark_objects)
-        settings = settings.replace(background=round(width) * min(pixel))
+        settings = settings.replace(background=round(width))
     if not settings.background:
         return None, settings
-    widths = settings.background / pixel[0], settings.background / pixel[1]
-    if min(widths) < 3:
-        raise ValueError(
-            f"background={settings.background:g} is {min(widths):.2g} pixels wide; "
-            "it must be wider than the objects, and is in the unit of spacing."
-        )
+    tall, wide = np.array(stack.spacing[1:]) / min(stack.spacing[1:])
+    widths = settings.background / tall, settings.background / wide
     return Background(widths, settings.dark_objects).fitted(scene.counts, scene.smoothed), settings
 
 
@@ -52,6 +47,8 @@ class ClassChoice:
     ) -> None:
         self._scene, self._smoother, self._job, self._is_rgb = scene, smoother, job, stack.is_rgb
         self._model, self._asked = smoother.models[0], settings
+        if scene.counts.shape[2] == 1 and stack.is_volume:  # one plane of a volume
+            self._model = self._model.in_plane()
         self._is_grey = stack.n_channels == 1
         if settings.thresholds is not None and not self._is_grey:
             raise ValueError(

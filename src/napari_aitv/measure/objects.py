@@ -1,5 +1,6 @@
 """From one class to numbered objects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,14 +20,16 @@ class ObjectRule:
     spacing: tuple[float, ...]
     """Along Z, Y and X, in units of the finest of them."""
 
-    def find(self, labels: np.ndarray) -> np.ndarray:
+    def find(self, labels: np.ndarray, report: Callable[[float], None]) -> np.ndarray:
         """Number the objects of a (Z, Y, X) array from 1, small ones included."""
         region = labels == self.label
         if self.fill_holes:
             region = _filled(region)
         objects, count = ndimage.label(region)
         if self.split:
-            for number, box in enumerate(ndimage.find_objects(objects), 1):
+            boxes = ndimage.find_objects(objects)
+            for number, box in enumerate(boxes, 1):
+                report(number / len(boxes))
                 inside = objects[box] == number
                 pieces = self._pieces(inside)
                 if pieces is not None:
@@ -71,15 +74,24 @@ def new_numbers(sizes: np.ndarray, min_pixels: float) -> np.ndarray:
     return (np.cumsum(kept) * kept).astype(np.min_scalar_type(int(kept.sum())))
 
 
-def number_objects(labels: np.ndarray, rule: ObjectRule) -> np.ndarray:
+def number_objects(
+    labels: np.ndarray,
+    rule: ObjectRule,
+    report: Callable[[float], None] = lambda done: None,
+    drop_small: bool = True,
+) -> np.ndarray:
     """The objects of (frame, Z, Y, X) labels. No two frames share a number."""
     objects, count = np.empty(labels.shape, np.int32), 0
-    for frame, out in zip(labels, objects, strict=True):
-        found = rule.find(frame)
-        out[...] = np.where(found > 0, found + count, 0)
-        count += int(found.max())
-    sizes = sum(
-        np.bincount(plane.ravel(), minlength=count + 1)
-        for plane in objects.reshape(-1, *objects.shape[2:])
-    )
-    return new_numbers(np.asarray(sizes), rule.min_pixels)[objects]
+    for frame, out in enumerate(objects):
+        out[...] = rule.find(
+            labels[frame], lambda done, at=frame: report((at + done) / len(labels))
+        )  # type: ignore[misc]
+        found = int(out.max())
+        np.add(out, count, out=out, where=out > 0)
+        count += found
+    if not drop_small:
+        return objects
+    sizes = np.zeros(count + 1, np.int64)
+    for plane in objects.reshape(-1, *objects.shape[2:]):
+        sizes += np.bincount(plane.ravel(), minlength=count + 1)
+    return new_numbers(sizes, rule.min_pixels)[objects]

@@ -26,8 +26,13 @@ def free_bytes() -> int:
     return free
 
 
+def fits(needed: float) -> bool:
+    return needed <= _ALWAYS_FITS or needed <= free_bytes()
+
+
 def require_memory(needed: float, what: str, mend: str) -> None:
-    if needed > _ALWAYS_FITS and needed > (free := free_bytes()):
+    if not fits(needed):
+        free = free_bytes()
         raise TooLargeError(
             f"{what} needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
             f"is free. {mend}"

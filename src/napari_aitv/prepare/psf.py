@@ -124,7 +124,7 @@ def _centred(spot: np.ndarray, centre: np.ndarray) -> np.ndarray:
     for axis, middle in enumerate(centre):
         profile = spot.sum(axis=tuple(set(range(spot.ndim)) - {axis}))
         distance = np.abs(np.arange(len(profile)) - middle)
-        reach = round(np.quantile(distance, 0.99, weights=profile, method="inverted_cdf"))
+        reach = int(np.rint(np.quantile(distance, 0.99, weights=profile, method="inverted_cdf")))
         steps.append(middle + np.arange(-reach, reach + 1))
     places = np.meshgrid(*steps, indexing="ij")
     kernel = np.maximum(ndimage.map_coordinates(spot, places, order=3, mode="grid-constant"), 0)

@@ -46,7 +46,7 @@ def take_sample(stack: Stack, settings: Settings, psf: np.ndarray | None, job: J
 
 def _block_shape(stack: Stack, settings: Settings, psf: np.ndarray | None) -> tuple[int, ...]:
     side = 256 if stack.is_volume else 512
-    side = max(side, int(3 * (settings.background or 0) / min(stack.spacing[1:])))
+    side = max(side, int(3 * (settings.background or 0)))
     wanted = np.maximum([8 if stack.is_volume else 1, side, side], 1 if psf is None else psf.shape)
     return (1, *np.minimum(wanted, stack.pixels.shape[2:]).tolist())
 

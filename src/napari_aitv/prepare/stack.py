@@ -126,8 +126,10 @@ def without_grey_copies(stack: Stack) -> Stack:
     if not stack.is_rgb:
         return stack
     red = stack.pixels[:, :1]
-    if not ((stack.pixels == red) | (red != red)).all():
-        return stack
+    # A glance at one row tells most colour images, and spares them the full comparison.
+    for part in ((0, slice(None), 0, red.shape[3] // 2), ...):
+        if not ((stack.pixels[part] == red[part]) | (red[part] != red[part])).all():
+            return stack
     return replace(stack, pixels=red, layout=stack.layout.without(CHANNELS), is_rgb=False)
 
 

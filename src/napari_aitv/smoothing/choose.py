@@ -11,7 +11,7 @@ from napari_aitv.prepare.photons import count_photons
 from napari_aitv.prepare.stack import Stack
 from napari_aitv.prepare.structure import measure_structure
 from napari_aitv.prepare.weights import ALPHA, choose_weights
-from napari_aitv.settings import AS_PUBLISHED, Settings, once_or_each, per_channel
+from napari_aitv.settings import Settings, once_or_each, per_channel
 from napari_aitv.smoothing.model import Model
 from napari_aitv.smoothing.smoother import Smoother
 
@@ -57,7 +57,7 @@ def choose_smoother(
     lam, mu = _given_or(settings, "lam", lam), _given_or(settings, "mu", mu)
 
     settings = settings.replace(
-        **_switches(settings),
+        stabilize=settings.lam is None if settings.stabilize is None else settings.stabilize,
         **{name: once_or_each(getattr(camera, name) for camera in cameras) for name in _CAMERA},
         lam=once_or_each(lam),
         mu=once_or_each(mu),
@@ -75,17 +75,6 @@ def choose_smoother(
         for c in channels
     )
     return Smoother(cameras, models, tuple(levels)), settings, photons.counts
-
-
-def _switches(settings: Settings) -> dict:
-    """Our additions are on, unless `lam` is given: its published values assume none of them."""
-    defaults = {"stabilize": True, "threshold_method": "robust", "refine": None, "background": None}
-    return {
-        name: (default if settings.lam is None else AS_PUBLISHED[name])
-        if settings[name] is None
-        else settings[name]
-        for name, default in defaults.items()
-    }
 
 
 def _steps(settings: Settings) -> int:
@@ -146,7 +135,7 @@ def _as_published(
     lam = _given_or(settings, "lam", 1.25 * np.sqrt(photons) / settings.smoothing)
     mu = _given_or(settings, "mu", np.full(len(lam), 0.5 if len(lam) == 1 else 0.05))
     settings = settings.replace(
-        **AS_PUBLISHED,
+        stabilize=False,
         lam=once_or_each(lam),
         mu=once_or_each(mu),
         alpha=0.3 if settings.alpha is None else settings.alpha,

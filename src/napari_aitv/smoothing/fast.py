@@ -150,6 +150,7 @@ def solve(
     team: Team,
     *,
     level: float,
+    iterations: int | None = None,
     track_energy: bool = False,
 ) -> History:
     """Smooth `f`, a float32 (Z, Y, X) array whose typical value is `level`, into `u`."""
@@ -161,6 +162,8 @@ def solve(
             solver.advance(count, lambda: report(solver.iteration / (solver.iteration + 12)))
             if track_energy:
                 history.energy.append(solver.energy())
+        if iterations is not None:
+            history.converged = solver.iteration >= iterations
     if model.stabilised:
         u *= u
         u *= 0.25

@@ -1,6 +1,6 @@
 """The energy that stage one minimises, and the record of a solver's run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,11 @@ class Model:
     psf: np.ndarray | None = None
     stabilised: bool = False
     axis_weights: tuple[float, ...] = (1.0, 1.0, 1.0)
+
+    def in_plane(self) -> "Model":
+        """As it appears in a single Z slice."""
+        psf = None if self.psf is None else self.psf.sum(axis=0, keepdims=True)
+        return replace(self, psf=psf, axis_weights=(0.0, *self.axis_weights[1:]))
 
     def energy(self, f: np.ndarray, blurred: np.ndarray, slope: np.ndarray) -> float:
         """The energy, given `blurred = Au` and `slope = grad u`."""

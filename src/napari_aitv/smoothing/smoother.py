@@ -1,7 +1,7 @@
 """Stage one with every choice made, ready for a whole stack or any chunk of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -34,6 +34,16 @@ class Smoother:
     levels: tuple[float, ...]
     """The mean count."""
     is_paper: bool = False
+    iterations: int | None = None
+    """Run exactly so many, instead of stopping on the residual."""
+
+    @property
+    def photons(self) -> float | None:
+        """The mean number per pixel; None for the published method, which does not count them."""
+        if self.is_paper:
+            return None
+        shifts = [(camera.offset - camera.zero) / camera.gain for camera in self.cameras]
+        return max(float(np.mean(np.subtract(self.levels, shifts))), 0.0)
 
     def count(self, stack: Stack, team: Team) -> np.ndarray:
         if not self.is_paper:
@@ -46,19 +56,6 @@ class Smoother:
     def zero_and_gain(self) -> np.ndarray:
         """Per channel: `image value = zero + gain * count`."""
         return np.array([(camera.zero, camera.gain) for camera in self.cameras]).T
-
-    def in_plane(self) -> "Smoother":
-        """As it appears to a classifier that sees one plane."""
-        flat = [replace(m, axis_weights=(0.0, *m.axis_weights[1:])) for m in self.models]
-        return replace(
-            self,
-            models=tuple(
-                m
-                if m.psf is None or m.psf.ndim < 3
-                else replace(m, psf=m.psf.sum(axis=0, keepdims=True))
-                for m in flat
-            ),
-        )
 
     def smooth(
         self,
@@ -99,7 +96,16 @@ class Smoother:
         team: Team, track_energy: bool,
     ) -> History:  # fmt: skip
         model, level = self.models[channel], self.levels[channel]
-        return fast.solve(f, out, model, report, team, level=level, track_energy=track_energy)
+        return fast.solve(
+            f,
+            out,
+            model,
+            report,
+            team,
+            level=level,
+            iterations=self.iterations,
+            track_energy=track_energy,
+        )
 
     def _solve_as_published(
         self, f: np.ndarray, out: np.ndarray, channel: int, report: Callable[[float], Any],

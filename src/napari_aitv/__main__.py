@@ -1,0 +1,7 @@
+"""`python -m napari_aitv` is the `aitv` command."""
+
+import sys
+
+from napari_aitv.batch.command import main
+
+sys.exit(main())

@@ -1,0 +1,45 @@
+"""A picture for checking a result at a glance."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from napari_aitv.atomic import atomic_path
+from napari_aitv.prepare.axes import CHANNELS, Layout
+
+_WIDEST = 1500  # pixels
+
+
+def write_overview(path: Path, image: Any, labels: Any, axes: str, title: str) -> None:
+    """The middle plane, alone and under its labels."""
+    layout = Layout(axes, image.shape)
+    plane = _middle_plane(layout.pack(image))
+    marks = _middle_plane(layout.without(CHANNELS).pack(labels))[..., 0].astype(int)
+    finite = plane[np.isfinite(plane)].astype(float)
+    low, high = np.quantile(finite, (0.005, 0.995)) if finite.size else (0, 1)
+    scaled = np.nan_to_num(np.clip((plane - low) / (high - low or 1), 0, 1))
+    shown = (
+        scaled[..., :3]
+        if layout.size("S") >= 3
+        else scaled[..., : 1 if "S" in axes else None].max(axis=2, keepdims=True).repeat(3, 2)
+    )
+    colours = np.array(colormaps["tab10"].colors)[marks % 10]  # type: ignore[attr-defined]
+    covered = np.where(marks[..., None] > 0, (shown + colours) / 2, shown)
+
+    height = float(np.clip(5 * plane.shape[0] / plane.shape[1], 1, 8))
+    figure = Figure(figsize=(10, height + 0.5), layout="constrained")
+    figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
+    for panel, picture in zip(figure.subplots(1, 2), (shown, covered), strict=True):
+        panel.imshow(picture)
+        panel.set_axis_off()
+    with atomic_path(path) as draft:
+        figure.savefig(draft, dpi=120)
+
+
+def _middle_plane(packed: Any) -> np.ndarray:
+    frames, _, depth, height, width = packed.shape
+    step = -(-max(height, width) // _WIDEST)
+    return np.moveaxis(np.asarray(packed[frames // 2, :, depth // 2, ::step, ::step]), 0, -1)

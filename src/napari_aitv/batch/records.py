@@ -1,0 +1,38 @@
+"""The JSON record beside each result. It names the result's files, so it also claims them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from napari_aitv import __version__, settings_file
+from napari_aitv.atomic import atomic_path
+from napari_aitv.settings_file import RECORD_FORMAT
+
+VERSION = 1
+ENDING = "_record.json"
+
+Record = dict[str, Any]
+
+
+def write_record(path: Path, record: Record) -> None:
+    entries = {"format": RECORD_FORMAT, "version": VERSION, "napari_aitv": __version__}
+    entries |= {"settings_version": settings_file.VERSION, **record}
+    lines = [
+        f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+        for key, value in entries.items()
+    ]
+    with atomic_path(path) as draft:
+        draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def read_record(path: Path) -> Record | None:
+    """None for a file that is missing, or is no record."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    if not isinstance(record, dict) or record.get("format") != RECORD_FORMAT:
+        return None
+    if record.get("version", VERSION) > VERSION:
+        raise ValueError(f"{path} has format version {record['version']}; upgrade napari-aitv.")
+    return record

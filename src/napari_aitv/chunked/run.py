@@ -1,0 +1,211 @@
+"""Segmenting an array of any size into OME-Zarr."""
+
+import hashlib
+import json
+import warnings
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_aitv.atomic import atomic_path, put_in_place, remove
+from napari_aitv.chunked.chunk import ChunkWork, Notes
+from napari_aitv.chunked.seams import join_objects
+from napari_aitv.chunked.tiling import plan_tiling
+from napari_aitv.io import ngff
+from napari_aitv.io.image import ImageFile, calibrated
+from napari_aitv.job import Job, Progress
+from napari_aitv.lazy import Window, compute_each, is_lazy
+from napari_aitv.measure.tables import Sums, Table
+from napari_aitv.pipeline import takes_settings
+from napari_aitv.prepare.axes import SPATIAL
+from napari_aitv.prepare.stack import Stack, open_stack, without_grey_copies
+from napari_aitv.recipe import make_recipe, run_smoothing
+from napari_aitv.settings import Settings
+from napari_aitv.validation import whole
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """What `segment_to_zarr` returns. The fields are those of `Result`."""
+
+    path: Path
+    levels: list[Any]
+    """Dask arrays in the image's order of axes, each about half as wide as the one before."""
+    settings: Settings
+    class_table: Table
+    object_table: Table | None
+    photons: float | None
+    warnings: tuple[str, ...]
+
+    @property
+    def labels(self) -> Any:
+        """The classes, or with `objects=True` the numbered objects."""
+        return self.levels[0]
+
+
+@takes_settings
+def segment_to_zarr(
+    image: Any,
+    path: str | PathLike[str],
+    n_classes: int | str = 2,
+    *,
+    mask: Any | None = None,
+    progress: Progress | None = None,
+    workers: int | None = None,
+    chunk: int | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> StoredResult:
+    """Like `segment`, but in overlapping chunks, and into multiscale OME-Zarr labels at `path`.
+
+    `image` and `mask` may be dask, zarr or NumPy arrays. One noise model and one set of
+    thresholds serve all chunks. They run on the active `distributed` client, and else on
+    `workers` local threads. A run that was cut off goes on where it stopped.
+
+    `chunk` is the side of a chunk in pixels; by default each thread needs about 0.6 GB.
+    """
+    settings, path = Settings().replace(n_classes=n_classes, **options), Path(path)
+    if path.exists() and not (overwrite and ngff.holds_labels(path)):
+        mend = (
+            "pass overwrite=True to replace it"
+            if ngff.holds_labels(path)
+            else "choose another path"
+        )
+        raise FileExistsError(f"{path} exists; {mend}.")
+    with Job(progress, workers) as job:
+        result = run_in_chunks(image, mask, settings, path, job, chunk=chunk)
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=2)
+    return result
+
+
+def run_in_chunks(
+    image: Any, mask: Any | None, settings: Settings, path: Path, job: Job,
+    like: ImageFile | None = None, chunk: int | None = None,
+) -> StoredResult:  # fmt: skip
+    """`segment_to_zarr` within a job. The labels are placed `like` a file, if one is given."""
+    if settings.preset == "paper" or settings.per_slice:
+        option = "preset='paper'" if settings.preset == "paper" else "per_slice=True"
+        raise ValueError(
+            f"{option} needs the whole image in memory; leave it out to run in chunks."
+        )
+    stack = without_grey_copies(open_stack(image, mask, settings))
+    work, photons = _plan(stack, settings, job, chunk)
+    recipe, cores, layout = work.recipe, work.tiling.cores(), ngff.stored_layout(stack.label_layout)
+    draft = _Draft(path, stack, work)
+
+    def stored(core: Window) -> Window:
+        return tuple(cut for axis, cut in zip("TZYX", core, strict=True) if axis in layout.axes)
+
+    def arguments(core: Window) -> tuple[Any, ...]:
+        padded = stack.cut(work.tiling.padded(core))
+        return core, padded.pixels, padded.mask
+
+    target = ngff.open_level(
+        draft.folder, "pieces" if recipe.objects else "0", layout, "u4" if recipe.objects else "u1"
+    )
+    waiting = [number for number in range(len(cores)) if not draft.has(number)]
+    report = job.stage("Segmenting chunks")
+    outcomes = compute_each(work, arguments, [cores[number] for number in waiting], job.size)
+    for done, (number, (labels, notes)) in enumerate(
+        zip(waiting, outcomes, strict=True), len(cores) - len(waiting) + 1
+    ):
+        place = stored(cores[number])
+        target[place] = labels.reshape([cut.stop - cut.start for cut in place])
+        draft.save(number, notes)
+        report(0, done / len(cores))
+
+    object_table = None
+    if recipe.objects:
+        report = job.stage("Joining objects")
+        tables, sums = join_objects(
+            cores, draft.load, recipe.objects.min_pixels, recipe.objects.split
+        )
+        object_table = sums.table(stack, 1, per_frame=True)
+        final = ngff.open_level(draft.folder, "0", layout, tables[0].dtype)
+        for done, (core, table) in enumerate(zip(cores, tables, strict=True), 1):
+            final[stored(core)] = table[target[stored(core)]]
+            report(0, done / len(cores))
+    classes = np.zeros(())
+    for number in range(len(cores)):
+        notes = draft.load(number)
+        classes = classes + notes["classes"]
+        for message in notes["warnings"].tolist():
+            job.warn(message)
+
+    report = job.stage("Writing the pyramid")
+    ngff.add_pyramid(
+        draft.folder, layout, like or _placed_by(stack, settings), lambda done: report(0, done)
+    )
+    draft.finish()
+    return StoredResult(
+        path=path,
+        levels=ngff.open_levels(path, stack.label_layout),
+        settings=recipe.settings,
+        class_table=Sums(classes).table(stack, int(stack.mask is not None)),
+        object_table=object_table,
+        photons=photons,
+        warnings=tuple(job.warnings),
+    )
+
+
+def _plan(
+    stack: Stack, settings: Settings, job: Job, chunk: int | None
+) -> tuple[ChunkWork, float | None]:
+    smoothing = run_smoothing(stack, settings, job, whole=False)
+    recipe, scene = make_recipe(smoothing, settings, job)
+    iterations = int(
+        np.quantile([h.iteration[-1] for h in smoothing.sample.history], 0.5, method="higher")
+    )
+    chunk = None if chunk is None else whole(8)("chunk", chunk)
+    tiling = plan_tiling(stack, recipe, iterations, scene.structure.size, chunk)
+    if tiling.core[-stack.ndim :] != tiling.shape[-stack.ndim :]:
+        # Chunks that each stopped by their own residual would differ at their seams.
+        recipe = replace(recipe, smoother=replace(recipe.smoother, iterations=iterations))
+    return ChunkWork(
+        recipe, replace(stack, pixels=None, mask=None), tiling
+    ), recipe.smoother.photons
+
+
+def _placed_by(stack: Stack, settings: Settings) -> ImageFile:
+    axes = stack.layout.only(SPATIAL).axes
+    sizes = dict(zip(axes, settings.spacing or (), strict=False))
+    return ImageFile(None, axes, "zarr", **calibrated(axes, sizes))
+
+
+class _Draft:
+    """The hidden folder that becomes the result. It knows which chunks are done, and of what."""
+
+    def __init__(self, path: Path, stack: Stack, work: ChunkWork) -> None:
+        from dask.base import tokenize
+
+        self._path, self.folder = path, path.with_name(f".aitv-partial-{path.name}")
+        sources = [
+            a.name if is_lazy(a) else tokenize(a)
+            for a in (stack.pixels, stack.mask)
+            if a is not None
+        ]
+        task = json.dumps([sources, work.recipe.settings.to_dict(), repr(work.tiling)])
+        self._notes = self.folder / f".notes-{hashlib.sha256(task.encode()).hexdigest()[:16]}"
+        if not self._notes.exists():
+            remove(self.folder)
+            self._notes.mkdir(parents=True)
+
+    def has(self, number: int) -> bool:
+        return (self._notes / f"{number}.npz").exists()
+
+    def save(self, number: int, notes: Notes) -> None:
+        with atomic_path(self._notes / f"{number}.npz") as file:
+            np.savez_compressed(file, **notes)  # type: ignore[arg-type]
+
+    def load(self, number: int) -> Notes:
+        with np.load(self._notes / f"{number}.npz") as notes:
+            return dict(notes)
+
+    def finish(self) -> None:
+        remove(self._notes)
+        remove(self.folder / "pieces")
+        put_in_place(self.folder, self._path)

@@ -1,0 +1,1 @@
+"""Image files in, label files out: a module per format."""

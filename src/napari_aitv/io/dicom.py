@@ -1,0 +1,130 @@
+"""DICOM: one file, a multi-frame file, or a series of files."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+import pydicom
+from pydicom import Dataset, encaps, pixels, uid
+
+from napari_aitv.io.dicom_geometry import arrange, lookup
+from napari_aitv.io.image import ImageFile, check_claim, require_room
+from napari_aitv.io.palette import resolve_palette
+from napari_aitv.io.sniff import format_of
+
+
+def read(path: Path, series: int) -> ImageFile:
+    if not path.is_dir():
+        return read_files([path])
+    files = [f for f in sorted(path.iterdir()) if not f.name.startswith(".") and f.is_file()]
+    groups = group_series([file for file in files if format_of(file) == "dicom"])
+    if not groups:
+        raise ValueError("it is a folder with no DICOM images or OME-Zarr data in it.")
+    return replace(read_files(groups[min(series, len(groups) - 1)]), n_series=len(groups))
+
+
+def group_series(files: Sequence[Path]) -> list[list[Path]]:
+    """The files of each image: the slices of a series together, and any other file alone."""
+    groups: dict[Any, list[Path]] = defaultdict(list)
+    seen, unreadable = set(), []
+    for file in files:
+        header = Dataset()
+        with suppress(Exception):  # reading the pixels will name the cause
+            header = pydicom.dcmread(file, stop_before_pixels=True, force=True)
+        if "Rows" not in header:
+            # A folder's index or a report is no image, but a slice that was cut short is.
+            meta = getattr(header, "file_meta", Dataset())
+            if "Image" in uid.UID(meta.get("MediaStorageSOPClassUID", "")).name or not meta:
+                unreadable.append([file])
+            continue
+        instance = (file.parent, header.get("SOPInstanceUID", file))
+        is_slice = (
+            "ImagePositionPatient" in header and _frame_count(header) == 1 and instance not in seen
+        )
+        seen.add(instance)
+        facing = tuple(
+            np.round(np.array(header.get("ImageOrientationPatient") or (), float), 2) + 0
+        )
+        key = (file.parent, header.get("SeriesInstanceUID"), header.Rows, header.Columns, facing)
+        groups[key if is_slice else file].append(file)
+    return [*groups.values(), *unreadable]
+
+
+def read_files(files: Sequence[Path]) -> ImageFile:
+    planes, frames = [], []
+    for file in files:
+        try:
+            dataset = pydicom.dcmread(file, force=True)
+            stored = _stored_frames(dataset, file.stat().st_size, len(files))
+        except Exception as error:
+            if len(files) == 1:
+                raise
+            raise ValueError(f"its slice {file.name} is unreadable: {error}") from error
+        del dataset.PixelData
+        planes += [_values(plane, dataset, index) for index, plane in enumerate(stored)]
+        frames += [(dataset, index) for index in range(len(stored))]
+    order, axes, spacing, affine = arrange(frames)
+    data = np.stack([planes[i] for i in order.ravel()]).reshape(*order.shape, *planes[0].shape)
+    axes += "S" * (planes[0].ndim - 2)
+    return ImageFile(data, axes, "dicom", spacing, "mm" if spacing else None, affine)
+
+
+def _frame_count(dataset: Dataset) -> int:
+    return int(dataset.get("NumberOfFrames") or 1)
+
+
+def _stored_frames(dataset: Dataset, stored: int, alike: int) -> np.ndarray:
+    if "PixelData" not in dataset:
+        raise ValueError("it holds no pixels; it is cut short, or not an image.")
+    if "TransferSyntaxUID" not in dataset.file_meta:
+        dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
+    shape = (_frame_count(dataset), dataset.Rows, dataset.Columns)
+    require_room(4 * alike * check_claim(shape, dataset.BitsAllocated / 8, stored))
+    syntax = dataset.file_meta.TransferSyntaxUID
+    needs_help = (
+        uid.JPEGLossless,
+        uid.JPEGLosslessSV1,
+        uid.JPEGExtended12Bit,
+        *uid.JPEGLSTransferSyntaxes,
+    )
+    if syntax in needs_help:  # pydicom has no decoder of its own for these
+        decode = (
+            imagecodecs.jpegls_decode
+            if syntax in uid.JPEGLSTransferSyntaxes
+            else imagecodecs.jpeg_decode
+        )
+        array = np.stack(
+            [
+                decode(f)
+                for f in encaps.generate_frames(dataset.PixelData, number_of_frames=shape[0])
+            ]
+        )
+        if dataset.PixelRepresentation:
+            spare = 8 * array.itemsize - dataset.BitsStored
+            array = (array << spare).view(f"i{array.itemsize}") >> spare
+    else:
+        array = dataset.pixel_array
+    array = array.astype(array.dtype.newbyteorder("="), copy=False)
+    return array.reshape(*shape, *[-1][: dataset.get("SamplesPerPixel", 1) > 1])
+
+
+def _values(stored: np.ndarray, dataset: Dataset, frame: int) -> np.ndarray:
+    """What the stored numbers of one frame stand for, brighter where it is shown brighter."""
+    photometric = dataset.get("PhotometricInterpretation")
+    if photometric == "PALETTE COLOR":
+        entries = np.arange(2**dataset.BitsStored, dtype=stored.dtype)
+        return resolve_palette(stored, pixels.apply_color_lut(entries, dataset)[:, :3])[0]
+    if photometric == "MONOCHROME1":
+        stored = ~stored if stored.dtype.kind == "i" else 2**dataset.BitsStored - 1 - stored
+    if dataset.get("ModalityLUTSequence"):
+        return pixels.apply_modality_lut(stored, dataset)
+    slope = lookup(dataset, frame, "PixelValueTransformationSequence", "RescaleSlope") or 1
+    intercept = lookup(dataset, frame, "PixelValueTransformationSequence", "RescaleIntercept") or 0
+    if (slope, intercept) == (1, 0):
+        return stored
+    return (stored * float(slope) + float(intercept)).astype(np.result_type(stored, np.float32))

@@ -1,0 +1,77 @@
+"""Where the frames of a DICOM image lie, and so in what order they go."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from pydicom import Dataset
+
+Frame = tuple[Dataset, int]
+
+_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+
+def lookup(dataset: Dataset, frame: int, group: str, name: str) -> Any:
+    """A frame's attribute, which an enhanced file keeps in a functional group; else None."""
+    own = (dataset.get("PerFrameFunctionalGroupsSequence") or [])[frame : frame + 1]
+    for holder in (*own, *(dataset.get("SharedFunctionalGroupsSequence") or [])):
+        if holder.get(group) and holder.get(group)[0].get(name) is not None:
+            return holder.get(group)[0].get(name)
+    return dataset.get(name)
+
+
+def arrange(frames: list[Frame]) -> tuple[np.ndarray, str, tuple[float, ...] | None, np.ndarray]:
+    """The frames' indices in the shape of the leading axes; the axes, spacing and affine."""
+    first = frames[0]
+
+    def measure(name: str) -> Any:
+        return lookup(*first, "PixelMeasuresSequence", name)
+
+    pixel = measure("PixelSpacing") or first[0].get("ImagerPixelSpacing")
+    down, across = (float(size) or 1.0 for size in pixel or (1, 1))
+    facing = lookup(*first, "PlaneOrientationSequence", "ImageOrientationPatient")
+    along_row, along_column = np.array(facing or (1, 0, 0, 0, 1, 0), float).reshape(2, 3)
+    normal = np.cross(along_row, along_column)
+    step = normal * float(
+        measure("SpacingBetweenSlices") or measure("SliceThickness") or min(down, across)
+    )
+
+    places = [lookup(*frame, "PlanePositionSequence", "ImagePositionPatient") for frame in frames]
+    origin = np.array(places[0] or (0, 0, 0), float)
+    order = np.arange(len(frames))[None]
+    if all(places) and (
+        len(frames) == 1 or first[0] is not frames[1][0] or places[0] is not places[1]
+    ):
+        positions = np.array(places, float)
+        order = _by_time_and_height(frames, positions @ normal)
+        origin = positions[order[0, 0]]
+        if order.shape[1] > 1:
+            step = (positions[order[0, -1]] - origin) / (order.shape[1] - 1)
+    elif "FrameTime" in first[0] or "FrameTimeVector" in first[0]:
+        order = order.T
+
+    leading = "".join(axis for axis, length in zip("TZ", order.shape, strict=True) if length > 1)
+    columns = [along_column * down, along_row * across]
+    columns.insert(0 if "Z" in leading else 2, step)
+    affine = np.eye(4)
+    affine[:3] = np.column_stack([*columns, origin])
+    spacing = (float(f"{abs(step @ normal):.7g}"), down, across)[0 if "Z" in leading else 1 :]
+    return order.squeeze(), leading + "YX", spacing if pixel else None, _LPS_TO_RAS @ affine
+
+
+def _by_time_and_height(frames: list[Frame], heights: np.ndarray) -> np.ndarray:
+    """Frames at one height are time points, in the order of their instance numbers."""
+    levels, level, repeats = np.unique(heights.round(2), return_inverse=True, return_counts=True)
+    if len(set(repeats)) > 1:
+        raise ValueError(
+            "some slice positions occur more often than others; files are missing or doubled."
+        )
+    gaps = np.diff(levels)
+    if len(gaps) and gaps.max() > 1.2 * gaps.min() + 0.02:
+        warnings.warn(
+            f"The slices are unevenly spaced, from {gaps.min():g} to {gaps.max():g} mm apart; "
+            "some may be missing. Their mean distance is used.",
+            stacklevel=2,
+        )
+    numbers = [int(dataset.get("InstanceNumber") or 0) for dataset, _ in frames]
+    return np.lexsort((numbers, level)).reshape(len(levels), -1).T

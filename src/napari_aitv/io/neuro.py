@@ -1,0 +1,109 @@
+"""NIfTI and MINC."""
+
+import gzip
+import shutil
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from napari_aitv.io.image import ImageFile, check_claim, is_large, require_room, unit_named
+from napari_aitv.io.on_disk import on_disk
+from napari_aitv.io.sniff import is_gzipped, neuro_variant
+
+_CLASSES = {
+    "nifti1": nibabel.Nifti1Image,
+    "nifti2": nibabel.Nifti2Image,
+    "minc1": nibabel.Minc1Image,
+    "minc2": nibabel.Minc2Image,
+}
+
+
+def read(path: Path, series: int) -> ImageFile:
+    variant, is_packed = neuro_variant(path), is_gzipped(path)
+    if variant == "pair":
+        return _describe(path, nibabel.load(path), path.with_suffix(".img").stat().st_size, 1)
+    if variant == "minc2" and is_packed:  # HDF5 needs a plain file
+        with TemporaryDirectory() as folder:
+            plain = Path(folder, "unpacked.mnc")
+            with gzip.open(path) as source, plain.open("wb") as target:
+                shutil.copyfileobj(source, target)
+            return read(plain, series)
+    # Told the class and given the stream, nibabel needs no extension.
+    with gzip.open(path) if is_packed else path.open("rb") as stream:
+        holder = nibabel.FileHolder(str(path), None if variant == "minc2" else stream)
+        image = _CLASSES[variant or "nifti1"].from_file_map({"image": holder}, mmap=False)
+        compression = 2000 if is_packed or variant == "minc2" else 1
+        return _describe(path, image, path.stat().st_size, compression)
+
+
+def _describe(path: Path, image: Any, stored: int, compression: int) -> ImageFile:
+    size = check_claim(image.shape, image.get_data_dtype().itemsize, stored, compression)
+    is_minc = isinstance(image, nibabel.Minc1Image)
+    shape, affine = image.shape, np.array(image.affine, float)
+    if len(shape) < 2:
+        raise ValueError(f"it holds no image, only a row of {shape[0]} values.")
+    spatial = _anatomical_axes(affine) if len(shape) > 2 else "XY"
+    if is_minc:
+        axes = "T" * (len(shape) - 3) + spatial
+    else:
+        if any(n > 1 for n in shape[5:]):
+            raise ValueError(f"its shape {shape} has axes beyond time and channels.")
+        axes = (spatial + "TC")[: len(shape)]
+
+    if is_large(size) and compression == 1 and not is_minc and path.suffix.lower() == ".nii":
+        dtype = np.asarray(image.dataobj[(slice(1),) * len(shape)]).dtype
+        data = on_disk(path, 0, partial(_proxy, path.resolve()), shape, dtype, axes)
+    else:
+        require_room(2 * size)
+        data = np.asarray(image.dataobj).reshape(shape[: len(axes)])
+        if data.dtype.names:
+            data, axes = np.stack([data[name] for name in data.dtype.names], axis=-1), axes + "S"
+        data = data.astype(data.dtype.newbyteorder("="), copy=False)
+
+    is_nifti = isinstance(image.header, nibabel.Nifti1Header)
+    zooms = np.linalg.norm(affine[:3, : len(spatial)], axis=0)
+    return ImageFile(
+        data,
+        axes,
+        "minc" if is_minc else "nifti",
+        spacing=tuple(float(f"{zoom:.7g}") or 1.0 for zoom in zooms),
+        unit=(unit_named(image.header.get_xyzt_units()[0]) if is_nifti else None) or "mm",
+        affine=affine,
+        time_step=float(image.header.get_zooms()[axes.index("T")]) if "T" in axes else None,
+        header=image.header if is_nifti else None,
+    )
+
+
+def _proxy(path: Path) -> Any:
+    return nibabel.load(path, mmap=False).dataobj  # type: ignore[attr-defined]
+
+
+def _anatomical_axes(affine: np.ndarray) -> str:
+    """Z is the axis nearest to head-foot, so that Z slices are axial however the file is stored."""
+    nearest = nibabel.io_orientation(affine)[:, 0]
+    return "XYZ" if np.isnan(nearest).any() else "".join("XYZ"[int(i)] for i in nearest)
+
+
+def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
+    spatial, affine = like.spatial_axes, like.affine
+    if like.format == "dicom":  # by custom NIfTI starts with the columns
+        order = [*reversed(range(len(spatial))), *range(len(spatial), 4)]
+        spatial, affine = spatial[::-1], affine[:, order]
+    labels = labels.transpose([axes.index(axis) for axis in spatial + "T" if axis in axes])
+    if "Z" not in axes and like.format == "dicom":
+        labels = np.expand_dims(labels, 2)
+
+    kind = nibabel.Nifti1Image if max(labels.shape) < 2**15 else nibabel.Nifti2Image
+    image = kind(labels, affine, dtype=labels.dtype)
+    image.header.set_xyzt_units("mm")
+    if like.header is not None:  # viewers differ in which of the two affines they trust
+        image.set_sform(*like.header.get_sform(coded=True))
+        image.set_qform(*like.header.get_qform(coded=True))
+        image.header.set_xyzt_units(*like.header.get_xyzt_units())
+        image.header.set_zooms(like.header.get_zooms()[: labels.ndim])
+    image.header.set_intent("label")
+    nibabel.save(image, path)

@@ -1,0 +1,174 @@
+"""OME-Zarr."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from ome_zarr.format import FormatV04
+from ome_zarr.io import ZarrLocation
+from ome_zarr.writer import write_multiscales_metadata
+
+from napari_aitv.io.image import ImageFile, calibrated, check_claim, unit_named
+from napari_aitv.lazy import windows
+from napari_aitv.prepare.axes import Layout, guess_axes
+
+_UNITS = {
+    "um": "micrometer",
+    "nm": "nanometer",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "m": "meter",
+}
+_CHUNK = {"T": 1, "Z": 32, "Y": 256, "X": 256}
+_SMALLEST_LEVEL = 256
+
+# It warns of every file that is older than the newest version of the format.
+logging.getLogger("ome_zarr.io").addFilter(lambda r: "version mismatch" not in r.getMessage())
+
+
+def read(path: Path, series: int) -> ImageFile:
+    images = _images(ZarrLocation(path))
+    if not images:
+        import dask.array
+
+        stored = zarr.open(str(path), mode="r")
+        if not isinstance(stored, zarr.Array):
+            raise ValueError("it is a Zarr group without an OME-Zarr image.")
+        check_claim(stored.shape, stored.dtype.itemsize, None)
+        axes = guess_axes(stored.shape) if stored.ndim < 4 else "TCZYX"[-stored.ndim :]
+        return ImageFile(dask.array.from_zarr(stored), axes, "zarr")
+
+    image = images[min(series, len(images) - 1)]
+    pyramid = image.root_attrs["multiscales"][0]
+    finest = pyramid["datasets"][0]
+    stored = zarr.open_array(image.store, path=str(finest["path"]), mode="r")
+    check_claim(stored.shape, stored.dtype.itemsize, None)
+    described = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
+    letters = {"time": "T", "channel": "C"}
+    axes = "".join(letters.get(a.get("type", ""), a["name"][0].upper()) for a in described)
+
+    scale, origin = np.ones(len(axes)), np.zeros(len(axes))
+    for step in (
+        *finest.get("coordinateTransformations", ()),
+        *pyramid.get("coordinateTransformations", ()),
+    ):
+        scale, origin = (
+            scale * step.get("scale", 1),
+            origin * step.get("scale", 1) + step.get("translation", 0),
+        )
+    sizes = dict(zip(axes, scale.tolist(), strict=True))
+    return ImageFile(
+        image.load(str(finest["path"])),
+        axes,
+        "zarr",
+        **calibrated(axes, sizes, dict(zip(axes, origin, strict=True))),
+        unit=unit_named(described[-1].get("unit")),
+        time_step=sizes.get("T"),
+        n_series=len(images),
+    )
+
+
+def _images(location: ZarrLocation) -> list[ZarrLocation]:
+    """The image itself, or the images of a plate, a well or a converted file."""
+    attributes = location.root_attrs
+    if "multiscales" in attributes:
+        return [location]
+    children = (
+        attributes.get("plate", {}).get("wells") or attributes.get("well", {}).get("images") or []
+    )
+    names = [str(child["path"]) for child in children]
+    if not names and location.exists():
+        names = sorted((p.name for p in Path(location.path).iterdir() if p.name.isdigit()), key=int)
+    return [image for name in names for image in _images(location.create(name))]
+
+
+def holds_labels(path: Path) -> bool:
+    return path.is_dir() and "image-label" in ZarrLocation(path).root_attrs
+
+
+def open_levels(path: Path, layout: Layout) -> list[Any]:
+    """The levels that were written for labels of `layout`, as dask arrays in its order of axes."""
+    location, levels = ZarrLocation(path), []
+    for dataset in location.root_attrs["multiscales"][0]["datasets"]:
+        level = location.load(dataset["path"])
+        for axis, length in zip(stored_layout(layout).axes, level.shape, strict=True):
+            layout = layout if axis == "T" else layout.resized(axis, length)
+        levels.append(layout.unpack(level))
+    return levels
+
+
+def stored_layout(layout: Layout) -> Layout:
+    """The format has one order of axes, and none for positions, which so run on as time."""
+    axes = "T" * bool(layout.only("PT").axes) + "Z" * ("Z" in layout.axes) + "YX"
+    return Layout(axes, tuple(layout.size("PT" if axis == "T" else axis) for axis in axes))
+
+
+def open_level(path: Path, name: str, layout: Layout, dtype: Any) -> zarr.Array:
+    """An array of the group at `path`, made if it is not there yet."""
+    chunks = [
+        min(_CHUNK[axis] * (1 if "Z" in layout.axes or axis == "T" else 4), n)
+        for axis, n in zip(layout.axes, layout.shape, strict=True)
+    ]
+    return zarr.open_group(str(path), mode="a", zarr_format=2).require_array(
+        name, shape=layout.shape, dtype=dtype, chunks=tuple(chunks), fill_value=0,
+        chunk_key_encoding={"name": "v2", "separator": "/"},
+    )  # fmt: skip
+
+
+def add_pyramid(
+    path: Path, layout: Layout, like: ImageFile, report: Callable[[float], None]
+) -> None:
+    """Complete the group whose array "0" holds the labels."""
+    group = zarr.open_group(str(path), mode="a", zarr_format=2)
+    sizes = {
+        "T": like.time_step or 1.0,
+        **dict(zip(like.spatial_axes, like.spacing or (), strict=False)),
+    }
+    scales = [np.array([sizes.get(axis, 1.0) for axis in layout.axes])]
+    origin = [float(like.affine["XYZ".index(a), 3]) if a in "XYZ" else 0.0 for a in layout.axes]
+    finer: Any = group["0"]
+    while len(scales) < 2 or max(layout.shape[-2:]) > _SMALLEST_LEVEL:
+        # Z is halved only once the pixels have grown as wide as the slices are thick.
+        steps = [
+            1 + (a in "YX" or (a == "Z" and size < 1.5 * scales[-1][-1]))
+            for a, size in zip(layout.axes, scales[-1], strict=True)
+        ]
+        layout = Layout(
+            layout.axes, tuple(-(-n // step) for n, step in zip(layout.shape, steps, strict=True))
+        )
+        coarser = open_level(path, str(len(scales)), layout, finer.dtype)
+        places = windows(layout.shape, coarser.chunks)
+        for done, place in enumerate(places, 1):
+            block = finer[
+                tuple(slice(p.start * s, p.stop * s) for p, s in zip(place, steps, strict=True))
+            ]
+            coarser[place] = block[tuple(slice(None, None, step) for step in steps)]
+            report(1 - 4.0 ** (1 - len(scales)) * (1 - 0.75 * done / len(places)))
+        scales.append(scales[-1] * steps)
+        finer = coarser
+
+    unit = {"unit": _UNITS.get(like.unit, like.unit)} if like.unit else {}
+    axes = [
+        {"name": "t", "type": "time"} if a == "T" else {"name": a.lower(), "type": "space", **unit}
+        for a in layout.axes
+    ]
+    placed = [{"type": "translation", "translation": origin}] if any(origin) else []
+    datasets = [
+        {
+            "path": str(level),
+            "coordinateTransformations": [{"type": "scale", "scale": scale.tolist()}, *placed],
+        }
+        for level, scale in enumerate(scales)
+    ]
+    write_multiscales_metadata(group, datasets, FormatV04(), axes, name="labels")
+    group.attrs["image-label"] = {"version": "0.4"}
+
+
+def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
+    given = Layout(axes, labels.shape)
+    layout = stored_layout(given)
+    open_level(path, "0", layout, labels.dtype)[...] = given.pack(labels).reshape(layout.shape)
+    add_pyramid(path, layout, like, lambda fraction: None)

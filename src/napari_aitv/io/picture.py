@@ -1,0 +1,57 @@
+"""PNG, GIF, JPEG and BMP."""
+
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+from PIL import (
+    BmpImagePlugin,
+    GifImagePlugin,
+    Image,
+    ImageSequence,
+    JpegImagePlugin,
+    PngImagePlugin,
+)
+
+from napari_aitv.io.image import ImageFile, check_claim, require_room
+from napari_aitv.io.palette import resolve_palette
+
+# Not `Image.open`, which refuses large images whatever memory there is.
+_OPENERS = {
+    b"\x89P": PngImagePlugin.PngImageFile,
+    b"GI": GifImagePlugin.GifImageFile,
+    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+    b"BM": BmpImagePlugin.BmpImageFile,
+}
+_PNG_BIT_DEPTH = 24  # its place in the file
+
+
+def read(path: Path, series: int) -> ImageFile:
+    with path.open("rb") as file:
+        start = file.read(32)
+    with _OPENERS[start[:2]](path) as picture:
+        shape = (picture.height, picture.width, len(picture.getbands()))
+        require_room(8 * check_claim(shape, 1 / 8, path.stat().st_size, 2000))
+        if picture.format == "PNG" and start[_PNG_BIT_DEPTH] == 16:  # Pillow drops the low byte
+            frames = [imagecodecs.png_decode(path.read_bytes())]
+        elif picture.format != "JPEG" and getattr(picture, "n_frames", 1) > 1:
+            frames = [np.array(frame.convert("RGB")) for frame in ImageSequence.Iterator(picture)]
+            if all((frame == frame[..., :1]).all() for frame in frames):
+                frames = [frame[..., 0] for frame in frames]
+        else:
+            frames = [_pixels(picture)]
+    axes = "YXS"[: frames[0].ndim]
+    if len(frames) > 1:
+        return ImageFile(np.stack(frames), "T" + axes, "picture")
+    return ImageFile(frames[0], axes, "picture")
+
+
+def _pixels(picture: Image.Image) -> np.ndarray:
+    if picture.mode == "P":
+        palette = np.array(picture.getpalette("RGB"), np.uint8).reshape(-1, 3)
+        return resolve_palette(np.array(picture), palette)[0]
+    return np.array(picture.convert("RGB") if picture.mode in ("CMYK", "YCbCr") else picture)
+
+
+def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
+    path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(labels)))

@@ -1,0 +1,195 @@
+"""TIFF: plain, ImageJ and OME."""
+
+import logging
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from napari_aitv.io.image import METRES, ImageFile, calibrated, check_claim, is_large, unit_named
+from napari_aitv.io.on_disk import on_disk
+from napari_aitv.io.palette import resolve_palette
+
+_OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in"}
+_MICRONS = {
+    tifffile.RESUNIT.CENTIMETER: 1e4,
+    tifffile.RESUNIT.MILLIMETER: 1e3,
+    tifffile.RESUNIT.MICROMETER: 1,
+}
+
+# Some vendors leave these dates empty, which tifffile reports once for every page.
+logging.getLogger("tifffile").addFilter(lambda record: "read_uic_tag" not in record.getMessage())
+
+
+def read(path: Path, series: int) -> ImageFile:
+    with tifffile.TiffFile(path) as file:
+        images = [s for s in file.series if s is file.series[0] or not s.keyframe.is_reduced]
+        if not images:
+            raise ValueError("it holds no image; it is cut short or damaged.")
+        chosen = images[min(series, len(images) - 1)]
+        page, size = chosen.keyframe, _checked_size(file, chosen)
+        axes = _axes(chosen)
+        has_colours = page.photometric == tifffile.PHOTOMETRIC.PALETTE and chosen.kind not in (
+            "imagej",
+            "ome",
+        )
+        if is_large(size) and not has_colours:
+            opener = partial(
+                _open_lazily, path.resolve(), file.series.index(chosen), path.stat().st_mtime_ns
+            )
+            data = on_disk(path, series, opener, chosen.shape, chosen.dtype, axes)
+        else:
+            data = chosen.asarray()
+        if has_colours:
+            colours = page.colormap.T >> 8 if page.colormap.max() > 255 else page.colormap.T
+            data, is_rgb = resolve_palette(data, colours.astype(np.uint8))
+            axes += "S" * is_rgb
+        elif page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and data.dtype.kind in "bu":
+            data = data ^ data.dtype.type(2**page.bitspersample - 1)
+        sizes, unit, time_step = _calibration(file, page, series)
+        header = {
+            "is_ome": file.is_ome,
+            "resolution": page.resolution,
+            "resolutionunit": page.resolutionunit,
+        }
+    return ImageFile(
+        data, axes, "tiff", **calibrated(axes, sizes), unit=unit, time_step=time_step,
+        n_series=len(images), header=header,
+    )  # fmt: skip
+
+
+def stated_axes(path: Path, shape: tuple[int, ...]) -> str | None:
+    """The axes of the file's first image, if it has this shape and its metadata names them."""
+    with tifffile.TiffFile(path) as file:
+        series = file.series[0]
+        return _axes(series) if series.shape == shape and not set("IQ") & set(series.axes) else None
+
+
+def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> int:
+    page, stored = series.keyframe, file.filehandle.size
+    bytes_each = np.max(page.bitspersample) / 8
+    announced = (file.imagej_metadata or {}).get("images", 1)
+    if not file.is_ome and series.size < announced * page.size:
+        raise ValueError(f"it announces {announced} planes but holds fewer; it is cut short.")
+    if series.kind == "ome":  # its planes may lie in other files
+        if missing := sum(page is None for page in series):
+            raise ValueError(
+                f"{missing} of its planes are missing; put all files of the set in one folder."
+            )
+        stored *= len(series) if series.is_multifile else 1
+    if (
+        page.compression == tifffile.COMPRESSION.NONE
+        and not page.is_tiled
+        and series.kind != "mmstack"
+    ):
+        return check_claim(series.shape, bytes_each, stored, 1)
+    return check_claim(series.shape, bytes_each, stored)
+
+
+def _axes(series: tifffile.TiffPageSeries) -> str:
+    """tifffile's letters as ours. Axes that it cannot name become Z, T and P, innermost first."""
+    page = series.keyframe
+    colour = (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
+    has_alpha = page.samplesperpixel == 2 and any(page.extrasamples)
+    axes = series.axes.replace("P", "Q")
+    if page.photometric not in colour and not has_alpha:
+        axes = axes.replace("S", "Q" if "C" in axes else "C")
+    for tifffiles, ours in (("R", "P"), ("M", "P"), ("E", "C")):
+        axes = axes if ours in axes else axes.replace(tifffiles, ours, 1)
+    free = [axis for axis in "ZTP" if axis not in axes]
+    unnamed = [i for i, axis in enumerate(axes) if axis not in "PTCZYXS"]
+    if len(unnamed) > len(free):
+        raise ValueError(
+            f"its axes {series.axes}, shape {series.shape}, are more than can be named."
+        )
+    names = dict(zip(reversed(unnamed), free, strict=False))
+    return "".join(names.get(i, axis) for i, axis in enumerate(axes))
+
+
+def _calibration(
+    file: tifffile.TiffFile, page: tifffile.TiffPage, series: int
+) -> tuple[dict[str, Any], str | None, float | None]:
+    """Pixel sizes by axis, their unit, and the time step."""
+    if file.is_ome:
+        images = tifffile.xml2dict(file.ome_metadata)["OME"].get("Image", {})
+        images = images if isinstance(images, list) else [images]
+        pixels = images[min(series, len(images) - 1)].get("Pixels", {})
+        units = {a: unit_named(pixels.get(f"PhysicalSize{a}Unit", "um")) for a in "XYZ"}
+        sizes = {a: pixels[f"PhysicalSize{a}"] for a in "XYZ" if f"PhysicalSize{a}" in pixels}
+        if sizes:
+            return _in_unit_of_x(sizes, units), units["X"], pixels.get("TimeIncrement")
+    across, down = (1 / r if r > 0 else None for r in page.resolution)
+    described = file.imagej_metadata or {}
+    if "unit" in described or "spacing" in described:
+        units = {
+            a: unit_named(described.get(f"{a.lower()}unit", described.get("unit"))) for a in "XYZ"
+        }
+        sizes = {"X": across or 1, "Y": down or 1, "Z": abs(described.get("spacing", 1))}
+        return _in_unit_of_x(sizes, units), units["X"], described.get("finterval")
+    # Dots per inch are a size for printing, and no calibration.
+    if page.resolutionunit in _MICRONS and across and down:
+        microns = _MICRONS[page.resolutionunit]
+        return {"X": across * microns, "Y": down * microns, "Z": across * microns}, "um", None
+    return {}, None, described.get("finterval")
+
+
+def _in_unit_of_x(sizes: dict[str, Any], units: dict[str, str | None]) -> dict[str, float]:
+    base = units["X"]
+    return {
+        a: s * (METRES[units[a] or base] / METRES[base] if base else 1) for a, s in sizes.items()
+    }
+
+
+def _open_lazily(path: Path, series: int, modified: int) -> Any:
+    chosen, store = _opened(path, series, modified)
+    if store is not None:
+        return store
+    # A map that is dropped after each read keeps the pages it touched from piling up.
+    return np.memmap(
+        path, chosen.parent.byteorder + chosen.dtype.char, "r", chosen.dataoffset, chosen.shape
+    )
+
+
+@lru_cache(maxsize=2)
+def _opened(path: Path, series: int, modified: int) -> tuple[tifffile.TiffPageSeries, Any]:
+    """Listing the pages of a large file takes long, so each process does it once."""
+    import zarr
+
+    chosen = tifffile.TiffFile(path).series[series]
+    if chosen.dataoffset is not None and not chosen.is_multifile:
+        chosen.parent.close()
+        return chosen, None
+    return chosen, zarr.open_array(chosen.aszarr(level=0), mode="r")
+
+
+def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
+    """An ImageJ TIFF; OME-TIFF for an OME input, and for what ImageJ's format cannot hold."""
+    header = like.header if like.format == "tiff" else {}
+    sizes = dict(zip(like.spatial_axes, like.spacing or (), strict=False))
+    options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack"}
+    if not header.get("is_ome") and axes in ("YX", "ZYX", "TYX", "TZYX") and labels.itemsize <= 2:
+        described = {
+            "axes": axes,
+            "unit": like.unit,
+            "spacing": sizes.get("Z"),
+            "finterval": like.time_step,
+        }
+        options |= {
+            "imagej": True,
+            "metadata": {k: v for k, v in described.items() if v is not None},
+        }
+        if sizes:
+            options["resolution"] = (1 / sizes["X"], 1 / sizes["Y"])
+        elif header:
+            options |= {name: header[name] for name in ("resolution", "resolutionunit")}
+    else:
+        unit = _OME_UNITS.get(like.unit or "", like.unit or "pixel")
+        described = {"axes": axes.replace("P", "C")}  # OME has no axis for positions
+        for axis, size in sizes.items():
+            described |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
+        if like.time_step:
+            described["TimeIncrement"] = like.time_step
+        options |= {"ome": True, "metadata": described, "bigtiff": labels.nbytes > 2**31}
+    tifffile.imwrite(path, labels, **options)

@@ -1,0 +1,71 @@
+"""Segmenting layers from napari's console or a script."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+
+from napari_aitv.job import Job, Progress
+from napari_aitv.pipeline import takes_settings
+from napari_aitv.plugin.outcome import Request
+from napari_aitv.plugin.source import Source
+from napari_aitv.settings import Settings
+
+
+@takes_settings
+def segment_layer(
+    layer: Image | Sequence[Image],
+    n_classes: int | str = 2,
+    *,
+    mask: Any = None,
+    keep_channel_axis: bool = False,
+    progress: Progress | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Labels:
+    """Segment an Image layer into a Labels layer that is placed like it. It needs no viewer.
+
+    The spacing comes from the layer's scale, the measurements go into the result's `features`,
+    and the settings into its `metadata["napari_aitv"]`. A layer too large for memory is taken in
+    chunks, and its labels are kept as OME-Zarr in the system's temporary folder.
+
+    Parameters
+    ----------
+    layer
+        One layer, or a list of layers that are the channels of one image.
+    mask
+        A Labels or Shapes layer, or an array in the shape of the labels.
+    keep_channel_axis
+        napari lines layers up by their last axes. Set this for a layer such as ZCYX, so that the
+        labels repeat along C and follow the right sliders.
+    """
+    settings = Settings().replace(n_classes=n_classes, **options)
+    axes = settings.axes
+    if axes and isinstance(layer, list | tuple) and len(layer) > 1:
+        axes = axes.removeprefix("C")  # as in the settings of an earlier run
+    with Job(progress, workers) as job:
+        outcome = Request(Source.of(layer, axes), settings, mask).work()(job)
+    for message in outcome.result.warnings:
+        warnings.warn(message, stacklevel=2)
+    return outcome.labels_layer(keep_channel_axis)
+
+
+def as_python(request: Request, settings: Settings) -> str:
+    """A call of `segment_layer` for napari's console."""
+
+    def named(layer: Layer) -> str:
+        return f"viewer.layers[{layer.name!r}]"
+
+    layers, defaults = request.source.layers, Settings().to_dict()
+    arguments = [named(layers[0]) if len(layers) == 1 else f"[{', '.join(map(named, layers))}]"]
+    if request.mask is not None:
+        arguments.append(f"mask={named(request.mask)}")
+    if np.isin(list(request.source.world_axes[1:-1]), ["C", "S"]).any():
+        arguments.append("keep_channel_axis=True")
+    arguments += [
+        f"{name}={value!r}" for name, value in settings.to_dict().items() if value != defaults[name]
+    ]
+    call = "".join(f"    {argument},\n" for argument in arguments)
+    return f"from napari_aitv import segment_layer\n\nlabels = segment_layer(\n{call})\nviewer.add_layer(labels)\n"

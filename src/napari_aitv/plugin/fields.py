@@ -1,0 +1,69 @@
+"""Controls for options that may be left to the automatic choice."""
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, Slider
+
+
+class Numbers(LineEdit):
+    """Empty, a number, or several numbers apart by spaces."""
+
+    def __init__(self, value: str = "", tooltip: str = "", hint: str = "automatic") -> None:
+        super().__init__(value=value, tooltip=tooltip)
+        self.native.setPlaceholderText(hint)
+
+    @property
+    def numbers(self) -> Any:
+        words = self.value.replace(", ", " ").replace(";", " ").replace(",", ".").split()
+        try:
+            values = [float(word) for word in words]
+        except ValueError:
+            raise ValueError(f"{self.label} must be a number, not {self.value!r}.") from None
+        return tuple(values) if len(values) > 1 else next(iter(values), None)
+
+    @numbers.setter
+    def numbers(self, values: Any) -> None:
+        listed = [] if values is None else np.atleast_1d(values).tolist()
+        self.value = " ".join(str(value).removesuffix(".0") for value in listed)
+
+
+class LogSlider(Container):
+    """A factor from 1/8 to 8, with 1 in the middle."""
+
+    _STEPS = 10  # to each doubling
+
+    def __init__(self, tooltip: str) -> None:
+        self.slider = Slider(
+            value=0, min=-3 * self._STEPS, max=3 * self._STEPS, readout=False, tooltip=tooltip
+        )
+        self._readout = Label(value="1")
+        self._readout.native.setFixedWidth(34)
+        super().__init__(
+            widgets=[self.slider, self._readout], layout="horizontal", labels=False, tooltip=tooltip
+        )
+        self.margins, self._factor = (0, 0, 0, 0), 1.0
+        self.slider.changed.connect(
+            lambda step: self._show(float(f"{2 ** (step / self._STEPS):.2g}"))
+        )
+
+    @property
+    def factor(self) -> float:
+        return self._factor
+
+    @factor.setter
+    def factor(self, factor: float) -> None:
+        """A loaded factor is kept exactly, though the handle moves in steps."""
+        step = round(self._STEPS * np.log2(factor))
+        self.slider.value = int(np.clip(step, self.slider.min, self.slider.max))
+        self._show(factor)
+
+    def _show(self, factor: float) -> None:
+        self._factor, self._readout.value = factor, f"{factor:.2g}"
+
+
+def choice(tooltip: str, **values: Any) -> ComboBox:
+    """Keyword names, with spaces for underscores, are what the user sees."""
+    return ComboBox(
+        choices=[(name.replace("_", " "), value) for name, value in values.items()], tooltip=tooltip
+    )

@@ -1,0 +1,180 @@
+"""A run on layers, and the layers that show it."""
+
+import re
+import tempfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from napari_aitv.job import Job
+from napari_aitv.measure.tables import Table
+from napari_aitv.pipeline import run, suits_chunks
+from napari_aitv.plugin.masks import mask_reader
+from napari_aitv.plugin.placement import placed, placement
+from napari_aitv.plugin.source import Source
+from napari_aitv.preview import some_values
+from napari_aitv.result import Result, relabel
+from napari_aitv.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_aitv.chunked.run import StoredResult
+
+METADATA = "napari_aitv"
+LARGE_RESULTS = Path(tempfile.gettempdir())
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Source
+    settings: Settings
+    """As the user set them, without what comes from the layer."""
+    mask: Any = None
+    images: tuple[str, ...] = ()
+    """Which of "smoothed" and "reconstruction" to make as well."""
+    folder: Path = LARGE_RESULTS
+
+    def work(self, earlier: Result | None = None) -> Callable[[Job], "Outcome"]:
+        """The part that can leave the main thread. It reuses the smoothing of `earlier`."""
+        settings, read_mask = (
+            self.source.completed(self.settings),
+            mask_reader(self.mask, self.source),
+        )
+        pixels, name = self.source.pixels(), self.source.layer.name
+
+        def segment(job: Job) -> Outcome:
+            start = perf_counter()
+            result: Result | StoredResult
+            if earlier is not None:
+                result = relabel(earlier, settings, job)
+            elif suits_chunks(pixels, mask := read_mask(), settings):
+                from napari_aitv.chunked.run import run_in_chunks
+
+                result = run_in_chunks(pixels, mask, settings, _free_path(self.folder, name), job)
+            else:
+                result = run(pixels, mask, settings, job)
+            return Outcome(self, result, perf_counter() - start).prepared()
+
+        return segment
+
+
+def _free_path(folder: Path, name: str) -> Path:
+    stem = re.sub(r"[^\w -]", "_", name)[:60]
+    paths = (folder / f"{stem}_labels{f'_{n}' * (n > 1)}.ome.zarr" for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+@dataclass(frozen=True)
+class Outcome:
+    request: Request
+    result: "Result | StoredResult"
+    seconds: float
+
+    def prepared(self) -> "Outcome":
+        """Compute now, in the worker, what the layers will need."""
+        _ = self.table, self.result.class_table, self.digest, self.values, self.images
+        return self
+
+    @cached_property
+    def labels(self) -> Any:
+        """An array of the layer's own, which painting may change; or levels on disk."""
+        if not isinstance(self.result, Result):
+            return self.result.levels
+        return (self.result.labels if self.result.objects is None else self.result.objects).copy()
+
+    @cached_property
+    def digest(self) -> int | None:
+        return digest_of(self.labels)
+
+    @cached_property
+    def values(self) -> np.ndarray | None:
+        return some_values(self.result) if isinstance(self.result, Result) else None
+
+    @cached_property
+    def images(self) -> dict[str, np.ndarray]:
+        in_memory = isinstance(self.result, Result)
+        return {name: getattr(self.result, name) for name in self.request.images if in_memory}
+
+    @property
+    def table(self) -> Table:
+        return self.result.object_table or self.result.class_table
+
+    def labels_layer(self, keep_channel_axis: bool) -> Labels:
+        source = self.request.source
+        data, place = placed(source, self.labels, keep_channel_axis)
+        features = {
+            "index" if name == "label" else name: column for name, column in self.table.items()
+        }
+        record = {
+            "settings": self.result.settings.to_dict(),
+            "asked": self.request.settings.to_dict(),
+        }
+        return Labels(
+            data,
+            name=f"{source.layer.name} labels",
+            features=features,
+            metadata={METADATA: record},
+            multiscale=isinstance(data, list),
+            **place,
+        )
+
+    def image_layers(self, kind: str) -> list[Image]:
+        """A layer for each of the input's, displayed like it."""
+        source, image, layers = self.request.source, self.images[kind], []
+        has_all_channels = image.ndim - (len(source.layers) > 1) == len(source.layer_axes)
+        for layer, data in zip(
+            source.layers,
+            image if len(source.layers) > 1 and has_all_channels else [image],
+            strict=False,
+        ):
+            data, place = (
+                (data, placement(layer)) if has_all_channels else placed(source, data, True)
+            )
+            is_rgb = layer.rgb and has_all_channels
+            limits = layer.contrast_limits
+            if is_rgb:  # napari shows floating-point colour from 0 to 1
+                data, limits = np.clip((data - limits[0]) / np.ptp(limits), 0, 1), (0, 1)
+            look = {
+                "contrast_limits": limits,
+                "colormap": layer.colormap,
+                "blending": layer.blending,
+            }
+            layers.append(Image(data, name=f"{layer.name} {kind}", rgb=is_rgb, **look, **place))
+        return layers
+
+    def summary(self) -> str:
+        result, settings = self.result, self.result.settings
+        parts = [f"{self.seconds:.2g} s" if self.seconds < 10 else f"{self.seconds:.0f} s"]
+        if result.photons is not None:
+            parts.append(f"{_short(result.photons)} photons per pixel")
+        parts.append(
+            f"λ {_short(settings.lam)}, μ {_short(settings.mu)}, \N{GREEK SMALL LETTER ALPHA} {_short(settings.alpha)}"
+        )
+        if settings.background:
+            parts.append(f"background levelled at {settings.background:g} pixels")
+        if result.object_table:
+            parts.append(f"{len(result.object_table['label'])} objects")
+        elif self.request.settings.n_classes == "auto":
+            parts.append(f"{settings.n_classes} classes")
+        if not isinstance(result, Result):
+            parts.append(f"too large for memory, so written to {result.path}")
+        return " ".join([" · ".join(parts) + ".", *result.warnings])
+
+
+def _short(values: Any) -> str:
+    return "/".join(f"{float(f'{value:.3g}'):g}" for value in np.atleast_1d(values))
+
+
+def digest_of(labels: Any) -> int | None:
+    """A checksum that tells whether labels were edited; None for those on disk, which cannot be."""
+    if not isinstance(labels, np.ndarray):
+        return None
+    unrepeated = labels[tuple(slice(None if step else 1) for step in labels.strides)]
+    return zlib.crc32(np.ascontiguousarray(unrepeated).data)

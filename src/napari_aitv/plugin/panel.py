@@ -1,0 +1,193 @@
+"""What the three widgets share: their frame, their run bar, and small controls."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.notifications import show_error
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QSizePolicy
+
+from napari_aitv.plugin.tasks import Tasks
+
+LABEL_WIDTH = 104
+_WIDTH = 340
+
+
+class Panel(Container):
+    """A dock widget that scrolls when it must, and runs its work in the background."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(labels=False)
+        self.viewer, self.tasks = viewer, Tasks()
+        self.progress = ProgressBar(max=100, visible=False)
+        self.cancel = PushButton(text="Cancel", visible=False)
+        self.status = text()
+        self._starters: list[PushButton] = []
+        self._watcher = _ClosureWatcher(self.stop)
+        self.native.installEventFilter(self._watcher)
+        self.native.destroyed.connect(self.tasks.cancel)
+        self.cancel.changed.connect(self._on_cancel)
+        self.tasks.progressed.connect(self._on_progress)
+        self.tasks.busy_changed.connect(self._on_busy)
+        self.tasks.failed.connect(self.report)
+        for event in (
+            viewer.layers.events.inserted,
+            viewer.layers.events.removed,
+            viewer.layers.events.renamed,
+        ):
+            event.connect(self.on_layers_changed)
+
+    def lay_out(self, widgets: Sequence[Widget]) -> None:
+        body = Container(widgets=list(widgets), labels=False)
+        body.margins = (6, 4, 6, 4)
+        body.native.layout().addStretch()
+        self.append(body)
+        self.margins = (0, 0, 0, 0)
+        scroll = QScrollArea()
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setWidget(body.native)
+        self.native.layout().addWidget(scroll)
+        self.native.setMinimumWidth(_WIDTH)
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def starter(self, label: str, action: Callable[[], object], tooltip: str) -> PushButton:
+        """A button that starts work, and so is off while work is under way."""
+        self._starters.append(self.button(label, action, tooltip))
+        return self._starters[-1]
+
+    def button(self, label: str, action: Callable[[], object], tooltip: str) -> PushButton:
+        def guarded() -> None:
+            with self.reporting_errors():
+                action()
+
+        button = PushButton(text=label, tooltip=tooltip)
+        button.changed.connect(guarded)
+        return button
+
+    @contextmanager
+    def reporting_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, TypeError, OSError) as error:
+            self.report(error)
+
+    def report(self, error: Exception) -> None:
+        is_expected = isinstance(error, ValueError | TypeError | OSError)
+        self.status.value = message = (
+            str(error) if is_expected else f"{type(error).__name__}: {error}"
+        )
+        show_error(message)
+
+    def on_layers_changed(self, event: Any = None) -> None:
+        self.reset_choices()
+
+    def stop(self) -> None:
+        """The dock was closed."""
+        self.tasks.cancel()
+        events = self.viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
+            event.disconnect(self.on_layers_changed)
+
+    def _on_cancel(self) -> None:
+        self.tasks.cancel()
+        self.status.value = "Cancelled."
+
+    def _on_progress(self, stage: str, fraction: float) -> None:
+        self.progress.native.setFormat(stage.replace("%", " ") + " %p%")
+        self.progress.value = int(100 * fraction)
+
+    def _on_busy(self, is_busy: bool) -> None:
+        self._on_progress("Starting", 0)
+        self.progress.visible = self.cancel.visible = is_busy
+        for button in self._starters:
+            button.enabled = not is_busy
+
+
+class _ClosureWatcher(QObject):
+    """napari closes a dock by taking its widget out, and sends no close event."""
+
+    def __init__(self, on_closed: Callable[[], None]) -> None:
+        super().__init__()
+        self._on_closed = on_closed
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        is_orphaned = event.type() == QEvent.Type.ParentChange and watched.parent() is None
+        if is_orphaned or event.type() == QEvent.Type.Close:
+            self._on_closed()
+        return False
+
+
+class Fold(Container):
+    """A titled group that opens on a click."""
+
+    def __init__(self, title: str, content: Sequence[Widget], is_open: bool = False) -> None:
+        self.title, self.header = title, PushButton()
+        self.body = column(*content)
+        self.body.margins = (8, 0, 0, 6)
+        super().__init__(widgets=[self.header, self.body], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.header.native.setStyleSheet(
+            "text-align: left; font-weight: bold; background: transparent;"
+        )
+        self.header.changed.connect(lambda: self.set_open(not self._is_open))
+        self.set_open(is_open)
+
+    def set_open(self, is_open: bool) -> None:
+        self._is_open = self.body.visible = is_open
+        self.header.text = f"{'▾' if is_open else '▸'} {self.title}"
+
+
+def column(*widgets: Widget) -> Container:
+    return _tight(Container(widgets=list(widgets), labels=False))
+
+
+def row(*widgets: Widget) -> Container:
+    return _tight(Container(widgets=list(widgets), labels=False, layout="horizontal"))
+
+
+def labelled(label: str, *widgets: Widget) -> Container:
+    """A row with its label, in a column that lines up across all groups."""
+    caption = Label(value=label, tooltip=widgets[0].tooltip)
+    caption.native.setFixedWidth(LABEL_WIDTH)
+    for widget in widgets:
+        widget.label = label
+        if isinstance(widget.native, QComboBox):  # a long layer name must not widen the dock
+            widget.native.setSizeAdjustPolicy(
+                QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            )
+    return row(caption, *widgets)
+
+
+def _tight(container: Container) -> Container:
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
+    return container
+
+
+def text(value: str = "") -> Label:
+    """Wrapping plain text; a layer's name in it is never taken for markup."""
+    label = Label(value=value, visible=bool(value))
+    label.native.setTextFormat(Qt.TextFormat.PlainText)
+    label.native.setWordWrap(True)
+    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.changed.connect(lambda shown: setattr(label, "visible", bool(shown)))
+    return label
+
+
+def layer_box(
+    viewer: ViewerModel, accepts: Callable[[Layer], bool], tooltip: str, none: str | None = None
+) -> ComboBox:
+    """A choice among the viewer's layers; `none` names the entry for no layer."""
+
+    def choices(_: ComboBox) -> list[tuple[str, Any]]:
+        layers = [(layer.name, layer) for layer in viewer.layers if accepts(layer)]
+        return [(none, None), *layers] if none else layers
+
+    return ComboBox(choices=choices, tooltip=tooltip)

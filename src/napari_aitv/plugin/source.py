@@ -1,0 +1,151 @@
+"""How image layers are read: their pixels, axes and spacing."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from napari_aitv.prepare.axes import CHANNELS, SPATIAL, Layout, guess_axes
+from napari_aitv.settings import Settings
+
+_AXIS_NAMES = {"time": "T", "channel": "C", "position": "P", **{a.lower(): a for a in "PTCZYX"}}
+_MOST_CHANNELS_GUESSED = 4
+
+
+@dataclass(frozen=True)
+class Source:
+    """One image layer, or several that are the channels of one image."""
+
+    layers: tuple[Image, ...]
+    layer_axes: str
+    """A letter for each axis of one layer's data."""
+
+    @classmethod
+    def of(cls, layers: Image | Sequence[Image], axes: str | None = None) -> "Source":
+        group = tuple(layers) if isinstance(layers, list | tuple) else (layers,)
+        for layer in group or (None,):
+            if not isinstance(layer, Image):
+                raise TypeError(f"layer must be a napari Image layer, not {type(layer).__name__}.")
+        first = group[0]
+        axes = Settings(axes=axes).axes or stated_axes(first) or _plain_axes(first)
+        Layout(axes, finest(first).shape)
+        if first.rgb and axes[-1] not in CHANNELS:
+            raise ValueError(
+                f"{first.name!r} is shown as RGB, so axes={axes!r} must end in S or C."
+            )
+        for other in group[1:]:
+            if set(axes) & set(CHANNELS):
+                raise ValueError(
+                    f"{first.name!r} has channels of its own, so no layer can be added."
+                )
+            if finest(other).shape != finest(first).shape:
+                raise ValueError(
+                    f"Layers used as channels must match, but {first.name!r} has shape "
+                    f"{finest(first).shape} and {other.name!r} {finest(other).shape}."
+                )
+        return cls(group, axes)
+
+    @property
+    def layer(self) -> Image:
+        return self.layers[0]
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.layer_axes, tuple(finest(self.layer).shape))
+
+    @property
+    def world_axes(self) -> str:
+        """The axes that napari places; the samples of an RGB layer are not among them."""
+        return self.layer_axes[: self.layer.ndim]
+
+    def pixels(self, level: int = 0) -> Any:
+        arrays = [layer.data[level] if layer.multiscale else layer.data for layer in self.layers]
+        if len(arrays) == 1:
+            return arrays[0]
+        import dask.array  # stacks them without a copy
+
+        return dask.array.stack([dask.array.asarray(array, name=False) for array in arrays])
+
+    def completed(self, settings: Settings) -> Settings:
+        """With the axes of `pixels`, and the layer's spacing unless another is given."""
+        axes = "C" * (len(self.layers) > 1) + self.layer_axes
+        return settings.replace(axes=axes, spacing=settings.spacing or self.spacing())
+
+    def spacing(self) -> tuple[float, ...]:
+        """The pixel's size in the world, in the unit of the last spatial axis."""
+        steps = np.linalg.norm(to_world(self.layer)[:-1, :-1], axis=0)
+        spatial = [i for i, axis in enumerate(self.world_axes) if axis in SPATIAL]
+        units = self.layer.units
+        for i in spatial:
+            if units[i].is_compatible_with(units[spatial[-1]]):
+                steps[i] = (steps[i] * units[i]).to(units[spatial[-1]]).magnitude
+        return tuple(float(f"{steps[i]:.7g}") for i in spatial)
+
+    @property
+    def unit(self) -> str:
+        last = max(i for i, axis in enumerate(self.world_axes) if axis in SPATIAL)
+        return f"{self.layer.units[last]:~}"
+
+    def describe(self) -> str:
+        """Such as "Z Y X, 0.4 x 0.09 x 0.09 µm"."""
+        letters = " ".join("RGB" if axis == "S" else axis for axis in self.layer_axes)
+        sizes = " x ".join(f"{size:.3g}" for size in self.spacing())
+        is_calibrated = set(self.spacing()) != {1} or self.unit not in ("pixel", "px")
+        return f"{letters}, {sizes} {self.unit}" if is_calibrated else f"{letters}, no pixel size"
+
+
+def finest(layer: Layer) -> Any:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def to_world(layer: Layer) -> np.ndarray:
+    """The homogeneous matrix from the layer's indices to the world."""
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    matrix = np.eye(layer.ndim + 1)
+    # Long steps keep a large offset from costing digits.
+    matrix[:-1, :-1] = np.transpose(
+        [(layer.data_to_world(step) - origin) / 1024 for step in 1024 * np.eye(layer.ndim)]
+    )
+    matrix[:-1, -1] = origin
+    return matrix
+
+
+def stated_axes(layer: Image) -> str | None:
+    """What the layer's axis labels say, or the TIFF that it came from."""
+    named = "".join(_AXIS_NAMES.get(str(label).lower(), "?") for label in layer.axis_labels)
+    with suppress(ValueError):
+        return Settings(axes=named + "S" * layer.rgb).axes
+    path = Path(layer.source.path or "")
+    if path.suffix.lower() in (".tif", ".tiff"):
+        from napari_aitv.io import tiff
+
+        with suppress(OSError, ValueError, IndexError):
+            return tiff.stated_axes(path, finest(layer).shape)
+    return None
+
+
+def _plain_axes(layer: Image) -> str:
+    if layer.ndim < 2:
+        raise ValueError(f"{layer.name!r} must have at least 2 axes, but it is 1D.")
+    if layer.ndim > 3:
+        guess_axes(finest(layer).shape)  # explains how to name them
+    return SPATIAL[-layer.ndim :] + "S" * layer.rgb
+
+
+def suggest_axes(layer: Image) -> str:
+    """A first guess for the user to correct: a very short axis is taken for channels."""
+    if stated := stated_axes(layer):
+        return stated
+    leading, names = list(finest(layer).shape[: max(layer.ndim - 2, 0)]), {}
+    short = [
+        i for i, n in enumerate(leading) if 1 < n <= _MOST_CHANNELS_GUESSED and layer.scale[i] == 1
+    ]
+    if short and not layer.rgb:
+        names[short[-1]] = "C"
+    rest = [i for i in reversed(range(len(leading))) if i not in names]
+    names |= dict(zip(rest, "ZTPC", strict=False))
+    return "".join(names.get(i, "?") for i in range(len(leading))) + "YX" + "S" * layer.rgb

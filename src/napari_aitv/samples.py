@@ -1,0 +1,110 @@
+"""Generated images with their true labels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from skimage import draw
+
+
+@dataclass(frozen=True)
+class Sample:
+    image: np.ndarray
+    truth: np.ndarray
+    axes: str
+    n_classes: int
+    spacing: tuple[float, ...] | None = None
+    unit: str | None = None
+
+
+def vessels(seed: int = 0, size: int = 512) -> Sample:
+    """Branching vessels, 1 to 8 pixels wide: 12 photons on a ground of 6."""
+    rng = np.random.default_rng(seed)
+    truth = np.zeros((size, size), np.uint8)
+    root = size * np.array([0.5, 0.3])
+    tips = [(root, heading + rng.normal(0, 0.2), 4.0) for heading in np.arange(5) * 2 * np.pi / 5]
+    while tips:
+        place, heading, radius = tips.pop()
+        bend = 0.0
+        for _ in range(int(size * rng.uniform(0.05, 0.13) * (1 + radius / 4))):
+            bend = 0.93 * bend + rng.normal(0, 0.008)
+            heading += bend
+            place = place + np.array([np.sin(heading), np.cos(heading)])
+            truth[draw.disk(tuple(place), radius, shape=truth.shape)] = 1
+        if radius > 1 and (np.abs(place - size / 2) < size / 2).all():
+            turn = rng.choice([-1, 1]) * rng.uniform(0.5, 1)
+            tips += [
+                (place, heading - turn / 4, 0.78 * radius),
+                (place, heading + turn, 0.55 * radius + 0.1),
+            ]
+    return Sample(rng.poisson(6 + 6 * truth).astype(np.uint16), truth, "YX", 2)
+
+
+def brain(seed: int = 0) -> Sample:
+    """Background, fluid, grey and white matter, at the paper's 1 to 19 photons."""
+    rng = np.random.default_rng(seed)
+    z, y, x = np.ogrid[-0.8:0.8:48j, -1:1:144j, -1:1:120j]
+    depth = 0.9 - np.sqrt(z**2 + y**2 + x**2)
+    field = ndimage.gaussian_filter(rng.normal(size=depth.shape), (3, 4.5, 4.5))
+    # Furrows follow the zero set of a smooth random field, and fade with depth.
+    furrow = (
+        np.minimum(np.abs(field / field.std()), 12 * np.abs(x))
+        + 12 * np.maximum(depth - 0.22, 0) ** 1.2
+    )
+    truth = np.full(depth.shape, 3, np.uint8)
+    truth[(depth < 0.13) | (furrow < 0.65)] = 2
+    ventricles = (z / 0.25) ** 2 + (y / 0.33) ** 2 + ((np.abs(x) - 0.11 - y**2) / 0.07) ** 2 < 1
+    truth[(depth < 0.04) | (furrow < 0.18) | ventricles] = 1
+    truth[depth < 0] = 0
+    counts = rng.poisson(np.array([10, 48, 106, 154])[truth] / 8)
+    return Sample(counts.astype(np.uint16), truth, "ZYX", 4, (2.0, 1.3, 1.3), "mm")
+
+
+def nuclei(seed: int = 0) -> Sample:
+    """Nuclei of unequal brightness, about 4 photons, on a camera with offset and read noise."""
+    rng = np.random.default_rng(seed)
+    shape, spacing = (32, 256, 256), (0.75, 0.25, 0.25)
+    grid = np.ix_(*(np.arange(n) * step for n, step in zip(shape, spacing, strict=True)))
+    truth, centres = np.zeros(shape, np.uint8), np.empty((0, 3))
+    for centre in rng.uniform((7, 3, 3), (17, 61, 61), (200, 3)):
+        if (np.linalg.norm(centres - centre, axis=1) > 9.5).all():
+            centres = np.vstack([centres, centre])
+            z, y, x = (axis - at for axis, at in zip(grid, centre, strict=True))
+            turn, radii = rng.uniform(0, np.pi), rng.uniform((3, 3, 4), (4, 4, 5))
+            y, x = y * np.cos(turn) + x * np.sin(turn), x * np.cos(turn) - y * np.sin(turn)
+            truth[(z / radii[0]) ** 2 + (y / radii[1]) ** 2 + (x / radii[2]) ** 2 < 1] = len(
+                centres
+            )
+    brightness = np.append(0, rng.uniform(2, 7, len(centres)))[truth]
+    photons = rng.poisson(0.5 + ndimage.gaussian_filter(brightness, (0.5, 1, 1)))
+    image = np.rint(100 + 4 * photons + rng.normal(0, 2, shape))
+    return Sample(image.astype(np.uint16), truth, "ZYX", 2, spacing, "um")
+
+
+def colour(seed: int = 0) -> Sample:
+    """Shapes in six colours, at the paper's peak of 10 photons."""
+    rng = np.random.default_rng(seed)
+    palette = np.array([(0, 0, 5), (9, 0, 0), (1, 8, 2), (2, 6, 10), (10, 9, 0), (10, 9, 10)])
+    truth = np.zeros((375, 500), np.uint8)
+    for number in range(20):
+        centre, reach = rng.uniform((20, 20), (355, 480)), rng.uniform(0.7, 1) * (110 - 4 * number)
+        if number % 2:
+            inside = draw.ellipse(*centre, reach, 0.6 * reach, truth.shape, rng.uniform(0, np.pi))
+        else:
+            corners = rng.uniform(0, 2) + np.linspace(0, 2 * np.pi, rng.integers(4, 7))
+            inside = draw.polygon(
+                centre[0] + reach * np.sin(corners),
+                centre[1] + reach * np.cos(corners),
+                truth.shape,
+            )
+        truth[inside] = 1 + number % 5
+    return Sample(rng.poisson(palette[truth]).astype(np.uint8), truth, "YXS", 6)
+
+
+SAMPLES: dict[str, Callable[[], Sample]] = {
+    "vessels": vessels,
+    "brain": brain,
+    "nuclei": nuclei,
+    "colour": colour,
+}
