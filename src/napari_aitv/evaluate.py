@@ -58,7 +58,7 @@ def sweep(
     values: Sequence[float],
     job: Job,
 ) -> Iterator[dict[str, float]]:
-    """The scores at each value of one weight, with the other weights held where they were chosen."""
+    """The scores at each value of one weight, with the others held where they were chosen."""
     if weight != "smoothing":
         chosen = run(image, None, settings, job).settings
         held = ("lam", "mu", "alpha", "stabilize", "threshold_method", "refine", "background")

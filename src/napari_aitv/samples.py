@@ -90,7 +90,9 @@ def colour(seed: int = 0) -> Sample:
     for number in range(20):
         centre, reach = rng.uniform((20, 20), (355, 480)), rng.uniform(0.7, 1) * (110 - 4 * number)
         if number % 2:
-            inside = draw.ellipse(*centre, reach, 0.6 * reach, truth.shape, rng.uniform(0, np.pi))
+            inside = draw.ellipse(
+                centre[0], centre[1], reach, 0.6 * reach, truth.shape, rng.uniform(0, np.pi)
+            )
         else:
             corners = rng.uniform(0, 2) + np.linspace(0, 2 * np.pi, rng.integers(4, 7))
             inside = draw.polygon(

@@ -7,7 +7,9 @@ from pathlib import Path
 from napari_aitv.atomic import remove_orphan_drafts
 from napari_aitv.batch.records import ENDING, Record, read_record
 from napari_aitv.batch.sources import Source
+from napari_aitv.measure.csv_file import is_our_csv, write_csv
 
+TABLE = "measurements.csv"
 _LONGEST_STEM = 180  # bytes, which leaves room for our endings within the usual 255
 
 
@@ -38,6 +40,8 @@ class OutputFolder:
             raise ValueError(
                 f"The output folder lies inside the image {inside.pop()}; choose another."
             )
+        table = self.path / TABLE
+        self.require_writable([TABLE], [TABLE] if table.is_file() and is_our_csv(table) else [])
         self.path.mkdir(parents=True, exist_ok=True)
         remove_orphan_drafts(self.path)
 
@@ -68,3 +72,13 @@ class OutputFolder:
                 raise ValueError(
                     f"{path} exists; allow overwriting (--overwrite), or choose another folder."
                 )
+
+    def write_table(self) -> None:
+        """From every finished record, so that it also holds those of earlier runs."""
+        tables = []
+        for _, record in self.records():
+            for kind, columns in record.get("measurements", {}).items():
+                shared = {"file": record["name"], "kind": kind, "unit": record["unit"]}
+                tables.append(({**shared, "labels_file": record["files"][0]}, columns))
+        if tables:
+            write_csv(self.path / TABLE, tables)

@@ -8,24 +8,21 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from napari_aitv.atomic import atomic_path
-from napari_aitv.prepare.axes import CHANNELS, Layout
+from napari_aitv.prepare.axes import Layout
 
 _WIDEST = 1500  # pixels
 
 
-def write_overview(path: Path, image: Any, labels: Any, axes: str, title: str) -> None:
-    """The middle plane, alone and under its labels."""
-    layout = Layout(axes, image.shape)
-    plane = _middle_plane(layout.pack(image))
-    marks = _middle_plane(layout.without(CHANNELS).pack(labels))[..., 0].astype(int)
+def write_overview(path: Path, image: tuple[Any, str], labels: tuple[Any, str], title: str) -> None:
+    """The middle plane, alone and under its labels. Each array comes with its axes."""
+    plane, marks = _middle_plane(*image), _middle_plane(*labels)[..., 0].astype(int)
     finite = plane[np.isfinite(plane)].astype(float)
     low, high = np.quantile(finite, (0.005, 0.995)) if finite.size else (0, 1)
     scaled = np.nan_to_num(np.clip((plane - low) / (high - low or 1), 0, 1))
-    shown = (
-        scaled[..., :3]
-        if layout.size("S") >= 3
-        else scaled[..., : 1 if "S" in axes else None].max(axis=2, keepdims=True).repeat(3, 2)
-    )
+    if "S" in image[1]:
+        scaled = scaled[..., : 3 if scaled.shape[2] > 2 else 1]  # without alpha
+    is_rgb = "S" in image[1] and scaled.shape[2] == 3
+    shown = scaled if is_rgb else scaled.max(axis=2, keepdims=True).repeat(3, axis=2)
     colours = np.array(colormaps["tab10"].colors)[marks % 10]  # type: ignore[attr-defined]
     covered = np.where(marks[..., None] > 0, (shown + colours) / 2, shown)
 
@@ -39,7 +36,8 @@ def write_overview(path: Path, image: Any, labels: Any, axes: str, title: str) -
         figure.savefig(draft, dpi=120)
 
 
-def _middle_plane(packed: Any) -> np.ndarray:
+def _middle_plane(array: Any, axes: str) -> np.ndarray:
+    packed = Layout(axes, array.shape).pack(array)
     frames, _, depth, height, width = packed.shape
     step = -(-max(height, width) // _WIDEST)
     return np.moveaxis(np.asarray(packed[frames // 2, :, depth // 2, ::step, ::step]), 0, -1)

@@ -64,11 +64,7 @@ def find_sources(
                 # A shell expands `*` to the notes and tables beside the images, too.
                 found = [path] if len(inputs) == 1 or _is_image(path) else []
             else:
-                matches = (
-                    [path]
-                    if path.exists()
-                    else sorted(map(Path, glob.glob(str(path), recursive=True)))
-                )  # noqa: PTH207
+                matches = [path] if path.exists() else _matching(path)
                 found = [
                     p for match in matches for p in _images_in(match, recursive) if not is_ours(p)
                 ]
@@ -85,6 +81,11 @@ def find_sources(
     if not paths and not problems:
         problems.append("None of the inputs is an image.")
     return _grouped(list(dict.fromkeys(paths))), problems
+
+
+def _matching(pattern: Path) -> list[Path]:
+    """Unlike `Path.glob`, this takes absolute patterns and passes over hidden files."""
+    return sorted(map(Path, glob.glob(str(pattern), recursive=True)))  # noqa: PTH207
 
 
 def _images_in(path: Path, recursive: bool) -> Iterator[Path]:

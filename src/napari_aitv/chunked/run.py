@@ -1,7 +1,5 @@
 """Segmenting an array of any size into OME-Zarr."""
 
-import hashlib
-import json
 import warnings
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -10,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.atomic import atomic_path, put_in_place, remove
-from napari_aitv.chunked.chunk import ChunkWork, Notes
+from napari_aitv.chunked.chunk import ChunkWork
+from napari_aitv.chunked.draft import Draft
 from napari_aitv.chunked.seams import join_objects
 from napari_aitv.chunked.tiling import plan_tiling
 from napari_aitv.io import ngff
 from napari_aitv.io.image import ImageFile, calibrated
 from napari_aitv.job import Job, Progress
-from napari_aitv.lazy import Window, compute_each, is_lazy
+from napari_aitv.lazy import Window, compute_each
 from napari_aitv.measure.tables import Sums, Table
 from napari_aitv.pipeline import takes_settings
 from napari_aitv.prepare.axes import SPATIAL
@@ -95,7 +93,7 @@ def run_in_chunks(
     stack = without_grey_copies(open_stack(image, mask, settings))
     work, photons = _plan(stack, settings, job, chunk)
     recipe, cores, layout = work.recipe, work.tiling.cores(), ngff.stored_layout(stack.label_layout)
-    draft = _Draft(path, stack, work)
+    draft = Draft(path, stack, work)
 
     def stored(core: Window) -> Window:
         return tuple(cut for axis, cut in zip("TZYX", core, strict=True) if axis in layout.axes)
@@ -127,7 +125,7 @@ def run_in_chunks(
         object_table = sums.table(stack, 1, per_frame=True)
         final = ngff.open_level(draft.folder, "0", layout, tables[0].dtype)
         for done, (core, table) in enumerate(zip(cores, tables, strict=True), 1):
-            final[stored(core)] = table[target[stored(core)]]
+            final[stored(core)] = table[np.asarray(target[stored(core)])]
             report(0, done / len(cores))
     classes = np.zeros(())
     for number in range(len(cores)):
@@ -174,38 +172,3 @@ def _placed_by(stack: Stack, settings: Settings) -> ImageFile:
     axes = stack.layout.only(SPATIAL).axes
     sizes = dict(zip(axes, settings.spacing or (), strict=False))
     return ImageFile(None, axes, "zarr", **calibrated(axes, sizes))
-
-
-class _Draft:
-    """The hidden folder that becomes the result. It knows which chunks are done, and of what."""
-
-    def __init__(self, path: Path, stack: Stack, work: ChunkWork) -> None:
-        from dask.base import tokenize
-
-        self._path, self.folder = path, path.with_name(f".aitv-partial-{path.name}")
-        sources = [
-            a.name if is_lazy(a) else tokenize(a)
-            for a in (stack.pixels, stack.mask)
-            if a is not None
-        ]
-        task = json.dumps([sources, work.recipe.settings.to_dict(), repr(work.tiling)])
-        self._notes = self.folder / f".notes-{hashlib.sha256(task.encode()).hexdigest()[:16]}"
-        if not self._notes.exists():
-            remove(self.folder)
-            self._notes.mkdir(parents=True)
-
-    def has(self, number: int) -> bool:
-        return (self._notes / f"{number}.npz").exists()
-
-    def save(self, number: int, notes: Notes) -> None:
-        with atomic_path(self._notes / f"{number}.npz") as file:
-            np.savez_compressed(file, **notes)  # type: ignore[arg-type]
-
-    def load(self, number: int) -> Notes:
-        with np.load(self._notes / f"{number}.npz") as notes:
-            return dict(notes)
-
-    def finish(self) -> None:
-        remove(self._notes)
-        remove(self.folder / "pieces")
-        put_in_place(self.folder, self._path)

@@ -10,7 +10,7 @@ from napari_aitv.classify.classifier import Classifier
 from napari_aitv.classify.clusters import Clusters, Lifting, count_distinct, fit_clusters
 from napari_aitv.classify.histogram import Histogram, histogram_of
 from napari_aitv.classify.kmeans1d import kmeans_thresholds
-from napari_aitv.classify.refinement import is_thin, refine_clusters, refine_thresholds
+from napari_aitv.classify.refinement import Refinement, is_thin, refine_clusters, refine_thresholds
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds, object_threshold, tissue_thresholds
 from napari_aitv.job import Job
@@ -61,10 +61,12 @@ class ClassChoice:
         settings, job = self._asked, self._job
         refine = settings.thresholds is None if settings.refine is None else settings.refine
         settings = settings.replace(refine=refine)
+        refinement: Refinement | None = None
         if not self._is_grey:
             clusters = self._clusters(self._class_count())
-            pixels = self._scene.pixels(_PIXELS_FOR_LEVELS) if refine else None
-            refinement = pixels and refine_clusters(pixels, clusters, self._model)
+            if refine:
+                pixels = self._scene.pixels(_PIXELS_FOR_LEVELS)
+                refinement = refine_clusters(pixels, clusters, self._model)
             settings = settings.replace(n_classes=clusters.n_classes)
             return Classifier(clusters, refinement, settings.dark_objects), settings
 
@@ -73,7 +75,6 @@ class ClassChoice:
             found = zero + gain * self._thresholds(self._class_count())
             settings = settings.replace(thresholds=found, n_classes=len(found) + 1)
         rule = Thresholds((np.array(settings.thresholds) - zero) / gain)
-        refinement = None
         if refine and rule.n_classes > 1:
             refinement = refine_thresholds(
                 self._scene,

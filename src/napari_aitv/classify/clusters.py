@@ -85,7 +85,7 @@ def fit_clusters(
     # More centres than distinct pixels would leave some of them empty.
     n_classes = min(n_classes, count_distinct(features, n_classes))
     restarts = 5 if values.shape[1] == 1 else 10
-    generator, fits = np.random.RandomState(seed), []  # noqa: NPY002  (scikit-learn takes no other)
+    generator, fits = np.random.RandomState(seed), []
     for restart in range(restarts):
         fit = KMeans(n_classes, n_init=1, random_state=generator).fit(features)
         # Its threads add in any order; rounding takes away the last digits that this changes.

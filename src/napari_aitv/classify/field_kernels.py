@@ -83,7 +83,7 @@ def line_extremes(belief: ndarray, y: int, most: ndarray, least: ndarray) -> Non
 
 
 @kernel
-def _exp(x: float) -> float:
+def _exp(x: np.float32) -> np.float32:
     """`exp(x)` for `x <= 0`, as `(1 + x / 256)^256`, which vectorises."""
     power = max(ONE + x / np.float32(256), np.float32(0.9))
     for _ in range(8):

@@ -96,11 +96,11 @@ def add_up(
     unit: float,
     table: ndarray,
 ) -> None:
-    first = np.float32(unit).view(np.int32)
+    first = int(np.float32(unit).view(np.int32))
     for i in range(len(counts)):
         if counts[i] < 0:
             continue
-        height = np.float32(levelled[i] - origin).view(np.int32)
+        height = int(np.float32(levelled[i] - origin).view(np.int32))
         # Neighbours often share a bin. Two tables keep each from waiting for the last one's sum.
         entry = table[i & 1, min(max((height - first) >> _SHIFT, 0), _BINS - 1)]
         raw = np.float64(levelled[i] + (counts[i] - smoothed[i]))

@@ -73,7 +73,7 @@ def _for_blurred_lines(
     moments = np.zeros((3, 3))
     for frame, z in np.ndindex(len(scene.counts), scene.counts.shape[2]):
         plane = scene[frame, 0, z : z + 1]
-        bright = np.float32(plane.levelled > rule.values[0])
+        bright = (plane.levelled > rule.values[0]).astype(np.float32)
         Blur(psf, bright.shape, team).forward(bright, bright)
         terms = np.stack([1 - bright, bright, plane.raw()])[:, plane.counts >= 0].astype(float)
         moments += np.einsum("in,jn->ij", terms, terms)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,8 @@ class Scene:
     levelled: np.ndarray
     """The smoothed image on an even background. The classes are told apart on this."""
 
-    def __getitem__(self, index: object) -> "Scene":
-        return Scene(self.counts[index], self.smoothed[index], self.levelled[index])  # type: ignore[index]
+    def __getitem__(self, index: Any) -> "Scene":
+        return Scene(self.counts[index], self.smoothed[index], self.levelled[index])
 
     @cached_property
     def structure(self) -> Structure:

@@ -1,6 +1,7 @@
 """Where the frames of a DICOM image lie, and so in what order they go."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ def lookup(dataset: Dataset, frame: int, group: str, name: str) -> Any:
     return dataset.get(name)
 
 
-def arrange(frames: list[Frame]) -> tuple[np.ndarray, str, tuple[float, ...] | None, np.ndarray]:
+def arrange(
+    frames: Sequence[Frame],
+) -> tuple[np.ndarray, str, tuple[float, ...] | None, np.ndarray]:
     """The frames' indices in the shape of the leading axes; the axes, spacing and affine."""
     first = frames[0]
 
@@ -59,7 +62,7 @@ def arrange(frames: list[Frame]) -> tuple[np.ndarray, str, tuple[float, ...] | N
     return order.squeeze(), leading + "YX", spacing if pixel else None, _LPS_TO_RAS @ affine
 
 
-def _by_time_and_height(frames: list[Frame], heights: np.ndarray) -> np.ndarray:
+def _by_time_and_height(frames: Sequence[Frame], heights: np.ndarray) -> np.ndarray:
     """Frames at one height are time points, in the order of their instance numbers."""
     levels, level, repeats = np.unique(heights.round(2), return_inverse=True, return_counts=True)
     if len(set(repeats)) > 1:
@@ -74,4 +77,4 @@ def _by_time_and_height(frames: list[Frame], heights: np.ndarray) -> np.ndarray:
             stacklevel=2,
         )
     numbers = [int(dataset.get("InstanceNumber") or 0) for dataset, _ in frames]
-    return np.lexsort((numbers, level)).reshape(len(levels), -1).T
+    return np.lexsort((np.array(numbers), level)).reshape(len(levels), -1).T

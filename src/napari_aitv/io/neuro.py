@@ -14,7 +14,7 @@ from napari_aitv.io.image import ImageFile, check_claim, is_large, require_room,
 from napari_aitv.io.on_disk import on_disk
 from napari_aitv.io.sniff import is_gzipped, neuro_variant
 
-_CLASSES = {
+_CLASSES: dict[str, Any] = {
     "nifti1": nibabel.Nifti1Image,
     "nifti2": nibabel.Nifti2Image,
     "minc1": nibabel.Minc1Image,

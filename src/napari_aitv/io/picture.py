@@ -1,6 +1,7 @@
 """PNG, GIF, JPEG and BMP."""
 
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -17,7 +18,7 @@ from napari_aitv.io.image import ImageFile, check_claim, require_room
 from napari_aitv.io.palette import resolve_palette
 
 # Not `Image.open`, which refuses large images whatever memory there is.
-_OPENERS = {
+_OPENERS: dict[bytes, Any] = {
     b"\x89P": PngImagePlugin.PngImageFile,
     b"GI": GifImagePlugin.GifImageFile,
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,

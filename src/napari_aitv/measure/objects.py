@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -82,10 +83,12 @@ def number_objects(
 ) -> np.ndarray:
     """The objects of (frame, Z, Y, X) labels. No two frames share a number."""
     objects, count = np.empty(labels.shape, np.int32), 0
+
+    def report_frame(frame: int, done: float) -> None:
+        report((frame + done) / len(labels))
+
     for frame, out in enumerate(objects):
-        out[...] = rule.find(
-            labels[frame], lambda done, at=frame: report((at + done) / len(labels))
-        )  # type: ignore[misc]
+        out[...] = rule.find(labels[frame], partial(report_frame, frame))
         found = int(out.max())
         np.add(out, count, out=out, where=out > 0)
         count += found

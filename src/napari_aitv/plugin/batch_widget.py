@@ -1,29 +1,29 @@
 """The Batch widget: the `aitv` command in a dock."""
 
-from pathlib import Path
-
 import napari
-from magicgui.widgets import CheckBox, FileEdit, TextEdit
+from magicgui.widgets import CheckBox, TextEdit
 
 from napari_aitv.batch.run import Batch, Summary
 from napari_aitv.job import Job
+from napari_aitv.plugin.fields import PathBox, layer_box
+from napari_aitv.plugin.layout import labelled, row
 from napari_aitv.plugin.outcome import METADATA
-from napari_aitv.plugin.panel import Panel, labelled, layer_box, row
+from napari_aitv.plugin.panel import Panel
 from napari_aitv.settings import Settings
 
 
 class BatchWidget(Panel):
     def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
         super().__init__(napari_viewer)
-        self.images = _path_box("d", "The folder of images.")
-        self.results = _path_box("d", "Labels, records and measurements.csv go here.")
+        self.images = PathBox("d", "The folder of images.")
+        self.results = PathBox("d", "Labels, records and measurements.csv go here.")
         self.like = layer_box(
             self.viewer,
             lambda layer: METADATA in layer.metadata,
             "Repeat the settings that made these labels.",
             none="From a file, or automatic",
         )
-        self.file = _path_box("r", "Settings saved from the Segment widget. Empty means automatic.")
+        self.file = PathBox("r", "Settings saved from the Segment widget. Empty means automatic.")
         self.recursive = CheckBox(text="Look in subfolders too")
         self.overview = CheckBox(text="Write an overview picture of each")
         self.overwrite = CheckBox(text="Redo and replace earlier results")
@@ -48,10 +48,10 @@ class BatchWidget(Panel):
                 .replace(**record["asked"])
                 .for_other_images(record["settings"]["spacing"])
             )
-        return Settings.load(path) if (path := _path_in(self.file)) else Settings()
+        return Settings.load(path) if (path := self.file.path) else Settings()
 
     def _run(self) -> None:
-        images, results = _path_in(self.images), _path_in(self.results)
+        images, results = self.images.path, self.results.path
         if images is None or results is None:
             raise ValueError("Choose the folder of images, and a folder for the results.")
         flags = {name: getattr(self, name).value for name in ("overwrite", "overview", "recursive")}
@@ -69,14 +69,3 @@ class BatchWidget(Panel):
         self.status.value = str(summary)
         self.log.native.setPlainText("\n".join(messages))
         self.log.visible = bool(messages)
-
-
-def _path_box(mode: str, tooltip: str) -> FileEdit:
-    box = FileEdit(mode=mode, tooltip=tooltip)  # type: ignore[arg-type]
-    box.choose_btn.text = "…"
-    return box
-
-
-def _path_in(box: FileEdit) -> Path | None:
-    typed = box.line_edit.value.strip()
-    return Path(typed).expanduser() if typed else None

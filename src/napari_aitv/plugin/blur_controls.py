@@ -7,8 +7,8 @@ from magicgui.widgets import ComboBox, Container, FloatSpinBox
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from napari_aitv.plugin.fields import Numbers
-from napari_aitv.plugin.panel import labelled, layer_box
+from napari_aitv.plugin.fields import Numbers, layer_box
+from napari_aitv.plugin.layout import labelled
 from napari_aitv.plugin.source import Source, finest
 from napari_aitv.prepare.psf import bead_psf
 from napari_aitv.settings import BLURS, Settings
@@ -57,13 +57,22 @@ class BlurControls(Container):
             widgets=[labelled("Blur", self.kind), *(row for row, _ in self._rows)], labels=False
         )
         self.margins = (0, 0, 0, 0)
+        self.controls = (
+            self.kind,
+            self.sigma,
+            self.length,
+            self.angle,
+            self.aperture,
+            self.wavelength,
+            self.layer,
+        )
         self.kind.changed.connect(self._show_what_applies)
         self._show_what_applies()
 
     def show_unit(self, unit: str) -> None:
         self._sigma_row[0].value = f"Width ({'px' if unit == 'pixel' else unit})"
 
-    def options(self, source: Source | None, is_volume: bool) -> dict[str, Any]:
+    def to_options(self, source: Source | None, is_volume: bool) -> dict[str, Any]:
         kind = self.kind.value
         options: dict[str, Any] = dict.fromkeys(BLURS)
         if kind == _GAUSSIAN:

@@ -68,4 +68,5 @@ def as_python(request: Request, settings: Settings) -> str:
         f"{name}={value!r}" for name, value in settings.to_dict().items() if value != defaults[name]
     ]
     call = "".join(f"    {argument},\n" for argument in arguments)
-    return f"from napari_aitv import segment_layer\n\nlabels = segment_layer(\n{call})\nviewer.add_layer(labels)\n"
+    lines = ["from napari_aitv import segment_layer", "", f"labels = segment_layer(\n{call})"]
+    return "\n".join([*lines, "viewer.add_layer(labels)", ""])

@@ -13,9 +13,10 @@ from napari.utils.theme import get_theme
 from napari_aitv import evaluate
 from napari_aitv.job import Job
 from napari_aitv.plugin.blur_controls import BlurControls
-from napari_aitv.plugin.fields import Numbers, choice
+from napari_aitv.plugin.fields import Numbers, choice, layer_box
+from napari_aitv.plugin.layout import Fold, column, labelled, row
 from napari_aitv.plugin.outcome import METADATA
-from napari_aitv.plugin.panel import Fold, Panel, column, labelled, layer_box, row
+from napari_aitv.plugin.panel import Panel
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source, finest, suggest_axes
 from napari_aitv.settings import Settings
@@ -55,10 +56,12 @@ class EvaluateWidget(Panel):
         self.noisy = box(Image, "The image to segment again and again.")
         self.weight = choice(
             "The paper's λ, μ and \N{GREEK SMALL LETTER ALPHA}, or all at once.",
-            Smoothing="smoothing",
-            Data_weight="lam",
-            Edge_softness="mu",
-            Thin_edges="alpha",
+            {
+                "Smoothing": "smoothing",
+                "Data weight": "lam",
+                "Edge softness": "mu",
+                "Thin edges": "alpha",
+            },
         )
         self.lowest, self.highest = Numbers(hint=""), Numbers(hint="")
         self.steps = SpinBox(value=9, min=2, max=100, tooltip="How many values to try.")
@@ -102,7 +105,7 @@ class EvaluateWidget(Panel):
     def _degrade(self) -> None:
         layer = _chosen(self.clean)
         source, photons = Source.of(layer, suggest_axes(layer)), self.photons.value
-        blur = self.blur.options(source, is_volume=source.layout.size("Z") > 1)
+        blur = self.blur.to_options(source, is_volume=source.layout.size("Z") > 1)
         settings, pixels = source.completed(Settings(seed=self.seed.value, **blur)), source.pixels()
 
         def show(counts: np.ndarray) -> None:
@@ -171,7 +174,7 @@ class EvaluateWidget(Panel):
         axes = figure.add_subplot(
             facecolor=ground, xscale="linear" if np.allclose(np.diff(values, 2), 0) else "log"
         )
-        names = list(max(scores, key=len))
+        names = list(dict.fromkeys(name for step in scores for name in step))
         names = names[1:] or names
         curves = np.array([[step.get(name, 0) for name in names] for step in scores])
         axes.plot(values, curves, marker=".", label=names if len(names) > 1 else names[0])

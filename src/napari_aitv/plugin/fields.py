@@ -1,9 +1,13 @@
-"""Controls for options that may be left to the automatic choice."""
+"""Controls that magicgui lacks."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, Slider
+from magicgui.widgets import ComboBox, Container, FileEdit, Label, LineEdit, Slider
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 
 class Numbers(LineEdit):
@@ -62,8 +66,30 @@ class LogSlider(Container):
         self._factor, self._readout.value = factor, f"{factor:.2g}"
 
 
-def choice(tooltip: str, **values: Any) -> ComboBox:
-    """Keyword names, with spaces for underscores, are what the user sees."""
-    return ComboBox(
-        choices=[(name.replace("_", " "), value) for name, value in values.items()], tooltip=tooltip
-    )
+class PathBox(FileEdit):
+    """A file ("r") or a folder ("d"), which may be left empty."""
+
+    def __init__(self, mode: str, tooltip: str, value: Path | None = None) -> None:
+        super().__init__(mode=mode, tooltip=tooltip)
+        self.line_edit.value, self.choose_btn.text = str(value or ""), "…"
+
+    @property
+    def path(self) -> Path | None:
+        typed = self.line_edit.value.strip()
+        return Path(typed).expanduser() if typed else None
+
+
+def choice(tooltip: str, values: dict[str, Any]) -> ComboBox:
+    return ComboBox(choices=list(values.items()), tooltip=tooltip)
+
+
+def layer_box(
+    viewer: ViewerModel, accepts: Callable[[Layer], bool], tooltip: str, none: str | None = None
+) -> ComboBox:
+    """A choice among the viewer's layers; `none` names the entry for no layer."""
+
+    def choices(_: ComboBox) -> list[tuple[str, Any]]:
+        layers = [(layer.name, layer) for layer in viewer.layers if accepts(layer)]
+        return [(none, None), *layers] if none else layers
+
+    return ComboBox(choices=choices, tooltip=tooltip)

@@ -13,6 +13,7 @@ from qtpy.QtCore import QTimer
 from napari_aitv import preview
 from napari_aitv.job import Job
 from napari_aitv.lazy import Window
+from napari_aitv.plugin.colours import OPACITY, label_colours
 from napari_aitv.plugin.masks import mask_reader
 from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.outputs import replace_layer
@@ -135,7 +136,12 @@ class LivePreview:
         data = plane[tuple(slice(None) if axis in "YX" else None for axis in axes)]
         within = np.diag([*view.shrink, 1.0])
         within[:-1, -1] = np.multiply(view.start, view.shrink) + (np.array(view.shrink) - 1) / 2
-        place = {"units": source.layer.units, "axis_labels": source.layer.axis_labels}
+        place = {
+            "colormap": label_colours(),
+            "opacity": OPACITY,
+            "units": source.layer.units,
+            "axis_labels": source.layer.axis_labels,
+        }
         fresh = Labels(data, name=_NAME, affine=to_world(source.layer) @ within, **place)
         old = self.layer if self.layer in self._viewer.layers else None
         selected, self.layer = list(self._viewer.layers.selection), old or fresh

@@ -17,6 +17,7 @@ from napari.layers import Image, Labels
 from napari_aitv.job import Job
 from napari_aitv.measure.tables import Table
 from napari_aitv.pipeline import run, suits_chunks
+from napari_aitv.plugin.colours import OPACITY, label_colours
 from napari_aitv.plugin.masks import mask_reader
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from napari_aitv.chunked.run import StoredResult
 
 METADATA = "napari_aitv"
+_SIGNS = {"lam": "λ", "mu": "μ", "alpha": "\N{GREEK SMALL LETTER ALPHA}"}
 LARGE_RESULTS = Path(tempfile.gettempdir())
 
 
@@ -120,6 +122,8 @@ class Outcome:
             data,
             name=f"{source.layer.name} labels",
             features=features,
+            colormap=label_colours(),
+            opacity=OPACITY,
             metadata={METADATA: record},
             multiscale=isinstance(data, list),
             **place,
@@ -154,9 +158,7 @@ class Outcome:
         parts = [f"{self.seconds:.2g} s" if self.seconds < 10 else f"{self.seconds:.0f} s"]
         if result.photons is not None:
             parts.append(f"{_short(result.photons)} photons per pixel")
-        parts.append(
-            f"λ {_short(settings.lam)}, μ {_short(settings.mu)}, \N{GREEK SMALL LETTER ALPHA} {_short(settings.alpha)}"
-        )
+        parts.append(", ".join(f"{sign} {_short(settings[n])}" for n, sign in _SIGNS.items()))
         if settings.background:
             parts.append(f"background levelled at {settings.background:g} pixels")
         if result.object_table:

@@ -1,19 +1,18 @@
-"""What the three widgets share: their frame, their run bar, and small controls."""
+"""What the three widgets share: their frame, their run bar, and their way with errors."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
+from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 from napari.components import ViewerModel
-from napari.layers import Layer
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
 
+from napari_aitv.plugin.layout import Text
 from napari_aitv.plugin.tasks import Tasks
 
-LABEL_WIDTH = 104
 _WIDTH = 340
 
 
@@ -25,7 +24,7 @@ class Panel(Container):
         self.viewer, self.tasks = viewer, Tasks()
         self.progress = ProgressBar(max=100, visible=False)
         self.cancel = PushButton(text="Cancel", visible=False)
-        self.status = text()
+        self.status = Text()
         self._starters: list[PushButton] = []
         self._watcher = _ClosureWatcher(self.stop)
         self.native.installEventFilter(self._watcher)
@@ -121,73 +120,3 @@ class _ClosureWatcher(QObject):
         if is_orphaned or event.type() == QEvent.Type.Close:
             self._on_closed()
         return False
-
-
-class Fold(Container):
-    """A titled group that opens on a click."""
-
-    def __init__(self, title: str, content: Sequence[Widget], is_open: bool = False) -> None:
-        self.title, self.header = title, PushButton()
-        self.body = column(*content)
-        self.body.margins = (8, 0, 0, 6)
-        super().__init__(widgets=[self.header, self.body], labels=False)
-        self.margins = (0, 0, 0, 0)
-        self.header.native.setStyleSheet(
-            "text-align: left; font-weight: bold; background: transparent;"
-        )
-        self.header.changed.connect(lambda: self.set_open(not self._is_open))
-        self.set_open(is_open)
-
-    def set_open(self, is_open: bool) -> None:
-        self._is_open = self.body.visible = is_open
-        self.header.text = f"{'▾' if is_open else '▸'} {self.title}"
-
-
-def column(*widgets: Widget) -> Container:
-    return _tight(Container(widgets=list(widgets), labels=False))
-
-
-def row(*widgets: Widget) -> Container:
-    return _tight(Container(widgets=list(widgets), labels=False, layout="horizontal"))
-
-
-def labelled(label: str, *widgets: Widget) -> Container:
-    """A row with its label, in a column that lines up across all groups."""
-    caption = Label(value=label, tooltip=widgets[0].tooltip)
-    caption.native.setFixedWidth(LABEL_WIDTH)
-    for widget in widgets:
-        widget.label = label
-        if isinstance(widget.native, QComboBox):  # a long layer name must not widen the dock
-            widget.native.setSizeAdjustPolicy(
-                QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-            )
-    return row(caption, *widgets)
-
-
-def _tight(container: Container) -> Container:
-    container.margins = (0, 0, 0, 0)
-    container.native.layout().setSpacing(4)
-    return container
-
-
-def text(value: str = "") -> Label:
-    """Wrapping plain text; a layer's name in it is never taken for markup."""
-    label = Label(value=value, visible=bool(value))
-    label.native.setTextFormat(Qt.TextFormat.PlainText)
-    label.native.setWordWrap(True)
-    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-    label.changed.connect(lambda shown: setattr(label, "visible", bool(shown)))
-    return label
-
-
-def layer_box(
-    viewer: ViewerModel, accepts: Callable[[Layer], bool], tooltip: str, none: str | None = None
-) -> ComboBox:
-    """A choice among the viewer's layers; `none` names the entry for no layer."""
-
-    def choices(_: ComboBox) -> list[tuple[str, Any]]:
-        layers = [(layer.name, layer) for layer in viewer.layers if accepts(layer)]
-        return [(none, None), *layers] if none else layers
-
-    return ComboBox(choices=choices, tooltip=tooltip)

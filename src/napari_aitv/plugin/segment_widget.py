@@ -13,10 +13,11 @@ from napari_aitv.measure.csv_file import plain_columns, write_csv
 from napari_aitv.plugin.console import as_python
 from napari_aitv.plugin.controls import Controls
 from napari_aitv.plugin.histogram_view import HistogramView
+from napari_aitv.plugin.layout import Fold, column, labelled, row
 from napari_aitv.plugin.live_preview import LivePreview
 from napari_aitv.plugin.outcome import Outcome, Request
 from napari_aitv.plugin.outputs import Outputs
-from napari_aitv.plugin.panel import Fold, Panel, column, labelled, row
+from napari_aitv.plugin.panel import Panel
 from napari_aitv.plugin.tasks import Tasks
 from napari_aitv.plugin.warm_up import warm_up
 from napari_aitv.presets import PRESETS
@@ -52,7 +53,7 @@ class SegmentWidget(Panel):
             "Save settings…", self._save, "As JSON, for Batch and the aitv command."
         )
         self.load = self.button(
-            "Load settings…", self._load, "A settings file, or the record of a batch run."
+            "Load settings…", self._open, "A settings file, or the record of a batch run."
         )
         self.copy = self.button(
             "Copy as Python", self._copy, "A call that gives these labels again."
@@ -82,8 +83,8 @@ class SegmentWidget(Panel):
         self.preview.failed.connect(self._explain)
         self.relabelling.failed.connect(self._explain)
         self._compiling.failed.connect(self.report)
-        if (active := self.viewer.layers.selection.active) in self.controls.image.choices:
-            self.controls.image.value = active
+        if (active := self.viewer.layers.selection.active) in self.controls.input.image.choices:
+            self.controls.input.image.value = active
         self._compiling.start(warm_up, lambda _: None)
 
     def _is_input(self, layer: Layer) -> bool:
@@ -107,7 +108,8 @@ class SegmentWidget(Panel):
         ):
             self.live.value = False
         super().on_layers_changed()
-        self.controls.refresh()
+        self.controls.input.refresh()
+        self.controls.show_what_applies()
 
     def stop(self) -> None:
         super().stop()
@@ -137,8 +139,8 @@ class SegmentWidget(Panel):
                 self.preview.stop()
                 self.relabelling.start(request.work(earlier), self._show_outcome)
         except (ValueError, TypeError) as error:
-            self.preview.stop(remove_layer=self.controls.image.value is None)
-            self._explain(error if self.controls.image.value is not None else ValueError(""))
+            self.preview.stop(remove_layer=self.controls.input.image.value is None)
+            self._explain(error if self.controls.input.image.value is not None else ValueError(""))
 
     def _reusable_for(self, request: Request) -> Result | None:
         """The last result, if the request differs from its own only after the smoothing."""
@@ -150,7 +152,7 @@ class SegmentWidget(Panel):
         return self.outcome.result if is_same else None
 
     def _on_live(self) -> None:
-        if self.live.value and self.controls.image.value is not None:
+        if self.live.value and self.controls.input.image.value is not None:
             self.preview.restart()
             return
         had_preview = self.preview.layer is not None
@@ -160,7 +162,7 @@ class SegmentWidget(Panel):
             self.status.value, self.thresholds.visible = "", False
 
     def _reveal_labels(self, visible: bool) -> None:
-        image = self.controls.image.value
+        image = self.controls.input.image.value
         if image is not None and (labels := self._outputs.labels_of(image)) is not None:
             labels.visible = visible
 
@@ -212,13 +214,13 @@ class SegmentWidget(Panel):
 
     def _save(self) -> None:
         settings = self.controls.settings()
-        if self.controls.image.value is not None:
-            settings = settings.for_other_images(self.controls.source().spacing())
+        if self.controls.input.image.value is not None:
+            settings = settings.for_other_images(self.controls.input.source().spacing())
         if path := self._ask(QFileDialog.getSaveFileName, "aitv-settings.json"):
             settings.save(path)
             self.status.value = f"Saved the settings to {path}."
 
-    def _load(self) -> None:
+    def _open(self) -> None:
         if path := self._ask(QFileDialog.getOpenFileName, "aitv-settings.json"):
             self.controls.load(Settings.load(path))
             self.status.value = f"Loaded the settings from {path}."

@@ -19,7 +19,7 @@ def blur_kernel(stack: Stack, settings: Settings) -> np.ndarray | None:
     elif settings.blur_sigma is not None:
         kernel = _gaussian(_zyx_sigma(settings.blur_sigma, stack), stack)
     elif settings.optics is not None:
-        kernel = _gaussian(_objective_sigma(*settings.optics, settings.spacing), stack)
+        kernel = _gaussian(_objective_sigma(settings.optics, settings.spacing), stack)
     else:
         return None
     if len(kernel) > 1 and not stack.is_volume:
@@ -50,10 +50,9 @@ def _zyx_sigma(sigma: float | tuple[float, ...], stack: Stack) -> list[float]:
     return [dict(zip(axes, sigma, strict=True)).get(axis, 0.0) for axis in SPATIAL]
 
 
-def _objective_sigma(
-    aperture: float, wavelength: float, spacing: tuple[float, ...] | None
-) -> list[float]:
+def _objective_sigma(optics: tuple[float, ...], spacing: tuple[float, ...] | None) -> list[float]:
     """The Gaussian that best fits a widefield PSF (Zhang, Zerubia and Olivo-Marin 2007)."""
+    aperture, wavelength = optics
     if spacing is None:
         raise ValueError("optics needs the pixel size; give spacing, in the wavelength's unit.")
     if aperture > 1.7:

@@ -134,9 +134,9 @@ def _noise_curve(cells: Cells) -> _Curve | None:
     group = (height * ((_LEVELS - 1e-6) / (height.max() or 1))).astype(int)
     flat = np.ones(len(index), bool)
     for _ in range(4):
-        count = np.bincount(group, flat, _LEVELS)
-        variance = np.bincount(group, fine * flat, _LEVELS) / np.maximum(count, 1)
-        flat = coarse <= _FLAT * variance[group] * (1 + 1e-6)
+        members = np.maximum(np.bincount(group, flat, _LEVELS), 1)
+        noise = np.bincount(group, fine * flat, _LEVELS) / members
+        flat = coarse <= _FLAT * noise[group] * (1 + 1e-6)
     count, level, variance, structure = (
         np.bincount(group, values * flat, _LEVELS) for values in (1.0, mean, fine, coarse)
     )

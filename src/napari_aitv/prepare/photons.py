@@ -8,8 +8,10 @@ from numpy import ndarray
 from napari_aitv.compiled import kernel
 from napari_aitv.prepare.noise import Camera
 from napari_aitv.prepare.stack import Stack
-from napari_aitv.smoothing.model import NO_DATA
 from napari_aitv.team import Team
+
+NO_DATA = -1.0
+"""The count of a pixel that carries no data. Real counts are never negative."""
 
 _MOST = np.float32(1e15)  # beyond this, squares overflow float32
 _HOT = np.float32(3)  # in the square root of a count, noise has deviation 1/2
@@ -68,7 +70,7 @@ def clean(plane: ndarray) -> tuple[float, float, float]:
             row_count += np.float32(row[x] >= 0)
             # Positive floats order like their bits, and an integer maximum vectorises.
             top_bits = np.int32(max(top_bits, np.float32(row[x]).view(np.int32)))
-        total, count = total + row_total, count + row_count
+        total, count = total + float(row_total), count + float(row_count)
     return total, count, float(np.int32(top_bits).view(np.float32))
 
 

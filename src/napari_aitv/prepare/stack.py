@@ -136,7 +136,7 @@ def without_grey_copies(stack: Stack) -> Stack:
 def _array(name: str, value: Any) -> Any:
     """A NumPy array, or a dask array for what is not in memory."""
     if isinstance(value, np.ma.MaskedArray):
-        return value.filled(0) if name == "mask" else value.astype(float).filled(np.nan)
+        return value.filled(0) if name == "mask" else np.ma.filled(value.astype(float), np.nan)
     if hasattr(value, "as_layer_data_tuple"):
         raise TypeError(f"{name} is a napari layer; use segment_layer, or pass layer.data.")
     is_lazy = all(hasattr(value, attribute) for attribute in ("chunks", "shape", "dtype"))

@@ -91,5 +91,6 @@ def halve(finer: np.ndarray, means: np.ndarray, ceiling: float) -> tuple[float, 
                 row_spread += quarter * squares if is_whole else zero
                 row_level += mean if is_whole else zero
                 row_cells += np.float32(is_whole)
-            spread, level, cells = spread + row_spread, level + row_level, cells + row_cells
+            spread, level = spread + float(row_spread), level + float(row_level)
+            cells += float(row_cells)
     return spread / max(cells, 1), level / max(cells, 1), cells

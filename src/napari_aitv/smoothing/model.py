@@ -6,9 +6,6 @@ import numpy as np
 
 from napari_aitv.smoothing.operators import poisson_misfit
 
-NO_DATA = -1.0
-"""Stands in `f` for a pixel that carries no data. Real data is never negative."""
-
 
 @dataclass(frozen=True)
 class Model:

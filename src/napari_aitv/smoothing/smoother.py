@@ -9,10 +9,10 @@ import numpy as np
 
 from napari_aitv.job import Job
 from napari_aitv.prepare.noise import Camera
-from napari_aitv.prepare.photons import count_photons
+from napari_aitv.prepare.photons import NO_DATA, count_photons
 from napari_aitv.prepare.stack import Stack, parts
 from napari_aitv.smoothing import fast, paper
-from napari_aitv.smoothing.model import NO_DATA, History, Model
+from napari_aitv.smoothing.model import History, Model
 from napari_aitv.team import Team
 
 

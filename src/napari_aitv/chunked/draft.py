@@ -1,0 +1,47 @@
+"""A result in the making, from which a run that was cut off goes on."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+
+from napari_aitv.atomic import atomic_path, put_in_place, remove
+from napari_aitv.chunked.chunk import ChunkWork, Notes
+from napari_aitv.lazy import is_lazy
+from napari_aitv.prepare.stack import Stack
+
+
+class Draft:
+    """The hidden folder that becomes the result. It knows which chunks are done, and of what."""
+
+    def __init__(self, path: Path, stack: Stack, work: ChunkWork) -> None:
+        from dask.base import tokenize
+
+        self._path, self.folder = path, path.with_name(f".aitv-partial-{path.name}")
+        sources = [
+            a.name if is_lazy(a) else tokenize(a)
+            for a in (stack.pixels, stack.mask)
+            if a is not None
+        ]
+        task = json.dumps([sources, work.recipe.settings.to_dict(), repr(work.tiling)])
+        self._notes = self.folder / f".notes-{hashlib.sha256(task.encode()).hexdigest()[:16]}"
+        if not self._notes.exists():
+            remove(self.folder)
+            self._notes.mkdir(parents=True)
+
+    def has(self, number: int) -> bool:
+        return (self._notes / f"{number}.npz").exists()
+
+    def save(self, number: int, notes: Notes) -> None:
+        with atomic_path(self._notes / f"{number}.npz") as file:
+            np.savez_compressed(file, **notes)  # type: ignore[arg-type]
+
+    def load(self, number: int) -> Notes:
+        with np.load(self._notes / f"{number}.npz") as notes:
+            return dict(notes)
+
+    def finish(self) -> None:
+        remove(self._notes)
+        remove(self.folder / "pieces")
+        put_in_place(self.folder, self._path)

@@ -1,0 +1,13 @@
+"""Label colours. napari's own start with a dark brown, which a dim image swallows."""
+
+from napari.utils.colormaps import CyclicLabelColormap
+
+OPACITY = 0.55
+_COLOURS = (
+    "#ff9f1c", "#2ec4f1", "#d860d8", "#58d858", "#f5e642", "#ff5a5a", "#8c7cff", "#28d8b0",
+    "#ffb0c8", "#a8c828", "#4890ff", "#d89868",
+)  # fmt: skip
+
+
+def label_colours() -> CyclicLabelColormap:
+    return CyclicLabelColormap(colors=["transparent", *_COLOURS])

@@ -1,0 +1,106 @@
+"""The controls that pick the image and say how it is read."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import ComboBox, LineEdit, Select
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from psygnal import Signal
+
+from napari_aitv.plugin.fields import layer_box
+from napari_aitv.plugin.layout import Text
+from napari_aitv.plugin.source import Source, finest, suggest_axes
+from napari_aitv.prepare.axes import CHANNELS
+from napari_aitv.settings import MEANINGS, Settings
+
+
+class SourceControls:
+    changed = Signal()
+    """Other pixels are meant, or the same ones are read in another way."""
+
+    def __init__(self, viewer: ViewerModel, is_input: Callable[[Layer], bool]) -> None:
+        self._viewer = viewer
+        self._is_image = lambda layer: isinstance(layer, Image) and is_input(layer)
+        self._loaded_channel: int | None = None
+        self._layer_read: Image | None = None
+        self.image = layer_box(viewer, self._is_image, "The layer to segment.")
+        self.reading = Text()
+        self.axes = LineEdit(tooltip=MEANINGS["axes"])
+        self.others = Select(choices=self._other_layers, tooltip="Layers to use as more channels.")
+        self.others.max_height = 66
+        self.channel = ComboBox(choices=self._channels, tooltip="All together, or one alone.")
+        self._seen: tuple[Any, ...] = ()
+        for widget in (self.image, self.axes, self.others, self.channel):
+            widget.changed.connect(self.refresh)
+
+    def source(self) -> Source:
+        if self.image.value is None:
+            raise ValueError("There is no image to segment. Open one, or try File > Open Sample.")
+        axes = self.axes.value.replace(" ", "") or None
+        return Source.of([self.image.value, *self.others.value], axes)
+
+    def source_if_valid(self) -> Source | None:
+        try:
+            return self.source()
+        except ValueError:
+            return None
+
+    def to_options(self) -> dict[str, Any]:
+        """Axes count as a setting only where the user has corrected them."""
+        source = self.source_if_valid()
+        is_corrected = source and source.layer_axes != suggest_axes(source.layer)
+        axes = source.layer_axes if source and is_corrected else None
+        return {"axes": axes, "channel": self.channel.value}
+
+    def load(self, settings: Settings) -> None:
+        layer = self.image.value
+        if settings.axes and layer is not None and len(settings.axes) == len(finest(layer).shape):
+            self.axes.value = settings.axes
+        self._loaded_channel = settings.channel
+        self.refresh()
+        self.channel.value = settings.channel
+
+    def refresh(self) -> None:
+        """Catch up with the chosen layer, and with the layers that there are."""
+        layer = self.image.value
+        with (
+            self.axes.changed.blocked(),
+            self.others.changed.blocked(),
+            self.channel.changed.blocked(),
+        ):
+            if layer is not self._layer_read:
+                self._layer_read, self._loaded_channel, self.others.value = layer, None, []
+                self.axes.value = "" if layer is None else suggest_axes(layer)
+            self.others.reset_choices()
+            self.channel.reset_choices()
+        try:
+            self.reading.value = self.source().describe()
+        except ValueError as error:
+            self.reading.value = str(error)
+        state = (layer, self.axes.value, tuple(self.others.value), self.channel.value)
+        if state != self._seen:
+            self._seen = state
+            self.changed.emit()
+
+    def _channels(self, _: ComboBox) -> list[tuple[str, int | None]]:
+        source = self.source_if_valid()
+        layout = source.layout.only(CHANNELS) if source else None
+        count = layout.size(CHANNELS) if layout and layout.axes else 0
+        names = ["Red", "Green", "Blue"] if layout and layout.size("S") > 2 else []
+        count = len(names) or count
+        if self._loaded_channel is not None:  # kept, so that the run names the mismatch
+            count = max(count, self._loaded_channel + 1)
+        names += [f"Channel {c}" for c in range(len(names), count)]
+        return [("All", None), *((name, c) for c, name in enumerate(names))]
+
+    def _other_layers(self, _: Select) -> list[tuple[str, Layer]]:
+        image = self.image.value
+        others = (
+            other for other in self._viewer.layers if self._is_image(other) and other is not image
+        )
+        return [
+            (other.name, other)
+            for other in others
+            if image and finest(other).shape == finest(image).shape
+        ]
