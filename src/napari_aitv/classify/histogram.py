@@ -70,11 +70,11 @@ def histogram_of(scene: Scene, team: Team) -> Histogram:
 
 
 def _without_outliers(histogram: Histogram) -> Histogram:
-    """Specks of a few dozen pixels count as no brighter than three times all the rest."""
+    """Specks of up to a hundred pixels count as no brighter than three times all the rest."""
     total = histogram.count.sum()
-    if total < 1000:
+    if total < 5000:
         return histogram
-    darkest, bright = histogram.value[0], histogram.quantile(1 - max(30 / total, 1e-4))
+    darkest, bright = histogram.value[0], histogram.quantile(1 - max(100 / total, 1e-4))
     ceiling = darkest + 3 * (bright - darkest)
     kept = np.searchsorted(histogram.value, ceiling, "right")
     if kept == len(histogram.value) or bright - darkest < 0.1:

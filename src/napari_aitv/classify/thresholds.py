@@ -86,7 +86,11 @@ def object_threshold(histogram: Histogram, is_dark: bool, is_thin: bool = False)
     settles &= split.lost < 2 * split.median
     # Nor is a ripple of a fifth of the noise an object, or a dark speck a ground.
     settles &= split.median + split.lost > 0.2 * np.sqrt(np.abs(split.ground))
-    settles &= split.explained >= 0.15 * split.explained.max()
+    # Light smoothing leaves noise that passes those tests, but never stands clear of the ground.
+    is_clear = split.median > 4.5 * split.spread
+    if (settles & is_clear).any():
+        settles &= is_clear
+    settles &= split.explained >= 0.15 * split.explained.max(where=is_clear, initial=0)
     if not settles.any():
         return None
     first = int(settles.argmax())

@@ -71,7 +71,7 @@ def read_files(files: Sequence[Path]) -> ImageFile:
     order, axes, spacing, affine = arrange(frames)
     data = np.stack([planes[i] for i in order.ravel()]).reshape(*order.shape, *planes[0].shape)
     axes += "S" * (planes[0].ndim - 2)
-    return ImageFile(data, axes, "dicom", spacing, "mm" if spacing else None, affine)
+    return ImageFile(data, axes, "dicom", spacing, affine, "mm" if spacing else None)
 
 
 def _frame_count(dataset: Dataset) -> int:

@@ -1,7 +1,7 @@
 """An image as a file holds it, and what the readers share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import isfinite, prod
 from typing import Any
 
@@ -33,14 +33,14 @@ class ImageFile:
     axes: str
     """A letter per axis, as `segment` takes them."""
     format: str
-    spacing: tuple[float, ...] | None = None
+    spacing: tuple[float, ...] | None
     """A size per spatial axis, in the order of `axes`; None if the file does not say."""
-    unit: str | None = None
-    affine: np.ndarray = field(default_factory=lambda: np.eye(4))
+    affine: np.ndarray
     """From indices along the spatial axes, in the order of `axes`, to world (x, y, z).
 
     A 2D image has its normal in the third column. Medical formats use RAS millimetres.
     """
+    unit: str | None = None
     time_step: float | None = None
     n_series: int = 1
     """How many images the file or folder holds. `read_image(path, series)` picks one."""

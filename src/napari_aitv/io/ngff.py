@@ -39,7 +39,7 @@ def read(path: Path, series: int) -> ImageFile:
             raise ValueError("it is a Zarr group without an OME-Zarr image.")
         check_claim(stored.shape, stored.dtype.itemsize, None)
         axes = guess_axes(stored.shape) if stored.ndim < 4 else "TCZYX"[-stored.ndim :]
-        return ImageFile(dask.array.from_zarr(stored), axes, "zarr")
+        return ImageFile(dask.array.from_zarr(stored), axes, "zarr", **calibrated(axes, {}))
 
     image = images[min(series, len(images) - 1)]
     pyramid = image.root_attrs["multiscales"][0]

@@ -14,7 +14,7 @@ from PIL import (
     PngImagePlugin,
 )
 
-from napari_aitv.io.image import ImageFile, check_claim, require_room
+from napari_aitv.io.image import ImageFile, calibrated, check_claim, require_room
 from napari_aitv.io.palette import resolve_palette
 
 # Not `Image.open`, which refuses large images whatever memory there is.
@@ -42,9 +42,8 @@ def read(path: Path, series: int) -> ImageFile:
         else:
             frames = [_pixels(picture)]
     axes = "YXS"[: frames[0].ndim]
-    if len(frames) > 1:
-        return ImageFile(np.stack(frames), "T" + axes, "picture")
-    return ImageFile(frames[0], axes, "picture")
+    data, axes = (np.stack(frames), "T" + axes) if len(frames) > 1 else (frames[0], axes)
+    return ImageFile(data, axes, "picture", **calibrated(axes, {}))
 
 
 def _pixels(picture: Image.Image) -> np.ndarray:

@@ -73,6 +73,8 @@ def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> i
     announced = (file.imagej_metadata or {}).get("images", 1)
     if not file.is_ome and series.size < announced * page.size:
         raise ValueError(f"it announces {announced} planes but holds fewer; it is cut short.")
+    if not file.is_imagej and _next_page_offset(file) >= stored:
+        raise ValueError("it points to pages beyond its end; it is cut short.")
     if series.kind == "ome":  # its planes may lie in other files
         if missing := sum(page is None for page in series):
             raise ValueError(
@@ -86,6 +88,13 @@ def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> i
     ):
         return check_claim(series.shape, bytes_each, stored, 1)
     return check_claim(series.shape, bytes_each, stored)
+
+
+def _next_page_offset(file: tifffile.TiffFile) -> int:
+    """What follows the last readable page: 0 in a whole file. tifffile only logs anything else."""
+    file.filehandle.seek(file.pages.next_page_offset)
+    stored = file.filehandle.read(file.tiff.offsetsize)
+    return int.from_bytes(stored, "big" if file.byteorder == ">" else "little")
 
 
 def _axes(series: tifffile.TiffPageSeries) -> str:

@@ -11,7 +11,7 @@ from psygnal import Signal
 from napari_aitv.plugin.blur_controls import BlurControls
 from napari_aitv.plugin.fields import LogSlider, Numbers, PathBox, choice, layer_box
 from napari_aitv.plugin.layout import Fold, column, labelled
-from napari_aitv.plugin.outcome import LARGE_RESULTS, Request
+from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.source_controls import SourceControls
 from napari_aitv.prepare.axes import CHANNELS
 from napari_aitv.settings import AS_PUBLISHED, MAX_CLASSES, MEANINGS, Settings
@@ -91,7 +91,8 @@ class Controls:
             text="Also show each class at its mean",
             tooltip="The piecewise-constant reconstruction.",
         )
-        self.folder = PathBox("d", "Where labels too large for memory are written.", LARGE_RESULTS)
+        self.folder = PathBox("d", "Where labels too large for memory are written.")
+        self.folder.line_edit.native.setPlaceholderText("temporary folder")
         self.fields: dict[str, Any] = {
             **{name: Numbers(tooltip=MEANINGS[name]) for name in _NUMBERS},
             **{name: CheckBox(text=text, tooltip=MEANINGS[name]) for name, text in _FLAGS.items()},
@@ -170,7 +171,7 @@ class Controls:
 
     def request(self) -> Request:
         images = tuple(name for name in ("smoothed", "reconstruction") if getattr(self, name).value)
-        folder = self.folder.path or LARGE_RESULTS
+        folder = self.folder.path
         return Request(self.input.source(), self.settings(), self.mask.value, images, folder)
 
     def load(self, settings: Settings) -> None:

@@ -69,9 +69,9 @@ class LogSlider(Container):
 class PathBox(FileEdit):
     """A file ("r") or a folder ("d"), which may be left empty."""
 
-    def __init__(self, mode: str, tooltip: str, value: Path | None = None) -> None:
+    def __init__(self, mode: str, tooltip: str) -> None:
         super().__init__(mode=mode, tooltip=tooltip)
-        self.line_edit.value, self.choose_btn.text = str(value or ""), "…"
+        self.line_edit.value, self.choose_btn.text = "", "…"
 
     @property
     def path(self) -> Path | None:

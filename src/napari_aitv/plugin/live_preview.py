@@ -67,13 +67,13 @@ class LivePreview:
         self._is_on = True
         self._schedule()
 
-    def stop(self, remove_layer: bool = True) -> None:
+    def stop(self) -> None:
         self._timer.stop()
         self.tasks.cancel()
         for event in self._events if self._is_on else ():
             event.disconnect(self._schedule)
         layer, self.layer, self._is_on, self._choices = self.layer, None, False, None
-        if remove_layer and layer is not None and layer in self._viewer.layers:
+        if layer is not None and layer in self._viewer.layers:
             self._viewer.layers.remove(layer)
 
     def _schedule(self, event: Any = None) -> None:

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 METADATA = "napari_aitv"
 _SIGNS = {"lam": "λ", "mu": "μ", "alpha": "\N{GREEK SMALL LETTER ALPHA}"}
-LARGE_RESULTS = Path(tempfile.gettempdir())
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,8 @@ class Request:
     mask: Any = None
     images: tuple[str, ...] = ()
     """Which of "smoothed" and "reconstruction" to make as well."""
-    folder: Path = LARGE_RESULTS
+    folder: Path | None = None
+    """For labels too large for memory; by default the temporary folder."""
 
     def work(self, earlier: Result | None = None) -> Callable[[Job], "Outcome"]:
         """The part that can leave the main thread. It reuses the smoothing of `earlier`."""
@@ -67,7 +67,8 @@ class Request:
         return segment
 
 
-def _free_path(folder: Path, name: str) -> Path:
+def _free_path(folder: Path | None, name: str) -> Path:
+    folder = folder or Path(tempfile.gettempdir())
     stem = re.sub(r"[^\w -]", "_", name)[:60]
     paths = (folder / f"{stem}_labels{f'_{n}' * (n > 1)}.ome.zarr" for n in count(1))
     return next(path for path in paths if not path.exists())

@@ -35,7 +35,7 @@ class SegmentWidget(Panel):
         self._outputs = Outputs(self.viewer)
         self.preview = LivePreview(self.viewer, lambda: self.controls.request())
         self.controls = Controls(self.viewer, self._is_input)
-        self.relabelling, self._compiling = Tasks(), Tasks()
+        self.relabelling, self.compiling = Tasks(), Tasks()
 
         self.segment = self.starter("Segment", self._segment, "Segment the whole image.")
         self.segment.native.setStyleSheet("font-weight: bold; padding: 6px;")
@@ -82,10 +82,10 @@ class SegmentWidget(Panel):
         self.preview.shown.connect(self._show_preview)
         self.preview.failed.connect(self._explain)
         self.relabelling.failed.connect(self._explain)
-        self._compiling.failed.connect(self.report)
+        self.compiling.failed.connect(self.report)
         if (active := self.viewer.layers.selection.active) in self.controls.input.image.choices:
             self.controls.input.image.value = active
-        self._compiling.start(warm_up, lambda _: None)
+        self.compiling.start(warm_up, lambda _: None)
 
     def _is_input(self, layer: Layer) -> bool:
         return layer is not self.preview.layer and (
@@ -115,7 +115,7 @@ class SegmentWidget(Panel):
         super().stop()
         self.preview.stop()
         self.relabelling.cancel()
-        self._compiling.cancel()
+        self.compiling.cancel()
 
     def _segment(self) -> None:
         self._running = request = self.controls.request()
@@ -139,7 +139,8 @@ class SegmentWidget(Panel):
                 self.preview.stop()
                 self.relabelling.start(request.work(earlier), self._show_outcome)
         except (ValueError, TypeError) as error:
-            self.preview.stop(remove_layer=self.controls.input.image.value is None)
+            self.preview.stop()
+            self._reveal_labels(True)
             self._explain(error if self.controls.input.image.value is not None else ValueError(""))
 
     def _reusable_for(self, request: Request) -> Result | None:

@@ -80,7 +80,11 @@ def estimate_camera(
             )
         if not read_noise and _rests_on_floor(cells) and zero > lowest - 0.15 * (level - lowest):
             return Camera(gain, lowest, 0.0)
-        read_noise = _read_noise(cells, curve, gain) if read_noise is None else read_noise
+        read_noise = (
+            _read_noise(cells, curve, gain, gain * (darkest - zero))
+            if read_noise is None
+            else read_noise
+        )
         return Camera(gain, zero + read_noise**2 / gain, read_noise)
     if read_noise is None:
         excess = gain * (offset - zero)
@@ -177,14 +181,15 @@ def _lattice_step(levels: np.ndarray) -> float:
     return step if np.mean(np.abs(gaps / step - np.rint(gaps / step)) < 0.02) > 0.9 else 0.0
 
 
-def _read_noise(cells: Cells, curve: _Curve, gain: float) -> float:
-    """Photon noise is skewed and read noise is not, which splits the variance of dark cells."""
+def _read_noise(cells: Cells, curve: _Curve, gain: float, variance: float) -> float:
+    """Photon noise is skewed and read noise is not, which splits the darkest `variance`."""
     mean = cells.mean[curve.flat]
-    dark = curve.flat[mean <= np.median(mean)]
+    dark = curve.flat[mean <= np.quantile(mean, 0.01) + 1.5 * sqrt(variance)]
     deviation = cells.pixels[dark] - cells.mean[dark, None]
     squared = deviation * deviation
-    variance, third = squared.mean() * 16 / 15, (squared * deviation).mean() * 256 / 210
-    read_variance = variance - max(third, 0) / gain
+    # Each moment is corrected for the cell's own mean having been taken off.
+    second, third = squared.mean() * 16 / 15, (squared * deviation).mean() * 256 / 210
+    read_variance = min(second - max(third, 0) / gain, variance)
     error = variance**1.5 * sqrt(6 / deviation.size) / gain
     return sqrt(read_variance) if read_variance > 2 * error + 0.15 * variance else 0.0
 

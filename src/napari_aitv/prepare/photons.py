@@ -13,6 +13,7 @@ from napari_aitv.team import Team
 NO_DATA = -1.0
 """The count of a pixel that carries no data. Real counts are never negative."""
 
+_SPECK = 30  # pixels
 _MOST = np.float32(1e15)  # beyond this, squares overflow float32
 _HOT = np.float32(3)  # in the square root of a count, noise has deviation 1/2
 
@@ -24,6 +25,24 @@ class Photons:
     mean: ndarray
     """Per channel, like `peak`. It is NaN without any data."""
     peak: ndarray
+
+    def without_specks(self) -> "Photons":
+        """With a mean and a peak that a cluster of hot pixels or a cosmic ray does not move."""
+        mean, peak = self.mean.copy(), self.peak.copy()
+        for channel, counts in enumerate(self.counts.swapaxes(0, 1)):
+            ceiling = plausible_ceiling(counts[len(counts) // 2])
+            if peak[channel] > ceiling and np.count_nonzero(counts > ceiling) < _SPECK:
+                rest = counts[(counts >= 0) & (counts <= ceiling)]
+                if len(rest) > 10 * _SPECK:
+                    mean[channel], peak[channel] = rest.mean(dtype=float), rest.max()
+        return Photons(self.counts, mean, peak)
+
+
+def plausible_ceiling(counts: ndarray) -> float:
+    """Three times what all but one pixel in a thousand stay under."""
+    some = counts.ravel()[:: counts.size // 8192 | 1]
+    rank = len(some) - 1 - len(some) // 1000
+    return 3 * float(np.partition(some, rank)[rank]) + 20 if len(some) else 0.0
 
 
 def count_photons(stack: Stack, cameras: tuple[Camera, ...], team: Team) -> Photons:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_aitv.compiled import kernel
+from napari_aitv.prepare.photons import plausible_ceiling
 
 _WIDTHS = np.array([2, 4, 8, 16])
 _MOST_PIXELS = 2**21
@@ -31,7 +32,7 @@ def measure_structure(counts: np.ndarray) -> Structure:
     for width in (1, *_WIDTHS):
         finer = means[-1]
         means.append(np.empty((len(finer), finer.shape[1] // 2, finer.shape[2] // 2), np.float32))
-        spread, level, cells = halve(finer, means[-1], np.float32(_ceiling(finer)))
+        spread, level, cells = halve(finer, means[-1], np.float32(plausible_ceiling(finer)))
         noise = 0.75 * level / width**2
         variance.append(max(spread - noise, 0))
         # The fixed margin allows for an error in the gain.
@@ -44,13 +45,6 @@ def measure_structure(counts: np.ndarray) -> Structure:
     is_noise = is_noise and not any(_has_outlier(means[n], 4**n) for n in (1, 2, 3, 4))
     coarse = means[3] if size > 7 and means[3].size >= 64 else means[2]
     return Structure(size, _contrast(coarse), bool(is_noise))
-
-
-def _ceiling(means: np.ndarray) -> float:
-    """A level that keeps a speck of debris from outweighing all else."""
-    some = means.ravel()[:: means.size // 8192 | 1]
-    rank = len(some) - 1 - len(some) // 1000
-    return 3 * float(np.partition(some, rank)[rank]) + 20 if len(some) else 0.0
 
 
 def _has_outlier(means: np.ndarray, pixels: int) -> bool:

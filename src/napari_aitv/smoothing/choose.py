@@ -31,7 +31,7 @@ def choose_smoother(
         psf = np.maximum(psf, 0) / np.maximum(psf, 0).sum()
 
     cameras = _cameras(sample, settings)
-    photons = count_photons(sample, cameras, job)
+    photons = count_photons(sample, cameras, job).without_specks()
     if np.isnan(photons.mean).any():
         raise ValueError(_NO_DATA)
     channels = range(sample.n_channels)
@@ -44,7 +44,8 @@ def choose_smoother(
     peak_counts = (peak - zero) / gain
 
     lam, mu = np.zeros((2, sample.n_channels))
-    for c in channels if None in (settings.lam, settings.mu) else ():
+    mu += _usual_mu(sample)
+    for c in channels if settings.lam is None else ():
         weights = choose_weights(
             measure_structure(photons.counts[:, c]),
             steps=_steps(settings) if sample.n_channels == 1 else 1,
@@ -75,6 +76,11 @@ def choose_smoother(
         for c in channels
     )
     return Smoother(cameras, models, tuple(levels)), settings, photons.counts
+
+
+def _usual_mu(stack: Stack) -> float:
+    """The middle of the paper's values, to go with a `lam` in the paper's meaning."""
+    return 0.5 if stack.n_channels == 1 else 0.05
 
 
 def _steps(settings: Settings) -> int:
@@ -133,7 +139,7 @@ def _as_published(
 
     photons = np.array([_rough_photons(plane - zero) for plane in planes])
     lam = _given_or(settings, "lam", 1.25 * np.sqrt(photons) / settings.smoothing)
-    mu = _given_or(settings, "mu", np.full(len(lam), 0.5 if len(lam) == 1 else 0.05))
+    mu = _given_or(settings, "mu", np.full(len(lam), _usual_mu(stack)))
     settings = settings.replace(
         stabilize=False,
         lam=once_or_each(lam),

@@ -1,0 +1,220 @@
+import csv
+import errno
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+from files.writers import write_series
+from PIL import Image
+from scenes import discs, noisy_discs
+
+from napari_aitv import Settings, dice, gaussian_psf, read_image, segment
+from napari_aitv.batch.command import main
+from napari_aitv.batch.options import GROUPS
+from napari_aitv.io import tiff
+
+IMAGE, TRUTH = noisy_discs()
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    for name in "abc":
+        tifffile.imwrite(f"in/{name}.tif", IMAGE)
+
+
+def aitv(*arguments, inputs=("in",), output="out"):
+    return main(["segment", *inputs, "-o", output, "-q", *map(str, arguments)])
+
+
+def labels_in(folder="out"):
+    return sorted(path.name for path in Path(folder).glob("*_labels*"))
+
+
+def rows():
+    with Path("out/measurements.csv").open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_folder_gives_labels_records_overviews_and_one_table():
+    Path("in/notes.txt").write_text("no image")
+    Path("in/._a.tif").write_bytes(b"a resource fork")
+    assert aitv("--objects", "--overview") == 0
+    assert labels_in() == ["a_labels.tif", "b_labels.tif", "c_labels.tif"]
+    labels = tifffile.imread("out/b_labels.tif")
+    np.testing.assert_array_equal(
+        labels, segment(IMAGE, **Settings.load("out/b_record.json")).objects
+    )
+    assert sum(row["kind"] == "object" for row in rows()) == 3 * discs().max()
+    assert Image.open("out/a_overview.png").width > 500
+
+
+def test_every_setting_has_an_option():
+    assert {name for group in GROUPS.values() for name in group} == set(Settings())
+
+
+def test_options_win_over_the_settings_file():
+    Settings(smoothing=2, thresholds=(3, 9), blur_sigma=1, objects=True).save("saved.json")
+    tifffile.imwrite("psf.tif", gaussian_psf(0.5))
+    assert aitv("--settings", "saved.json", "-n", 2, "--psf", "psf.tif", "--no-objects") == 0
+    used = Settings.load("out/a_record.json")
+    assert (used.smoothing, used.n_classes, used.blur_sigma, used.objects) == (2, 2, None, False)
+    np.testing.assert_allclose(used.psf, gaussian_psf(0.5))
+
+
+def test_a_bead_and_a_mask():
+    tifffile.imwrite("bead.tif", 100 + 9000 * gaussian_psf(1, size=21))
+    mask = np.indices(IMAGE.shape)[1] < 80
+    Image.fromarray(mask).save("in/mask.png")
+    assert aitv("--bead", "bead.tif", "--mask", "in/mask.png") == 0
+    assert len(labels_in()) == 3
+    np.testing.assert_array_equal(tifffile.imread("out/a_labels.tif") > 0, mask)
+
+
+def test_axes_and_calibration_come_from_each_file():
+    volume, truth = noisy_discs((6, 48, 56))
+    affine = np.diag([-0.25, 0.5, 3, 1])
+    nibabel.save(nibabel.Nifti1Image(volume.T, affine), "in/head.nii.gz")
+    write_series(Path("in/scan"), volume)
+    assert aitv("--slicewise") == 0
+    for name in ("head", "scan"):
+        labels = nibabel.load(f"out/{name}_labels.nii.gz")
+        assert dice(labels.get_fdata(), truth.T) > 0.93
+        assert labels.header.get_zooms() == (0.25, 0.5, 3)
+    row = next(row for row in rows() if row["file"] == "scan")
+    assert (float(row["size"]), row["unit"]) == (0.375 * int(row["pixels"]), "mm")
+
+
+def test_patterns_subfolders_and_equal_names():
+    Path("in/deeper").mkdir()
+    tifffile.imwrite("in/deeper/A.tif", IMAGE[:80])
+    Image.fromarray(IMAGE[:40]).save("in/a.png")
+    assert aitv(inputs=["in/**/[aA].*"]) == 0
+    assert sorted(read_image(f"out/{name}").data.shape[0] for name in labels_in()) == [40, 80, 128]
+    assert len({name.casefold().partition(".")[0] for name in labels_in()}) == 3
+    assert aitv("--recursive") == 0
+    assert len(labels_in()) == 5
+
+
+def test_each_series_of_a_file_gets_its_labels():
+    with tifffile.TiffWriter("two.ome.tif") as file:
+        file.write(IMAGE)
+        file.write(IMAGE[:80])
+    assert aitv(inputs=["two.ome.tif"]) == 0
+    assert labels_in() == ["two_labels.ome.tif", "two_series1_labels.ome.tif"]
+
+
+def test_a_broken_file_is_named_and_the_rest_are_done(capsys):
+    Path("in/b.tif").write_bytes(Path("in/b.tif").read_bytes()[:999])
+    assert aitv(inputs=["in", "missing.tif"]) == 1
+    errors = capsys.readouterr().err
+    assert "b.tif" in errors and "cut short" in errors and "missing.tif: no such file" in errors
+    assert labels_in() == ["a_labels.tif", "c_labels.tif"]
+
+
+def test_bad_options_stop_before_any_work(capsys):
+    assert aitv("--alpha", 2) == 2
+    assert "alpha must be" in capsys.readouterr().err and not Path("out").exists()
+
+
+def test_names_stay_text():
+    for name in ("=SUM(1,2)", "$\\x$ größe"):
+        Path("in/a.tif").rename(f"in/{name}.tif")
+        tifffile.imwrite("in/a.tif", IMAGE)
+    assert aitv("--overview") == 0
+    assert {"'=SUM(1,2).tif", "$\\x$ größe.tif"} < {row["file"] for row in rows()}
+    assert not any(cell.startswith("=") for row in rows() for cell in row.values())
+
+
+def test_earlier_results_are_kept_unless_overwriting(capsys):
+    aitv()
+    edited = np.full(IMAGE.shape, 9, np.uint8)
+    tifffile.imwrite("out/a_labels.tif", edited)
+    assert aitv("--overview") == 0 and Path("out/a_overview.png").exists()
+    assert aitv("-n", 3) == 1 and "other settings" in capsys.readouterr().err
+    np.testing.assert_array_equal(tifffile.imread("out/a_labels.tif"), edited)
+    assert aitv("-n", 3, "--overwrite") == 0
+    assert tifffile.imread("out/a_labels.tif").max() == 2
+    tifffile.imwrite("in/c.tif", IMAGE[:80])
+    assert aitv("-n", 3) == 1 and "another version of the file" in capsys.readouterr().err
+
+
+def test_files_of_others_are_never_replaced_unasked():
+    Path("out").mkdir()
+    Path("out/b_labels.tif").write_text("mine")
+    assert aitv() == 1 and Path("out/b_labels.tif").read_text() == "mine"
+    Path("out/measurements.csv").write_text("mine")
+    assert aitv() == 2 and Path("out/measurements.csv").read_text() == "mine"
+
+
+def test_an_input_is_never_overwritten_and_a_result_is_no_input():
+    tifffile.imwrite("in/a_labels.tif", IMAGE)
+    for _ in range(2):
+        assert aitv("--overwrite", output="in") == 1
+    np.testing.assert_array_equal(tifffile.imread("in/a_labels.tif"), IMAGE)
+    assert labels_in("in") == [
+        "a_labels.tif",
+        "a_labels_labels.tif",
+        "a_labels_record.json",
+        "b_labels.tif",
+        "c_labels.tif",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("mishap", "status"),
+    [(KeyboardInterrupt(), 130), (OSError(errno.ENOSPC, "No space left"), 1)],
+    ids=["interrupt", "full disk"],
+)
+def test_a_rerun_goes_on_where_it_stopped(monkeypatch, capsys, mishap, status):
+    def write_until_b(path, *arguments, write=tiff.write):
+        if path.name.endswith("b_labels.tif"):
+            path.write_bytes(b"half")
+            raise mishap
+        write(path, *arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(tiff, "write", write_until_b)
+        assert aitv() == status
+    assert labels_in() == ["a_labels.tif"] and {row["file"] for row in rows()} == {"a.tif"}
+    assert aitv() == 0 and "2 segmented, 1 already done" in capsys.readouterr().out
+    assert len(rows()) == 6
+
+
+def test_a_rerun_after_a_kill():
+    die_at_the_second_image = (
+        "import os, sys; from napari_aitv.batch.command import main; sync = os.fsync; calls = [];"
+        "os.fsync = lambda f: calls.append(f) or (os._exit(9) if len(calls) == 6 else sync(f));"
+        "main(['segment', 'in', '-o', 'out'])"
+    )
+    assert subprocess.run([sys.executable, "-c", die_at_the_second_image]).returncode == 9
+    assert not json.loads(Path("out/b_record.json").read_text())["complete"]
+    assert aitv() == 0
+    assert len(labels_in()) == 3 and not list(Path("out").glob(".*"))
+
+
+def test_the_command_needs_no_display_and_imports_no_qt():
+    environment = {name: value for name, value in os.environ.items() if name != "DISPLAY"}
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "napari_aitv",
+        "segment",
+        "in",
+        "-o",
+        "out",
+        "--overview",
+    ]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip().partition(".")[0] for line in run.stderr.splitlines()}
+    assert "numba" in imported and "100%" in run.stderr
+    assert not imported & {"napari", "qtpy", "PyQt6", "PySide6", "magicgui"}
