@@ -39,9 +39,10 @@ def test_it_runs_where_no_cache_can_be_written():
     code = """
 import numba.core.caching as caching, numpy
 def refuse(self): raise PermissionError
-for base in caching.InTreeCacheLocator.__mro__ if hasattr(caching, "InTreeCacheLocator") else caching._InTreeCacheLocator.__mro__:
-    if "ensure_cache_path" in vars(base): base.ensure_cache_path = refuse
-from napari_aitv.classify import kmeans1d
-print(kmeans1d.kmeans_thresholds(numpy.array([1.0, 3.0]), numpy.ones(2), 2), type(kmeans1d.partition._cache).__name__)
+for locator in vars(caching).values():
+    if isinstance(locator, type) and "ensure_cache_path" in vars(locator):
+        locator.ensure_cache_path = refuse
+from napari_aitv.classify.kmeans1d import kmeans_thresholds, partition
+print(kmeans_thresholds(numpy.array([1.0, 3.0]), numpy.ones(2), 2), type(partition._cache).__name__)
 """
     assert run_python(code).split() == ["[2.]", "NullCache"]

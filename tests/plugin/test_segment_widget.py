@@ -156,11 +156,23 @@ def test_layers_as_channels_a_shapes_mask_and_a_bead_layer_copy_as_python(app):
     "settings",
     [
         *PRESETS.values(),
-        Settings(n_classes="auto", smoothing=1.234, blur_sigma=(1, 2, 2), spacing=(3, 1, 1), background=0),
-        Settings(optics=(1.2, 0.5), background=40, dark_objects=True, objects=True, min_size=5, object_class=0, split=False),
-        Settings(thresholds=(1.5, 4), axes="TYX", per_slice=True, refine=True, gain=2, lam=3, seed=4),
+        Settings(
+            n_classes="auto", smoothing=1.234, blur_sigma=(1, 2, 2), spacing=(3, 1, 1), background=0
+        ),
+        Settings(
+            optics=(1.2, 0.5),
+            background=40,
+            dark_objects=True,
+            objects=True,
+            min_size=5,
+            object_class=0,
+            split=False,
+        ),
+        Settings(
+            thresholds=(1.5, 4), axes="TYX", per_slice=True, refine=True, gain=2, lam=3, seed=4
+        ),
     ],
-)  # fmt: skip
+)
 def test_settings_pass_through_the_controls_unchanged(app, settings):
     app.viewer.add_image(VOLUME, scale=(0.5, 0.1, 0.1), units="um")
     app.widget.controls.load(settings)
@@ -252,10 +264,13 @@ def test_ending_a_run_leaves_nothing_behind(app, held, notifications, action):
 
 def test_quitting_during_a_run_ends_the_process():
     script = """
-import itertools, time, napari, numpy
+import time, napari, numpy
 from qtpy.QtWidgets import QApplication
 from napari_aitv.plugin import outcome
-outcome.run = lambda p, m, s, job: [(job.stage("For ever"), time.sleep(0.01)) for _ in itertools.count()]
+def for_ever(pixels, mask, settings, job):
+    while job.stage("For ever"):
+        time.sleep(0.01)
+outcome.run = for_ever
 viewer = napari.Viewer()
 viewer.add_image(numpy.eye(9))
 _, widget = viewer.window.add_plugin_dock_widget("napari-aitv", "Segment")

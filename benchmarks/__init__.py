@@ -1,0 +1,1 @@
+"""Measurements for the docs. Run each module as `python -m benchmarks.<name>`."""
