@@ -15,10 +15,14 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.13"]
+        include:
+          - {python: "3.11", qt: pyqt6}
+          - {python: "3.13", qt: pyside6}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
       - run: python scripts/test.py
+        env:
+          AITV_QT: ${{ matrix.qt }}

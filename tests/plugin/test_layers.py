@@ -142,9 +142,12 @@ def test_what_is_no_image_layer_is_refused():
         segment_layer([Image(IMAGE), Image(IMAGE[1:])])
 
 
-def test_the_axes_of_a_tiff_are_taken_from_its_file(tmp_path):
-    tifffile.imwrite(tmp_path / "a.tif", VOLUME, imagej=True, metadata={"axes": "TYX"})
-    assert suggest_axes(ViewerModel().open(tmp_path / "a.tif", plugin="napari")[0]) == "TYX"
+def test_the_axes_and_pixel_size_of_a_tiff_are_taken_from_its_file(tmp_path):
+    described = {"axes": "TYX", "unit": "um"}
+    tifffile.imwrite(tmp_path / "a.tif", VOLUME, imagej=True, resolution=(2, 4), metadata=described)
+    (layer,) = ViewerModel().open(tmp_path / "a.tif", plugin="napari")
+    used = segment_layer(layer).metadata["napari_aitv"]["settings"]
+    assert (used["axes"], used["spacing"]) == ("TYX", [0.25, 0.5])
 
 
 @pytest.mark.parametrize("name", samples.SAMPLES)

@@ -60,11 +60,15 @@ def read(path: Path, series: int) -> ImageFile:
     )  # fmt: skip
 
 
-def stated_axes(path: Path, shape: tuple[int, ...]) -> str | None:
-    """The axes of the file's first image, if it has this shape and its metadata names them."""
+@lru_cache(maxsize=32)
+def describe(path: Path, shape: tuple[int, ...]) -> ImageFile | None:
+    """The first image without its pixels, if it has this shape and the file names its axes."""
     with tifffile.TiffFile(path) as file:
         series = file.series[0]
-        return _axes(series) if series.shape == shape and not set("IQ") & set(series.axes) else None
+        if series.shape != shape or set("IQ") & set(series.axes):
+            return None
+        axes, (sizes, unit, _) = _axes(series), _calibration(file, series.keyframe, 0)
+    return ImageFile(None, axes, "tiff", **calibrated(axes, sizes), unit=unit)
 
 
 def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> int:

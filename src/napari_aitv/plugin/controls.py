@@ -16,12 +16,11 @@ from napari_aitv.plugin.source_controls import SourceControls
 from napari_aitv.prepare.axes import CHANNELS
 from napari_aitv.settings import AS_PUBLISHED, MAX_CLASSES, MEANINGS, Settings
 
-_SUGGEST, _HIGHEST = 1, -1  # the lowest values of two spin boxes, which read as these words
 _SWITCH = {"Automatic": None, "On": True, "Off": False}
 
 # Controls by the name of their option: numbers that may be left empty, check boxes, and lists.
 _NUMBERS = {
-    "background": "Widest object (px)",
+    "background": "Object size (px)",
     "min_size": "Least size (px)",
     "gain": "Camera gain",
     "offset": "Camera offset",
@@ -66,12 +65,9 @@ class Controls:
     def __init__(self, viewer: ViewerModel, is_input: Callable[[Layer], bool]) -> None:
         self.input, self.blur = SourceControls(viewer, is_input), BlurControls(viewer)
         self.classes = SpinBox(
-            value=2,
-            min=_SUGGEST,
-            max=MAX_CLASSES,
-            tooltip="The paper's K, the background included. Go below 2 to have it suggested.",
+            value=2, min=1, max=MAX_CLASSES, tooltip="The paper's K, the background included."
         )
-        self.classes.native.setSpecialValueText("Suggest")
+        self.suggest = CheckBox(text="Suggest", tooltip="Count the peaks of the histogram.")
         self.smoothing = LogSlider("1 is as chosen from the noise. It moves λ and μ together.")
         self.levelling = choice(
             "Evens out uneven lighting and haze.",
@@ -83,8 +79,7 @@ class Controls:
             "Segment only inside this Labels or Shapes layer.",
             none="None",
         )
-        self.object_class = SpinBox(min=_HIGHEST, max=MAX_CLASSES, tooltip=MEANINGS["object_class"])
-        self.object_class.native.setSpecialValueText("Highest")
+        self.object_class = Numbers(tooltip=MEANINGS["object_class"], hint="the highest")
         self.seed = SpinBox(max=2**31 - 1, tooltip=MEANINGS["seed"])
         self.smoothed = CheckBox(text="Also show the smoothed image", tooltip="The paper's u.")
         self.reconstruction = CheckBox(
@@ -106,11 +101,11 @@ class Controls:
         moves_thresholds = [
             self.fields[name] for name in ("background", "threshold_method", "per_slice")
         ]
-        for control in (self.input, self.classes, self.levelling, *moves_thresholds):
+        for control in (self.input, self.classes, self.suggest, self.levelling, *moves_thresholds):
             control.changed.connect(self._forget_thresholds)
         for control in (
-            self.input, self.classes, self.smoothing.slider, self.levelling, self.mask,
-            self.object_class, self.seed, self.smoothed, self.reconstruction,
+            self.input, self.classes, self.suggest, self.smoothing.slider, self.levelling,
+            self.mask, self.object_class, self.seed, self.smoothed, self.reconstruction,
             *self.blur.controls, *self.fields.values(),
         ):  # fmt: skip
             control.changed.connect(self._on_change)
@@ -135,8 +130,8 @@ class Controls:
         }
         self.first_view = column(
             labelled("Image", self.input.image),
-            labelled("", self.input.reading),
-            labelled("Classes", self.classes),
+            self.input.reading,
+            labelled("Classes", self.classes, self.suggest),
             self.rows["smoothing"],
         )
         self.folds = {
@@ -161,10 +156,10 @@ class Controls:
             self.input.source_if_valid(), is_volume
         )
         options |= {
-            "n_classes": "auto" if self.classes.value == _SUGGEST else self.classes.value,
+            "n_classes": "auto" if self.suggest.value else self.classes.value,
             "smoothing": self.smoothing.factor,
             "spacing": self._loaded_spacing,
-            "object_class": None if self.object_class.value < 0 else self.object_class.value,
+            "object_class": self.object_class.whole_number if applies["object_class"] else None,
             "seed": self.seed.value,
         }
         return Settings().replace(**options | self._dragged)
@@ -182,11 +177,10 @@ class Controls:
                 setattr(field, "numbers" if isinstance(field, Numbers) else "value", settings[name])
             width = settings.background
             self.levelling.value = "auto" if width is None else "on" if width else "off"
-            self.classes.value = _SUGGEST if settings.n_classes == "auto" else settings.n_classes
+            self.suggest.value = settings.n_classes == "auto"
+            self.classes.value = 2 if self.suggest.value else settings.n_classes
             self.smoothing.factor, self.seed.value = settings.smoothing, settings.seed % 2**31
-            self.object_class.value = (
-                _HIGHEST if settings.object_class is None else settings.object_class
-            )
+            self.object_class.numbers = settings.object_class
         self._loaded_spacing = settings.spacing
         self.set_thresholds(settings.thresholds, settings.background)
 
@@ -205,6 +199,7 @@ class Controls:
     def show_what_applies(self) -> None:
         for name, applies in self._what_applies().items():
             self.rows[name].visible = applies
+        self.classes.enabled = not self.suggest.value
         self.rows["smoothing"].enabled = not self.fields["lam"].value.strip()
         if source := self.input.source_if_valid():
             self.blur.show_unit(source.unit)

@@ -42,7 +42,7 @@ def labelled(label: str, *widgets: Widget) -> Container:
     caption = Label(value=label, tooltip=widgets[0].tooltip)
     caption.native.setFixedWidth(LABEL_WIDTH)
     for widget in widgets:
-        widget.label = label
+        widget.label = widget.label or label  # for messages; a check box's is its text
         if isinstance(widget.native, QComboBox):  # a long layer name must not widen the dock
             widget.native.setSizeAdjustPolicy(
                 QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon

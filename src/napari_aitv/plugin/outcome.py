@@ -158,8 +158,14 @@ class Outcome:
         result, settings = self.result, self.result.settings
         parts = [f"{self.seconds:.2g} s" if self.seconds < 10 else f"{self.seconds:.0f} s"]
         if result.photons is not None:
-            parts.append(f"{_short(result.photons)} photons per pixel")
-        parts.append(", ".join(f"{sign} {_short(settings[n])}" for n, sign in _SIGNS.items()))
+            # So little noise is no longer photon noise, and the count means nothing.
+            count = _short(result.photons) if result.photons < 1e4 else "over 10,000"
+            parts.append(f"{count} photons per pixel")
+        parts.append(
+            ", ".join(
+                f"{sign}\N{NO-BREAK SPACE}{_short(settings[n])}" for n, sign in _SIGNS.items()
+            )
+        )
         if settings.background:
             parts.append(f"background levelled at {settings.background:g} pixels")
         if result.object_table:

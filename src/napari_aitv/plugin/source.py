@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
+from napari_aitv.io.image import ImageFile
 from napari_aitv.prepare.axes import CHANNELS, SPATIAL, Layout, guess_axes
 from napari_aitv.settings import Settings
 
@@ -77,6 +78,8 @@ class Source:
 
     def spacing(self) -> tuple[float, ...]:
         """The pixel's size in the world, in the unit of the last spatial axis."""
+        if file := self._calibrated_file():
+            return file.spacing or ()
         steps = np.linalg.norm(to_world(self.layer)[:-1, :-1], axis=0)
         spatial = [i for i, axis in enumerate(self.world_axes) if axis in SPATIAL]
         units = self.layer.units
@@ -87,6 +90,8 @@ class Source:
 
     @property
     def unit(self) -> str:
+        if file := self._calibrated_file():
+            return (file.unit or "").replace("um", "µm")
         last = max(i for i, axis in enumerate(self.world_axes) if axis in SPATIAL)
         return f"{self.layer.units[last]:~}"
 
@@ -95,7 +100,18 @@ class Source:
         letters = " ".join("RGB" if axis == "S" else axis for axis in self.layer_axes)
         sizes = " x ".join(f"{size:.3g}" for size in self.spacing())
         is_calibrated = set(self.spacing()) != {1} or self.unit not in ("pixel", "px")
-        return f"{letters}, {sizes} {self.unit}" if is_calibrated else f"{letters}, no pixel size"
+        origin = " (from the file)" if self._calibrated_file() else ""
+        return f"{letters}, " + (
+            f"{sizes} {self.unit}{origin}" if is_calibrated else "no pixel size"
+        )
+
+    def _calibrated_file(self) -> ImageFile | None:
+        """napari opens a TIFF without its pixel size, which a batch of such files would use."""
+        is_unscaled = (np.array(self.layer.scale) == 1).all() and set(
+            map(str, self.layer.units)
+        ) == {"pixel"}
+        file = _tiff_behind(self.layer) if is_unscaled else None
+        return file if file and file.spacing and file.axes == self.layer_axes else None
 
 
 def finest(layer: Layer) -> Any:
@@ -119,12 +135,17 @@ def stated_axes(layer: Image) -> str | None:
     named = "".join(_AXIS_NAMES.get(str(label).lower(), "?") for label in layer.axis_labels)
     with suppress(ValueError):
         return Settings(axes=named + "S" * layer.rgb).axes
+    file = _tiff_behind(layer)
+    return file.axes if file else None
+
+
+def _tiff_behind(layer: Image) -> ImageFile | None:
     path = Path(layer.source.path or "")
     if path.suffix.lower() in (".tif", ".tiff"):
         from napari_aitv.io import tiff
 
         with suppress(OSError, ValueError, IndexError):
-            return tiff.stated_axes(path, finest(layer).shape)
+            return tiff.describe(path, tuple(finest(layer).shape))
     return None
 
 

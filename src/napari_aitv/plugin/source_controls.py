@@ -7,6 +7,7 @@ from magicgui.widgets import ComboBox, LineEdit, Select
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from psygnal import Signal
+from qtpy.QtCore import Qt
 
 from napari_aitv.plugin.fields import layer_box
 from napari_aitv.plugin.layout import Text
@@ -26,6 +27,7 @@ class SourceControls:
         self._layer_read: Image | None = None
         self.image = layer_box(viewer, self._is_image, "The layer to segment.")
         self.reading = Text()
+        self.reading.native.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.axes = LineEdit(tooltip=MEANINGS["axes"])
         self.others = Select(choices=self._other_layers, tooltip="Layers to use as more channels.")
         self.others.max_height = 66
