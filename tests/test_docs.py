@@ -35,7 +35,9 @@ def named_files(tmp_path, monkeypatch):
     Path("images").mkdir()
     for name in ("nuclei.tif", "images/a.tif"):
         tifffile.imwrite(name, image)
-    write_minc(Path("t1.mnc.gz"), np.repeat([0, 40, 90, 150], 8) + image[None, :32, :32].repeat(3, 0))
+    write_minc(
+        Path("t1.mnc.gz"), np.repeat([0, 40, 90, 150], 8) + image[None, :32, :32].repeat(3, 0)
+    )
     tifffile.imwrite("01_test.tif", np.dstack([expose(vessels, 90, 60, seed) for seed in range(3)]))
     Image.new("L", (128, 128), 255).save("01_test_mask.gif")
     write_series(Path("pet-series"), noisy_discs((5, 48, 56))[0])

@@ -26,10 +26,11 @@ def read(path: Path) -> dict[str, Any]:
         raise ValueError(f"it is not valid JSON ({error}).") from None
     if not isinstance(stored, dict) or "version" not in stored:
         raise ValueError(f'it must be a JSON object that holds "version": {VERSION}.')
-    if stored.get("format") == RECORD_FORMAT:  # the record of a batch run holds its settings
-        if not isinstance(stored.get("settings"), dict):
-            raise ValueError("it is the record of a run that did not finish.")
-        stored = {"version": stored.get("settings_version"), **stored["settings"]}
+    if stored.get("format") == RECORD_FORMAT:
+        # As they were asked: the values chosen for one image would not suit another.
+        if not isinstance(stored.get("asked"), dict):
+            raise ValueError('it is a record without its "asked" settings.')
+        stored = {"version": stored.get("settings_version"), **stored["asked"]}
     version = stored.pop("version")
     if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
         raise ValueError(f'"version" must be a whole number from 1, not {version!r}.')

@@ -64,7 +64,7 @@ def test_options_win_over_the_settings_file():
     Settings(smoothing=2, thresholds=(3, 9), blur_sigma=1, objects=True).save("saved.json")
     tifffile.imwrite("psf.tif", gaussian_psf(0.5))
     assert aitv("--settings", "saved.json", "-n", 2, "--psf", "psf.tif", "--no-objects") == 0
-    used = Settings.load("out/a_record.json")
+    used = Settings(**json.loads(Path("out/a_record.json").read_text())["settings"])
     assert (used.smoothing, used.n_classes, used.blur_sigma, used.objects) == (2, 2, None, False)
     np.testing.assert_allclose(used.psf, gaussian_psf(0.5))
 
@@ -218,3 +218,39 @@ def test_the_command_needs_no_display_and_imports_no_qt():
     imported = {line.split("|")[-1].strip().partition(".")[0] for line in run.stderr.splitlines()}
     assert "numba" in imported and "100%" in run.stderr
     assert not imported & {"napari", "qtpy", "PyQt6", "PySide6", "magicgui"}
+
+
+def test_results_named_by_the_shell_or_found_in_subfolders_are_no_input(capsys):
+    Path("in/notes.txt").write_text("no image")
+    for _ in range(2):
+        assert aitv(inputs=sorted(map(str, Path("in").iterdir())), output="in") == 0
+    assert "Passed over in/notes.txt" in capsys.readouterr().err
+    assert aitv("-r", inputs=["."]) == 0
+    assert labels_in("in") == labels_in() == ["a_labels.tif", "b_labels.tif", "c_labels.tif"]
+
+
+def test_inputs_that_moved_are_still_done(capsys):
+    aitv()
+    Path("in").rename("moved")
+    assert aitv(inputs=["moved"]) == 0 and "3 already done" in capsys.readouterr().out
+
+
+def test_a_bad_series_does_not_stop_its_file(capsys):
+    with tifffile.TiffWriter("two.ome.tif") as file:
+        file.write(np.full((9, 9), np.nan, np.float32))
+        file.write(IMAGE)
+    assert aitv(inputs=["two.ome.tif"]) == 1 and "series 0" in capsys.readouterr().err
+    assert labels_in() == ["two_series1_labels.ome.tif"]
+
+
+def test_a_medical_mask_is_matched_in_the_world(capsys):
+    volume = noisy_discs((48, 56, 6))[0]
+    mask, mirror = np.uint8(np.indices(volume.shape)[0] < 30), np.diag([-1.0, 1, 1, 1])
+    nibabel.save(nibabel.Nifti1Image(volume, np.eye(4)), "head.nii")
+    nibabel.save(nibabel.Nifti1Image(mask[::-1], mirror), "mask.nii")
+    assert aitv("--mask", "mask.nii", inputs=["head.nii"]) == 1
+    assert "another grid" in capsys.readouterr().err
+    mirror[0, 3] = 47
+    nibabel.save(nibabel.Nifti1Image(mask[::-1], mirror), "mask.nii")
+    assert aitv("--mask", "mask.nii", inputs=["head.nii"]) == 0
+    np.testing.assert_array_equal(read_image("out/head_labels.nii").data > 0, mask)

@@ -39,5 +39,5 @@ def test_a_bad_file_is_named_with_its_cause(tmp_path, text, cause):
 @pytest.mark.parametrize("name", ["settings-v1.json", "record-v1.json"])
 def test_files_of_every_released_format_open_whole(name):
     stored = json.loads((STORED / name).read_text())
-    options = stored.get("settings") or {k: v for k, v in stored.items() if k != "version"}
+    options = stored.get("asked") or {k: v for k, v in stored.items() if k != "version"}
     assert Settings.load(STORED / name).to_dict().items() >= options.items()

@@ -199,3 +199,51 @@ def test_real_nuclei_and_vessels(data):
     )
     labels = segment(photo, mask=field, channel=1, dark_objects=True, background=11).labels
     assert dice(labels == 2, vessels) > 0.74
+
+
+def on_a_camera(truth, seed=0):
+    noise = np.random.default_rng(seed).normal(0, 2, truth.shape)
+    return (100 + 2 * expose(truth, 5, 25, seed) + noise).astype(np.uint16)
+
+
+@pytest.mark.parametrize("value", [2000, 65535])
+def test_a_bright_patch_does_not_outshine_the_objects(value):
+    image = on_a_camera(TRUTH)
+    image[32:48, 32:48] = value
+    assert dice(segment(image).labels, TRUTH) > 0.93
+
+
+@pytest.mark.parametrize("margins", [1, 25, ((4, 0), (0, 0))], ids=str)
+def test_padding_is_not_the_ground(margins):
+    assert dice(segment(np.pad(on_a_camera(TRUTH), margins)).labels, np.pad(TRUTH, margins)) > 0.93
+
+
+def test_a_blank_frame_is_not_the_ground():
+    frames = np.stack([on_a_camera(TRUTH, seed) * (seed > 0) for seed in range(5)])
+    assert dice(segment(frames, axes="TYX").labels[1], TRUTH) > 0.95
+
+
+def test_a_ground_of_zero_is_a_ground():
+    wide = ~TRUTH
+    assert dice(segment(expose(wide, 0, 50)).labels, wide) > 0.97
+
+
+@pytest.mark.parametrize("order", [0, 1, 3])
+@pytest.mark.parametrize("factor", [2, 3])
+def test_noise_that_neighbours_share(order, factor):
+    def enlarged(array, order):
+        return ndimage.zoom(1.0 * array, factor, order=order, mode="reflect", grid_mode=True)
+
+    result = segment(enlarged(expose(TRUTH, 1, 4), order))
+    assert dice(result.labels, enlarged(TRUTH, 0)) > 0.93
+
+
+def test_an_empty_field_of_filtered_noise_is_warned_of(rng):
+    with pytest.warns(UserWarning, match="noise"):
+        segment(ndimage.gaussian_filter(1.0 * rng.poisson(5, (320, 320)), 0.7))
+
+
+def test_every_other_row_missing():
+    image = 1.0 * on_a_camera(TRUTH)
+    image[::2] = np.nan
+    assert dice(segment(image).labels, TRUTH) > 0.93

@@ -15,8 +15,8 @@ class Session:
     """A real viewer with one of our widgets docked in it, used as a person would."""
 
     def __init__(self, viewer, qtbot, kind):
-        self.viewer, self.qtbot, self.widget = viewer, qtbot, kind(viewer)
-        self.dock = viewer.window.add_dock_widget(self.widget)
+        self.viewer, self.qtbot, name = viewer, qtbot, kind.__name__.removesuffix("Widget")
+        self.dock, self.widget = viewer.window.add_plugin_dock_widget("napari-aitv", name)
 
     @property
     def status(self):

@@ -48,15 +48,50 @@ def held(monkeypatch):
     release.set()
 
 
-def test_the_menus_open_it(make_napari_viewer, npe2pm, qtbot):
-    viewer = make_napari_viewer()
-    _, widget = viewer.window.add_plugin_dock_widget("napari-aitv", "Segment")
-    assert isinstance(widget, SegmentWidget)
-    assert "napari-aitv.segment" in [
-        item.command for item in npe2pm.iter_menu("napari/layers/segment")
+def test_it_is_in_the_layers_menu(npe2pm):
+    assert [item.command for item in npe2pm.iter_menu("napari/layers/segment")] == [
+        "napari-aitv.segment"
     ]
-    widget.stop()
-    qtbot.waitUntil(lambda: not widget.compiling.is_busy, timeout=120_000)
+
+
+@pytest.mark.parametrize("edit", ["pixels", "scale", "mask"])
+def test_an_edited_input_is_not_relabelled_from_the_old_smoothing(app, edit):
+    mask = app.widget.controls.mask.value = app.viewer.add_labels(np.ones(IMAGE.shape, int))
+    image, labels = run_on(app)
+    if edit == "mask":
+        mask.paint((9, 9), 0)
+    else:
+        setattr(image, *{"pixels": ("data", IMAGE[::-1]), "scale": ("scale", (2, 2))}[edit])
+    app.widget.controls.classes.value = 3
+    app.settle()
+    assert labels.data.max() == 2 and "press Segment" in app.status
+
+
+def test_another_image_does_not_inherit_the_histogram_or_the_thresholds(app):
+    run_on(app)
+    app.widget.controls.set_thresholds((5.0,))
+    app.settle()
+    app.widget.controls.input.image.value = app.viewer.add_image(300 + 20 * IMAGE)
+    assert app.widget.outcome is None and app.widget.thresholds.native.isHidden()
+    app.press(app.widget.segment)
+    assert dice(app.viewer.layers[-1].data, TRUTH) > 0.95
+
+
+def test_a_change_during_a_run_is_caught_up_with(app, held):
+    app.viewer.add_image(bands()[0])
+    app.click(app.widget.segment)
+    app.widget.controls.classes.value = 4
+    held.set()
+    app.settle()
+    assert app.viewer.layers[-1].data.max() == 3
+
+
+def test_a_loaded_pixel_size_serves_only_a_layer_without_one(app):
+    layer, controls = app.viewer.add_image(IMAGE), app.widget.controls
+    controls.load(Settings(spacing=(0.5, 0.5)))
+    assert controls.settings().spacing == (0.5, 0.5) and "settings" in controls.input.reading.value
+    layer.scale = (2, 2)
+    assert controls.settings().spacing is None and "2 x 2" in controls.input.reading.value
 
 
 def test_one_click_gives_labels_on_the_image(app):
@@ -146,7 +181,7 @@ def test_layers_as_channels_a_shapes_mask_and_a_bead_layer_copy_as_python(app):
     labels = viewer.layers[-1]
     assert dice(labels.data[:, :80] == 2, TRUTH[:, :80]) > 0.93 and not labels.data[:, 82:].any()
 
-    app.click(app.widget.copy)
+    app.click(app.widget.repeat.copy)
     exec(QApplication.clipboard().text(), {"viewer": viewer})
     assert viewer.layers[-1] is not labels
     np.testing.assert_array_equal(viewer.layers[-1].data, labels.data)
@@ -156,9 +191,7 @@ def test_layers_as_channels_a_shapes_mask_and_a_bead_layer_copy_as_python(app):
     "settings",
     [
         *PRESETS.values(),
-        Settings(
-            n_classes="auto", smoothing=1.234, blur_sigma=(1, 2, 2), spacing=(3, 1, 1), background=0
-        ),
+        Settings(n_classes="auto", smoothing=1.234, blur_sigma=(1, 2, 2), background=0),
         Settings(
             optics=(1.2, 0.5),
             background=40,
@@ -182,20 +215,20 @@ def test_settings_pass_through_the_controls_unchanged(app, settings):
 def test_presets_saving_loading_and_export(app, tmp_path, file_dialog, notifications):
     widget = app.widget
     app.viewer.add_image(IMAGE, name="=cells")
-    widget.presets.value = "Paper: vessels, fifth dose"
+    widget.repeat.presets.value = "Paper: vessels, fifth dose"
     path = file_dialog(tmp_path / "saved.json")
-    app.click(widget.save)
+    app.click(widget.repeat.save)
     assert Settings.load(path) == PRESETS["Paper: vessels, fifth dose"]
-    widget.presets.value = "Automatic"
-    app.click(widget.load)
+    widget.repeat.presets.value = "Automatic"
+    app.click(widget.repeat.load)
     widget.controls.fields["objects"].value = True
     app.press(widget.segment)
     assert widget.outcome.result.settings.lam == 8
 
     file_dialog(tmp_path / "table.csv").write_text("no settings")
-    app.click(widget.load)
+    app.click(widget.repeat.load)
     assert "not valid JSON" in notifications[0]
-    app.click(widget.export)
+    app.click(widget.repeat.export)
     with (tmp_path / "table.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["kind"] == "object"]
     assert len(rows) == discs().max() and rows[0]["file"] == "'=cells"

@@ -9,6 +9,8 @@ from napari_aitv.io.image import ImageFile, calibrated
 from napari_aitv.prepare.axes import SPATIAL, Layout
 from napari_aitv.settings import Settings
 
+_PLACED_IN_THE_WORLD = {"nifti", "minc", "dicom"}
+
 
 def fit_to_file(settings: Settings, image: ImageFile) -> tuple[Settings, ImageFile]:
     """Axes and spacing come from the file, unless the settings give them."""
@@ -30,6 +32,23 @@ def aligned_mask(mask: ImageFile, image: ImageFile) -> Any:
     if "S" in mask.axes:
         colours = mask.data.take(range(3 if layout.size("S") > 2 else 1), mask.axes.index("S"))
         return np.any(colours, axis=mask.axes.index("S"))
-    if set(mask.axes) <= set(image.axes):
-        return mask.data.transpose([mask.axes.index(a) for a in image.axes if a in mask.axes])
-    return mask.data
+    if not set(mask.axes) <= set(image.axes):
+        return mask.data
+    inside = mask.data
+    if {mask.format, image.format} <= _PLACED_IN_THE_WORLD and "Z" in mask.axes:
+        inside = _turned_like(mask, image)
+    return inside.transpose([mask.axes.index(a) for a in image.axes if a in mask.axes])
+
+
+def _turned_like(mask: ImageFile, image: ImageFile) -> Any:
+    """Medical files may store an axis in either direction."""
+    inside, affine = mask.data, mask.affine.copy()
+    wanted = image.affine[:, [*map(image.spatial_axes.index, mask.spatial_axes), 3]]
+    for column, axis in enumerate(map(mask.axes.index, mask.spatial_axes)):
+        if affine[:, column] @ wanted[:, column] < 0:
+            inside = np.flip(inside, axis)
+            affine[:, 3] += affine[:, column] * (inside.shape[axis] - 1)
+            affine[:, column] *= -1
+    if not np.allclose(affine, wanted, atol=0.1 * min(image.spacing or (1,))):
+        raise ValueError("the mask lies on another grid than the image; resample it to match.")
+    return inside

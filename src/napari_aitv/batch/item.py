@@ -61,7 +61,8 @@ class Item:
             return False
         # A record of an earlier release lacks the options that came later.
         before = {**record, "asked": Settings().replace(**record["asked"]).to_dict()}
-        if changed := [key for key, value in self._task.items() if before[key] != value]:
+        task = {key: value for key, value in self._task.items() if key != "input"}  # it may move
+        if changed := [key for key, value in task.items() if before[key] != value]:
             how = "another version of the file" if changed == ["fingerprint"] else "other settings"
             raise ValueError(
                 f"{record['files'][0]} was made from {how}; allow overwriting (--overwrite), "
@@ -73,7 +74,7 @@ class Item:
         """For labels that are done, and which the user may have edited since."""
         files = self.earlier["files"]
         if self.overview and not (self.folder.path / f"{self.name}_overview.png").exists():
-            _, image = fit_to_file(self.settings, self.source.read(self.series))
+            _, image = fit_to_file(self.settings, self._image)
             labels = Source((self.folder.path / files[0],)).read(0)
             write_record(
                 self._record_path,
@@ -81,10 +82,17 @@ class Item:
             )
             self._write_overview(image, labels.data, labels.axes)
 
+    def n_series(self) -> int:
+        return self.earlier.get("n_series") or self._image.n_series
+
+    @cached_property
+    def _image(self) -> ImageFile:
+        return self.source.read(self.series)
+
     def segment(self, mask: ImageFile | None, force_chunks: bool, job: Job) -> Record:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            settings, image = fit_to_file(self.settings, self.source.read(self.series))
+            settings, image = fit_to_file(self.settings, self._image)
         inside = None if mask is None else aligned_mask(mask, image)
         axes = Layout(image.axes, image.data.shape).without(CHANNELS).axes
 

@@ -20,19 +20,17 @@ class OutputFolder:
         self.path, self.overwrite = path.resolve(), overwrite
         self._inputs: set[Path] = set()
         self._names: dict[tuple[str, int], str] = {}
-        self._files: set[str] = set()
+        self._moved: dict[tuple[str, int, int], str] = {}
         for name, record in self.records():
             self._names[record["input"], record["series"]] = name
-            self._files.update(record["files"])
+            if not (was := Path(record["input"])).exists():
+                self._moved[was.name, record["series"], record["fingerprint"][0]] = name
         self._taken = {name.casefold() for name in self._names.values()}
 
     def records(self) -> Iterator[tuple[str, Record]]:
         for file in sorted(self.path.glob(f"[!.]*{ENDING}")):
             if record := read_record(file):
                 yield file.name.removesuffix(ENDING), record
-
-    def is_ours(self, path: Path) -> bool:
-        return path.name in self._files and path.parent.resolve() == self.path
 
     def prepare(self, sources: Iterable[Source]) -> None:
         self._inputs = {file.resolve() for source in sources for file in source.files}
@@ -46,8 +44,12 @@ class OutputFolder:
         remove_orphan_drafts(self.path)
 
     def name_for(self, source: Source, series: int) -> str:
-        """An image keeps the name it was first given, whatever else is in a later run."""
+        """An image keeps its first name, even if it moves or a later run has other inputs."""
         key = (str(source.path), series)
+        if key not in self._names and self._moved:
+            same_file = (source.path.name, series, source.fingerprint()[0])
+            if same_file in self._moved:
+                self._names[key] = self._moved.pop(same_file)
         if key not in self._names:
             stem = (
                 source.stem.lstrip(".")

@@ -1,6 +1,7 @@
 """The JSON record beside each result. It names the result's files, so it also claims them."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -36,3 +37,10 @@ def read_record(path: Path) -> Record | None:
     if record.get("version", VERSION) > VERSION:
         raise ValueError(f"{path} has format version {record['version']}; upgrade napari-aitv.")
     return record
+
+
+def is_a_result(path: Path) -> bool:
+    """Whether a record beside this file lists it."""
+    name = re.fullmatch(r"(.*)_(labels|overview)\.[a-z.]+", path.name)
+    record = read_record(path.with_name(name[1] + ENDING)) if name else None
+    return record is not None and path.name in record["files"]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from napari_aitv.batch.item import Item
 from napari_aitv.batch.output import OutputFolder
+from napari_aitv.batch.records import Record
 from napari_aitv.batch.sources import Source, find_sources
 from napari_aitv.io.image import ImageFile
 from napari_aitv.job import Job, Progress
@@ -46,7 +47,7 @@ class Batch:
         """`progress` gets the file in hand and the share done of all; `say`, each problem."""
         folder, summary = OutputFolder(self.output, self.overwrite), Summary()
         mask = self._mask_source.read(0) if self._mask_source else None
-        sources, problems = find_sources(self.inputs, self.recursive, folder.is_ours)
+        sources, problems = find_sources(self.inputs, self.recursive, say)
         sources = [source for source in sources if source != self._mask_source]
         for problem in problems:
             summary.fail(problem, say)
@@ -60,7 +61,7 @@ class Batch:
                     self._each_series(source, mask, folder, report, summary, say)
                 except Exception as error:
                     summary.fail(_describe(source, error), say)
-                    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    if _is_disk_full(error):
                         say("The disk is full. Make room and run this again; it goes on from here.")
                         return summary
             progress("", 1.0)
@@ -83,17 +84,28 @@ class Batch:
         while series < n_series:
             report("Reading", 0)
             item = Item(source, series, self.settings, self._mask_source, folder, self.overview)
-            if item.is_done():
-                record = item.earlier
-                item.add_missing_overview()
-                summary.skipped += 1
-            else:
-                with Job(report, self.workers) as job:
-                    record = item.segment(mask, self.chunked, job)
-                summary.done += 1
-                for message in record["warnings"]:
-                    say(f"Warning: {source.shown}: {message}")
-            series, n_series = series + 1, record["n_series"]
+            try:
+                n_series = self._one(item, mask, report, summary, say)["n_series"]
+            except ValueError as error:
+                n_series = n_series if series else item.n_series()
+                if n_series == 1:
+                    raise
+                summary.fail(f"{source.shown}, series {series}: {error}", say)
+            series += 1
+
+    def _one(
+        self, item: Item, mask: ImageFile | None, report: Progress, summary: Summary, say: Say
+    ) -> Record:
+        if item.is_done():
+            item.add_missing_overview()
+            summary.skipped += 1
+            return item.earlier
+        with Job(report, self.workers) as job:
+            record = item.segment(mask, self.chunked, job)
+        summary.done += 1
+        for message in record["warnings"]:
+            say(f"Warning: {item.source.shown}: {message}")
+        return record
 
 
 def _share_of(progress: Progress, name: str, number: int, count: int) -> Progress:
@@ -107,6 +119,10 @@ def _share_of(progress: Progress, name: str, number: int, count: int) -> Progres
         progress(name, (number + reached) / count)
 
     return report
+
+
+def _is_disk_full(error: Exception) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def _describe(source: Source, error: Exception) -> str:

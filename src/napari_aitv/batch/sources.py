@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from napari_aitv.batch.records import is_a_result
 from napari_aitv.io.files import naming_errors, read_image
 from napari_aitv.io.image import ImageFile
 from napari_aitv.io.sniff import format_of, image_extension
@@ -49,38 +50,39 @@ class Source:
 
 
 def find_sources(
-    inputs: Sequence[str | Path], recursive: bool, is_ours: Callable[[Path], bool]
+    inputs: Sequence[str | Path], recursive: bool, say: Callable[[str], object]
 ) -> tuple[list[Source], list[str]]:
-    """The images, each once, and a message for each input that names none.
-
-    `is_ours` tells the files of earlier runs, which are no input unless they are named.
-    """
+    """The images, each once, and an error for each input that should have named some."""
     paths: list[Path] = []
     problems = []
     for given in inputs:
         path = Path(given).expanduser()
+        if len(inputs) == 1 and path.is_file():  # whatever it is, reading it will tell
+            paths.append(path)
+            continue
+        matches = [path] if path.exists() else _matching(path)
         try:
-            if path.exists() and (not path.is_dir() or format_of(path)):
-                # A shell expands `*` to the notes and tables beside the images, too.
-                found = [path] if len(inputs) == 1 or _is_image(path) else []
-            else:
-                matches = [path] if path.exists() else _matching(path)
-                found = [
-                    p for match in matches for p in _images_in(match, recursive) if not is_ours(p)
-                ]
-                if not found and not (path.exists() and len(inputs) > 1):
-                    problems.append(
-                        f"{given}: " + ("holds no image." if matches else "no such file or folder.")
-                    )
+            images = [image for match in matches for image in _images_in(match, recursive)]
         except OSError as error:
-            found = []
             problems.append(f"{given}: {error.strerror}.")
-        paths += [
-            p.parent.resolve() / p.name if p.name not in ("", "..") else p.resolve() for p in found
-        ]
+            continue
+        paths += [image for image in images if not is_a_result(image)]
+        if path.exists() and not images and len(inputs) > 1:
+            # No error, since a shell expands `*` to the notes and tables beside the images too.
+            say(
+                f"Passed over {given}: "
+                + ("it holds no image." if path.is_dir() else "no known image format.")
+            )
+        elif not images:
+            problems.append(
+                f"{given}: " + ("holds no image." if matches else "no such file or folder.")
+            )
     if not paths and not problems:
-        problems.append("None of the inputs is an image.")
-    return _grouped(list(dict.fromkeys(paths))), problems
+        problems.append("None of the inputs is an image, other than results of earlier runs.")
+    whole = (
+        p.parent.resolve() / p.name if p.name not in ("", "..") else p.resolve() for p in paths
+    )
+    return _grouped(list(dict.fromkeys(whole))), problems
 
 
 def _matching(pattern: Path) -> list[Path]:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_aitv.classify.histogram import histogram_of
+from napari_aitv.classify.object_threshold import object_threshold
 from napari_aitv.classify.scene import Scene
-from napari_aitv.classify.thresholds import object_threshold
 from napari_aitv.grid import Block, enlarge, shrink
 from napari_aitv.team import SOLO, Team
 
@@ -107,7 +107,8 @@ def _spread(values: np.ndarray) -> float:
 def _outline_fit(scene: Scene, edges: np.ndarray, is_dark: bool) -> float:
     """The cosine between the image's gradient and that of its mask."""
     threshold = object_threshold(histogram_of(scene, SOLO), is_dark)
-    if threshold is None:
+    # Objects that fill nearly the whole field are the field itself, inside a border.
+    if threshold is None or np.mean((scene.levelled > threshold) != is_dark) > 0.85:
         return 0.0
     mask = ndimage.gaussian_filter(np.float32(scene.levelled[0, 0] > threshold), (0, 0.5, 0.5))
     outline = np.stack(np.gradient(mask, axis=(1, 2)))

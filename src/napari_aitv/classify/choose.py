@@ -10,9 +10,10 @@ from napari_aitv.classify.classifier import Classifier
 from napari_aitv.classify.clusters import Clusters, Lifting, count_distinct, fit_clusters
 from napari_aitv.classify.histogram import Histogram, histogram_of
 from napari_aitv.classify.kmeans1d import kmeans_thresholds
+from napari_aitv.classify.object_threshold import object_threshold
 from napari_aitv.classify.refinement import Refinement, is_thin, refine_clusters, refine_thresholds
 from napari_aitv.classify.scene import Scene
-from napari_aitv.classify.thresholds import Thresholds, object_threshold, tissue_thresholds
+from napari_aitv.classify.thresholds import Thresholds, tissue_thresholds
 from napari_aitv.job import Job
 from napari_aitv.prepare.stack import Stack
 from napari_aitv.prepare.structure import measure_structure

@@ -29,6 +29,9 @@ class Histogram:
             self.count[::-1], -self.value[::-1], -self.raw[::-1], self.raw_square[::-1]
         )
 
+    def part(self, kept: ndarray) -> "Histogram":
+        return Histogram(self.count[kept], self.value[kept], self.raw[kept], self.raw_square[kept])
+
     def quantile(self, share: ndarray | float) -> ndarray:
         reached = np.cumsum(self.count)
         return self.value[

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_aitv.classify.histogram import Histogram
+from napari_aitv.classify.object_threshold import split_at
 from napari_aitv.classify.scene import Scene
-from napari_aitv.classify.thresholds import split_at
 from napari_aitv.grid import Block, enlarge, shrink
 from napari_aitv.prepare.psf import gaussian_psf
 from napari_aitv.smoothing.blur import Blur

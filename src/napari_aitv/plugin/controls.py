@@ -94,10 +94,8 @@ class Controls:
             **{name: choice(MEANINGS[name], values) for name, (_, values) in _LISTS.items()},
         }
         self._dragged: dict[str, Any] = {}
-        self._loaded_spacing: tuple[float, ...] | None = None
         self._lay_out()
 
-        self.input.image.changed.connect(self._forget_spacing)
         moves_thresholds = [
             self.fields[name] for name in ("background", "threshold_method", "per_slice")
         ]
@@ -158,7 +156,6 @@ class Controls:
         options |= {
             "n_classes": "auto" if self.suggest.value else self.classes.value,
             "smoothing": self.smoothing.factor,
-            "spacing": self._loaded_spacing,
             "object_class": self.object_class.whole_number if applies["object_class"] else None,
             "seed": self.seed.value,
         }
@@ -168,6 +165,12 @@ class Controls:
         images = tuple(name for name in ("smoothed", "reconstruction") if getattr(self, name).value)
         folder = self.folder.path
         return Request(self.input.source(), self.settings(), self.mask.value, images, folder)
+
+    def ask_for(self, request: Request) -> bool:
+        try:
+            return self.request() == request
+        except (ValueError, TypeError):
+            return False
 
     def load(self, settings: Settings) -> None:
         with self.changed.blocked():
@@ -181,7 +184,6 @@ class Controls:
             self.classes.value = 2 if self.suggest.value else settings.n_classes
             self.smoothing.factor, self.seed.value = settings.smoothing, settings.seed % 2**31
             self.object_class.numbers = settings.object_class
-        self._loaded_spacing = settings.spacing
         self.set_thresholds(settings.thresholds, settings.background)
 
     @property
@@ -223,9 +225,6 @@ class Controls:
 
     def _forget_thresholds(self) -> None:
         self._dragged = {}
-
-    def _forget_spacing(self) -> None:
-        self._loaded_spacing = None
 
     def _on_change(self) -> None:
         self.show_what_applies()

@@ -24,6 +24,9 @@ from napari_aitv.prepare.stack import open_stack
 
 _DEBOUNCE_MS = 25
 _NAME = "Preview"
+_EXACT = "Preview: the full run gives the same labels."
+_APPROXIMATE = "Preview, approximate: it sees only part of the image."
+_ONE_PLANE = " It holds one Y X plane, which is not the view that you have now."
 _WHOLE_PLANE = 2**20  # pixels; of a larger plane only the visible part is previewed
 
 
@@ -37,8 +40,8 @@ class _View:
 
 
 class LivePreview:
-    shown = Signal(preview.Choices, Labels, bool)
-    """With whether the full run will give the very same labels."""
+    shown = Signal(preview.Choices, Labels, str)
+    """With a note on how far it can be trusted."""
     failed = Signal(Exception)
 
     def __init__(self, viewer: ViewerModel, request: Callable[[], Request | None]) -> None:
@@ -50,11 +53,11 @@ class LivePreview:
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._update)
         self.tasks.failed.connect(self._fail)
-        self._events = (
-            viewer.dims.events.point,
-            viewer.camera.events.center,
-            viewer.camera.events.zoom,
-        )
+        dims, camera = viewer.dims.events, viewer.camera.events
+        self._events = [
+            *((event, self._schedule) for event in (dims.point, camera.center, camera.zoom)),
+            *((event, self._turn) for event in (dims.order, dims.ndisplay)),
+        ]
         self._is_on = False
 
     def restart(self) -> None:
@@ -62,19 +65,28 @@ class LivePreview:
         self._choices = self._view = None
         self.tasks.cancel()
         if not self._is_on:
-            for event in self._events:
-                event.connect(self._schedule)
+            for event, handler in self._events:
+                event.connect(handler)
         self._is_on = True
         self._schedule()
 
-    def stop(self) -> None:
+    def pause(self) -> None:
+        """Follow nothing any more, but leave the layer until something takes its place."""
         self._timer.stop()
         self.tasks.cancel()
-        for event in self._events if self._is_on else ():
-            event.disconnect(self._schedule)
-        layer, self.layer, self._is_on, self._choices = self.layer, None, False, None
+        for event, handler in self._events if self._is_on else ():
+            event.disconnect(handler)
+        self._is_on, self._choices = False, None
+
+    def stop(self) -> None:
+        self.pause()
+        layer, self.layer = self.layer, None
         if layer is not None and layer in self._viewer.layers:
             self._viewer.layers.remove(layer)
+
+    def _turn(self, event: Any) -> None:
+        self._view = None
+        self._schedule()
 
     def _schedule(self, event: Any = None) -> None:
         self._timer.start(_DEBOUNCE_MS)
@@ -149,7 +161,10 @@ class LivePreview:
         self.layer.editable = False  # a stroke on it would be lost at the next change
         if self.layer is not old:
             self._viewer.layers.selection = [layer for layer in selected if layer is not old]
-        self.shown.emit(choices, self.layer, choices.is_exact and view.level == 0)
+        note = _EXACT if choices.is_exact and view.level == 0 else _APPROXIMATE
+        in_view = {axis - self._viewer.dims.ndim for axis in self._viewer.dims.displayed}
+        is_in_plane = in_view == {axes.index(axis) - len(axes) for axis in "YX"}
+        self.shown.emit(choices, self.layer, note + _ONE_PLANE * (not is_in_plane))
 
 
 def _view_of(viewer: ViewerModel, source: Source) -> _View:

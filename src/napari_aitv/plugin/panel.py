@@ -21,13 +21,15 @@ class Panel(Container):
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(labels=False)
+        # napari hands a plugin a proxy, whose layers are new objects at every look.
+        viewer = getattr(viewer, "__wrapped__", viewer)
         self.viewer, self.tasks = viewer, Tasks()
         self.progress = ProgressBar(max=100, visible=False)
         self.cancel = PushButton(text="Cancel", visible=False)
         self.status = Text()
         self._starters: list[PushButton] = []
-        self._watcher = _ClosureWatcher(self.stop)
-        self.native.installEventFilter(self._watcher)
+        self._closure = _ClosureWatcher(self.stop)
+        self.native.installEventFilter(self._closure)
         self.native.destroyed.connect(self.tasks.cancel)
         self.cancel.changed.connect(self._on_cancel)
         self.tasks.progressed.connect(self._on_progress)

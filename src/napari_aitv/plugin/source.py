@@ -95,14 +95,20 @@ class Source:
         last = max(i for i, axis in enumerate(self.world_axes) if axis in SPATIAL)
         return f"{self.layer.units[last]:~}"
 
-    def describe(self) -> str:
+    @property
+    def is_calibrated(self) -> bool:
+        return set(self.spacing()) != {1} or self.unit not in ("pixel", "px")
+
+    def describe(self, from_settings: tuple[float, ...] | None = None) -> str:
         """Such as "Z Y X, 0.4 x 0.09 x 0.09 µm"."""
         letters = " ".join("RGB" if axis == "S" else axis for axis in self.layer_axes)
-        sizes = " x ".join(f"{size:.3g}" for size in self.spacing())
-        is_calibrated = set(self.spacing()) != {1} or self.unit not in ("pixel", "px")
-        origin = " (from the file)" if self._calibrated_file() else ""
-        return f"{letters}, " + (
-            f"{sizes} {self.unit}{origin}" if is_calibrated else "no pixel size"
+        sizes = " x ".join(f"{size:.3g}" for size in from_settings or self.spacing())
+        if from_settings:
+            return f"{letters}, {sizes} (from the settings)"
+        if not self.is_calibrated:
+            return f"{letters}, no pixel size"
+        return f"{letters}, {sizes} {self.unit}" + " (from the file)" * bool(
+            self._calibrated_file()
         )
 
     def _calibrated_file(self) -> ImageFile | None:

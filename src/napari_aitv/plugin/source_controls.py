@@ -24,6 +24,7 @@ class SourceControls:
         self._viewer = viewer
         self._is_image = lambda layer: isinstance(layer, Image) and is_input(layer)
         self._loaded_channel: int | None = None
+        self._loaded_spacing: tuple[float, ...] | None = None
         self._layer_read: Image | None = None
         self.image = layer_box(viewer, self._is_image, "The layer to segment.")
         self.reading = Text()
@@ -53,13 +54,17 @@ class SourceControls:
         source = self.source_if_valid()
         is_corrected = source and source.layer_axes != suggest_axes(source.layer)
         axes = source.layer_axes if source and is_corrected else None
-        return {"axes": axes, "channel": self.channel.value}
+        return {"axes": axes, "channel": self.channel.value, "spacing": self._spacing(source)}
+
+    def _spacing(self, source: Source | None) -> tuple[float, ...] | None:
+        """A pixel size from loaded settings serves only a layer that has none."""
+        return None if source and source.is_calibrated else self._loaded_spacing
 
     def load(self, settings: Settings) -> None:
         layer = self.image.value
         if settings.axes and layer is not None and len(settings.axes) == len(finest(layer).shape):
             self.axes.value = settings.axes
-        self._loaded_channel = settings.channel
+        self._loaded_channel, self._loaded_spacing = settings.channel, settings.spacing
         self.refresh()
         self.channel.value = settings.channel
 
@@ -73,11 +78,13 @@ class SourceControls:
         ):
             if layer is not self._layer_read:
                 self._layer_read, self._loaded_channel, self.others.value = layer, None, []
+                self._loaded_spacing = None
                 self.axes.value = "" if layer is None else suggest_axes(layer)
             self.others.reset_choices()
             self.channel.reset_choices()
         try:
-            self.reading.value = self.source().describe()
+            source = self.source()
+            self.reading.value = source.describe(self._spacing(source))
         except ValueError as error:
             self.reading.value = str(error)
         state = (layer, self.axes.value, tuple(self.others.value), self.channel.value)

@@ -29,6 +29,11 @@ class Camera:
         """
         return self.offset - max(self.read_noise**2 / self.gain, 2 * self.read_noise)
 
+    def noisier(self, factor: float, read_noise_too: bool) -> "Camera":
+        """With `factor` times the variance."""
+        read_noise = self.read_noise * (sqrt(factor) if read_noise_too else 1)
+        return Camera(self.gain * factor, self.offset, read_noise)
+
 
 @dataclass(frozen=True)
 class _Curve:

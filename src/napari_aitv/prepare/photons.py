@@ -30,7 +30,7 @@ class Photons:
         """With a mean and a peak that a cluster of hot pixels or a cosmic ray does not move."""
         mean, peak = self.mean.copy(), self.peak.copy()
         for channel, counts in enumerate(self.counts.swapaxes(0, 1)):
-            ceiling = plausible_ceiling(counts[len(counts) // 2])
+            ceiling = plausible_ceiling(counts[len(counts) // 2], 1000)
             if peak[channel] > ceiling and np.count_nonzero(counts > ceiling) < _SPECK:
                 rest = counts[(counts >= 0) & (counts <= ceiling)]
                 if len(rest) > 10 * _SPECK:
@@ -38,10 +38,10 @@ class Photons:
         return Photons(self.counts, mean, peak)
 
 
-def plausible_ceiling(counts: ndarray) -> float:
-    """Three times what all but one pixel in a thousand stay under."""
+def plausible_ceiling(counts: ndarray, one_in: int) -> float:
+    """Three times what all but `one_in` so many pixels stay under."""
     some = counts.ravel()[:: counts.size // 8192 | 1]
-    rank = len(some) - 1 - len(some) // 1000
+    rank = len(some) - 1 - len(some) // one_in
     return 3 * float(np.partition(some, rank)[rank]) + 20 if len(some) else 0.0
 
 

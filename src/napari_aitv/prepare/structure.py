@@ -23,24 +23,32 @@ class Structure:
     """Whether noise alone explains the image."""
 
 
-def measure_structure(counts: np.ndarray) -> Structure:
-    """Read a Haar pyramid of `counts`, shape (..., Y, X), less what Poisson noise adds."""
+def pyramid(counts: np.ndarray, levels: int) -> tuple[list[np.ndarray], list[tuple[float, ...]]]:
+    """Some planes of `counts`, shape (..., Y, X), halved again and again; and what `halve` said."""
     counts = counts.reshape(-1, *counts.shape[-2:])
     step = -(-counts.size // _MOST_PIXELS)
-    planes = np.ascontiguousarray(counts[min(step, len(counts)) // 2 :: step])
-    means, variance, is_noise = [planes], [], True
-    for width in (1, *_WIDTHS):
+    means, statistics = [np.ascontiguousarray(counts[min(step, len(counts)) // 2 :: step])], []
+    for _ in range(levels):
         finer = means[-1]
         means.append(np.empty((len(finer), finer.shape[1] // 2, finer.shape[2] // 2), np.float32))
-        spread, level, cells = halve(finer, means[-1], np.float32(plausible_ceiling(finer)))
+        ceiling = plausible_ceiling(finer, 100)  # or a piece of debris would outweigh all else
+        statistics.append(halve(finer, means[-1], np.float32(ceiling)))
+    return means, statistics
+
+
+def measure_structure(counts: np.ndarray) -> Structure:
+    """Read a Haar pyramid of `counts`, shape (..., Y, X), less what Poisson noise adds."""
+    means, statistics = pyramid(counts, 1 + len(_WIDTHS))
+    if np.count_nonzero(means[2] >= 0) < 16:  # too small, or too full of gaps, to tell
+        return Structure(float(_WIDTHS[0]), 4.0, False)
+    variance, is_noise = [], True
+    for width, (spread, level, cells) in zip(_WIDTHS, statistics[1:], strict=True):
         noise = 0.75 * level / width**2
         variance.append(max(spread - noise, 0))
         # The fixed margin allows for an error in the gain.
-        is_noise &= width == 1 or spread <= noise * (1.25 + 5 * np.sqrt(2 / (3 * cells + 1)))
-    if means[2].size < 16:  # too small to tell
-        return Structure(float(_WIDTHS[0]), 4.0, False)
+        is_noise &= spread <= noise * (1.25 + 5 * np.sqrt(2 / (3 * cells + 1)))
 
-    shares = np.array(variance[1:]) + 1e-30
+    shares = np.array(variance) + 1e-30
     size = float(2 ** (shares @ np.log2(_WIDTHS) / shares.sum()))
     is_noise = is_noise and not any(_has_outlier(means[n], 4**n) for n in (1, 2, 3, 4))
     coarse = means[3] if size > 7 and means[3].size >= 64 else means[2]

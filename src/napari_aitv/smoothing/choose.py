@@ -6,6 +6,7 @@ from math import sqrt
 import numpy as np
 
 from napari_aitv.job import Job
+from napari_aitv.prepare.correlation import noise_excess
 from napari_aitv.prepare.noise import Camera, estimate_camera
 from napari_aitv.prepare.photons import count_photons
 from napari_aitv.prepare.stack import Stack
@@ -31,7 +32,16 @@ def choose_smoother(
         psf = np.maximum(psf, 0) / np.maximum(psf, 0).sum()
 
     cameras = _cameras(sample, settings)
-    photons = count_photons(sample, cameras, job).without_specks()
+    photons = count_photons(sample, cameras, job)
+    if settings.gain is None and settings.lam is None:
+        excess = [noise_excess(photons.counts[:, c]) for c in range(sample.n_channels)]
+        if max(excess) > 1:
+            cameras = tuple(
+                camera.noisier(factor, settings.read_noise is None)
+                for camera, factor in zip(cameras, excess, strict=True)
+            )
+            photons = count_photons(sample, cameras, job)
+    photons = photons.without_specks()
     if np.isnan(photons.mean).any():
         raise ValueError(_NO_DATA)
     channels = range(sample.n_channels)
