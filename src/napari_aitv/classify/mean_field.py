@@ -31,7 +31,9 @@ class Prior:
     rounds: int
 
 
-REGIONS = Prior(near=3.6, wide=-5.0, line=6.4, counts=0.55, smoothed=0.8, step=0.35, rounds=5)
+REGIONS = Prior(near=4.2, wide=-5.0, line=5.6, counts=0.67, smoothed=1.0, step=0.27, rounds=5)
+# With several classes, blurred counts are too ambiguous to add to the deblurred image.
+BLURRED_REGIONS = Prior(near=3.3, wide=-0.4, line=2.3, counts=0, smoothed=1.8, step=0.2, rounds=5)
 LINES = Prior(near=2.6, wide=-7.0, line=8.2, counts=0.57, smoothed=0.5, step=0.9, rounds=5)
 BLURRED_LINES = Prior(near=1.5, wide=-5.2, line=8.6, counts=2.3, smoothed=0.0, step=0.6, rounds=8)
 

@@ -43,15 +43,17 @@ def refine_thresholds(
         return Outlines.fit(histogram, float(rule.values[0]), plateau, is_dark, model.axis_weights)
     if model.axis_weights[0] > 0 or rule.n_classes > mean_field.MOST_CLASSES:
         return None
+    if model.psf is not None and rule.n_classes == 2:
+        return _for_blurred_lines(scene, rule, smooth, model.psf, team)
     if model.psf is not None:
-        return (
-            _for_blurred_lines(scene, rule, smooth, model.psf, team)
-            if rule.n_classes == 2
-            else None
-        )
+        # The smoothing has drawn the classes a little toward one another.
+        levels = np.maximum(smooth + 0.03 * (smooth - smooth.mean()), _DARKEST)
+        return MeanField(levels[:, None], 0.1 * float(levels.mean()), mean_field.BLURRED_REGIONS)
     sizes = np.bincount(np.searchsorted(rule.values, histogram.value), histogram.count)
     prior = mean_field.LINES if rule.n_classes == 2 else mean_field.REGIONS
     excess = max(float(np.average(squares - levels**2 - levels, weights=sizes)), 0)
+    if rule.n_classes > 2:  # the evidence is partly the smoothed image, so the levels are too
+        levels += 0.2 * (smooth - levels)
     return MeanField(np.maximum(levels, _DARKEST)[:, None], excess, prior)
 
 
