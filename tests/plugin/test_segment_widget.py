@@ -172,7 +172,8 @@ def test_correcting_the_axes_and_picking_a_channel(app):
 def test_layers_as_channels_a_shapes_mask_and_a_bead_layer_copy_as_python(app):
     viewer, controls = app.viewer, app.widget.controls
     viewer.add_image(expose(0 * TRUTH), name="it's blank")
-    controls.input.others.value = [viewer.add_image(expose(TRUTH, psf=gaussian_psf(1)))]
+    second = viewer.add_image(expose(TRUTH, psf=gaussian_psf(1)))
+    controls.input.others.boxes[second].value, second.name = True, "renamed"
     controls.blur.layer.value = viewer.add_image(50 + 1e4 * gaussian_psf(1, size=25))
     controls.blur.kind.value = "Bead image (a layer)"
     controls.mask.value = viewer.add_shapes([[(0, 0), (127, 80)]], shape_type="rectangle")

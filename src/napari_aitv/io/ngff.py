@@ -30,17 +30,16 @@ logging.getLogger("ome_zarr.io").addFilter(lambda r: "version mismatch" not in r
 
 
 def read(path: Path, series: int) -> ImageFile:
-    images = _images(ZarrLocation(path))
-    if not images:
+    root = zarr.open(str(path), mode="r")
+    if isinstance(root, zarr.Array):
         import dask.array
 
-        stored = zarr.open(str(path), mode="r")
-        if not isinstance(stored, zarr.Array):
-            raise ValueError("it is a Zarr group without an OME-Zarr image.")
-        check_claim(stored.shape, stored.dtype.itemsize, None)
-        axes = guess_axes(stored.shape) if stored.ndim < 4 else "TCZYX"[-stored.ndim :]
-        return ImageFile(dask.array.from_zarr(stored), axes, "zarr", **calibrated(axes, {}))
+        check_claim(root.shape, root.dtype.itemsize, None)
+        axes = guess_axes(root.shape) if root.ndim < 4 else "TCZYX"[-root.ndim :]
+        return ImageFile(dask.array.from_zarr(root), axes, "zarr", **calibrated(axes, {}))
 
+    if not (images := _images(ZarrLocation(path))):
+        raise ValueError("it is a Zarr group without an OME-Zarr image.")
     image = images[min(series, len(images) - 1)]
     pyramid = image.root_attrs["multiscales"][0]
     finest = pyramid["datasets"][0]
@@ -133,7 +132,7 @@ def add_pyramid(
     while len(scales) < 2 or max(layout.shape[-2:]) > _SMALLEST_LEVEL:
         # Z is halved only once the pixels have grown as wide as the slices are thick.
         steps = [
-            1 + (a in "YX" or (a == "Z" and size < 1.5 * scales[-1][-1]))
+            1 + bool(a in "YX" or (a == "Z" and size < 1.5 * scales[-1][-1]))
             for a, size in zip(layout.axes, scales[-1], strict=True)
         ]
         layout = Layout(

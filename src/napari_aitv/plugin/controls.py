@@ -116,7 +116,7 @@ class Controls:
             "smoothing": labelled("Smoothing", self.smoothing),
             "axes": labelled("Axes", self.input.axes),
             "channel": labelled("Channel", self.input.channel),
-            "others": labelled("Add as channels", self.input.others),
+            "others": labelled("Add as channels", self.input.others.widget),
             "blur": self.blur,
             "levelling": labelled("Background", self.levelling),
             "mask": labelled("Mask", self.mask),
@@ -218,9 +218,9 @@ class Controls:
             "slicewise": not layout or layout.size("Z") > 1,
             "per_slice": not layout or layout.size("PTZ") > 1,
             "channel": len(self.input.channel.choices) > 1,
-            "others": bool(self.input.others.choices) and not has_channels,
+            "others": bool(self.input.others.boxes) and not has_channels,
             "alpha": self.fields["regularizer"].value == "aitv",
-            "seed": not is_ours or has_channels or bool(self.input.others.value),
+            "seed": not is_ours or has_channels or bool(self.input.others.ticked),
         }
 
     def _forget_thresholds(self) -> None:

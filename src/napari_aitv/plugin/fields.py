@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, Container, FileEdit, Label, LineEdit, Slider
+from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, Label, LineEdit, Slider
 from napari.components import ViewerModel
 from napari.layers import Layer
+from psygnal import Signal
 
 
 class Numbers(LineEdit):
@@ -83,6 +84,32 @@ class PathBox(FileEdit):
     def path(self) -> Path | None:
         typed = self.line_edit.value.strip()
         return Path(typed).expanduser() if typed else None
+
+
+class LayerTicks:
+    """A check box for each of some layers. magicgui's `Select` crashes under PySide6."""
+
+    changed = Signal()
+
+    def __init__(self, tooltip: str) -> None:
+        self.widget = Container(labels=False, tooltip=tooltip)
+        self.widget.margins = (0, 0, 0, 0)
+        self.boxes: dict[Layer, CheckBox] = {}
+
+    @property
+    def ticked(self) -> list[Layer]:
+        return [layer for layer, box in self.boxes.items() if box.value]
+
+    def offer(self, layers: list[Layer]) -> None:
+        for gone in self.boxes.keys() - set(layers):
+            self.widget.remove(self.boxes.pop(gone))
+        for layer in layers:
+            if layer not in self.boxes:
+                self.boxes[layer] = CheckBox()
+                self.boxes[layer].changed.connect(lambda: self.changed.emit())
+                self.widget.append(self.boxes[layer])
+            name = layer.name if len(layer.name) < 20 else f"{layer.name[:7]}…{layer.name[-11:]}"
+            self.boxes[layer].text = name.replace("&", "&&")
 
 
 def choice(tooltip: str, values: dict[str, Any]) -> ComboBox:

@@ -113,7 +113,7 @@ class SegmentWidget(Panel):
         """Relabel if the last smoothing still holds; else preview, or say that a run is due."""
         controls = self.controls
         self._watcher.watch(
-            [controls.input.image.value, *controls.input.others.value, controls.mask.value]
+            [controls.input.image.value, *controls.input.others.ticked, controls.mask.value]
         )
         self.automatic.visible = controls.has_manual_thresholds
         if self.tasks.is_busy:

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import ComboBox, LineEdit, Select
+from magicgui.widgets import ComboBox, LineEdit
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from psygnal import Signal
 from qtpy.QtCore import Qt
 
-from napari_aitv.plugin.fields import layer_box
+from napari_aitv.plugin.fields import LayerTicks, layer_box
 from napari_aitv.plugin.layout import Text
 from napari_aitv.plugin.source import Source, finest, suggest_axes
 from napari_aitv.prepare.axes import CHANNELS
@@ -30,8 +30,7 @@ class SourceControls:
         self.reading = Text()
         self.reading.native.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.axes = LineEdit(tooltip=MEANINGS["axes"])
-        self.others = Select(choices=self._other_layers, tooltip="Layers to use as more channels.")
-        self.others.max_height = 66
+        self.others = LayerTicks("Layers to use as further channels.")
         self.channel = ComboBox(choices=self._channels, tooltip="All together, or one alone.")
         self._seen: tuple[Any, ...] = ()
         for widget in (self.image, self.axes, self.others, self.channel):
@@ -41,7 +40,7 @@ class SourceControls:
         if self.image.value is None:
             raise ValueError("There is no image to segment. Open one, or try File > Open Sample.")
         axes = self.axes.value.replace(" ", "") or None
-        return Source.of([self.image.value, *self.others.value], axes)
+        return Source.of([self.image.value, *self.others.ticked], axes)
 
     def source_if_valid(self) -> Source | None:
         try:
@@ -73,21 +72,21 @@ class SourceControls:
         layer = self.image.value
         with (
             self.axes.changed.blocked(),
-            self.others.changed.blocked(),
             self.channel.changed.blocked(),
         ):
             if layer is not self._layer_read:
-                self._layer_read, self._loaded_channel, self.others.value = layer, None, []
+                self._layer_read, self._loaded_channel = layer, None
+                self.others.offer([])
                 self._loaded_spacing = None
                 self.axes.value = "" if layer is None else suggest_axes(layer)
-            self.others.reset_choices()
+            self.others.offer(self._other_layers())
             self.channel.reset_choices()
         try:
             source = self.source()
             self.reading.value = source.describe(self._spacing(source))
         except ValueError as error:
             self.reading.value = str(error)
-        state = (layer, self.axes.value, tuple(self.others.value), self.channel.value)
+        state = (layer, self.axes.value, tuple(self.others.ticked), self.channel.value)
         if state != self._seen:
             self._seen = state
             self.changed.emit()
@@ -103,13 +102,10 @@ class SourceControls:
         names += [f"Channel {c}" for c in range(len(names), count)]
         return [("All", None), *((name, c) for c, name in enumerate(names))]
 
-    def _other_layers(self, _: Select) -> list[tuple[str, Layer]]:
-        image = self.image.value
+    def _other_layers(self) -> list[Layer]:
+        if (image := self.image.value) is None:
+            return []
         others = (
             other for other in self._viewer.layers if self._is_image(other) and other is not image
         )
-        return [
-            (other.name, other)
-            for other in others
-            if image and finest(other).shape == finest(image).shape
-        ]
+        return [other for other in others if finest(other).shape == finest(image).shape]
