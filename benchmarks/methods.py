@@ -66,12 +66,14 @@ def _ours(counts: np.ndarray, experiment: Experiment, options: dict) -> np.ndarr
 def _paper_grid(regularizer: str, experiment: Experiment) -> list[dict]:
     fixed = {"preset": "paper", "regularizer": regularizer}
     if experiment.weights is None:
-        return [fixed | {"lam": lam, "mu": 0.5, "alpha": 0.3} for lam in (0.5, 1, 2, 4, 10)]
+        return [
+            fixed | {"lam": lam, "mu": 0.5, "alpha": 0.3} for lam in (0.25, 0.5, 1, 2, 4, 10, 40)
+        ]
     lam, mu, alpha = experiment.weights
     fixed |= {"mu": mu, "alpha": alpha} | ({"peak": COLOUR_PEAK} if experiment.is_colour else {})
     return [
         fixed | {"lam": lam * factor}
-        for factor in ((1,) if regularizer == "aitv" else (0.7, 1, 1.4))
+        for factor in ((1,) if regularizer == "aitv" else (0.7, 1, 1.4, 2))
     ]
 
 
@@ -140,7 +142,9 @@ METHODS = {
         _t_rof, lambda e: [] if e.is_colour else _WEIGHTS if e.psf is None else _BLURRED_WEIGHTS
     ),
     "Pock": Method(_pock, lambda e: [0.25, 0.5, 1, 1.5, 2.5, 4, 8, 16], tuned_on=1),
-    "Storath": Method(_storath, lambda e: [1.5, 3, 6, 15], tuned_on=1, scored_on=2),
+    "Storath": Method(
+        _storath, lambda e: [0.7, 1.5, 3, 6, 15][bool(e.weights) :], tuned_on=1, scored_on=2
+    ),
     "Gaussian + threshold": Method(_gaussian, _gaussian_grid, tuned_on=20),
     "Anscombe + TV + k-means": Method(_tv_kmeans, lambda e: _WEIGHTS, tuned_on=4),
     "Chan-Vese": Method(

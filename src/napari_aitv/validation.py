@@ -38,7 +38,8 @@ def whole(low: int, high: float = math.inf) -> Check:
     wanted = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
 
     def check(name: str, value: Any) -> int:
-        if isinstance(value, bool) or not isinstance(value, Integral):
+        is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+        if isinstance(value, bool) or not is_whole:
             raise TypeError(f"{name} must be a whole number {wanted}, not {value!r}.")
         if not low <= int(value) <= high:
             raise ValueError(f"{name} must be a whole number {wanted}, not {value}.")

@@ -21,7 +21,6 @@ from napari_aitv.settings import Settings
 from napari_aitv.smoothing.smoother import Smoother
 
 _PIXELS_FOR_CENTRES = 2**13
-_PIXELS_FOR_LEVELS = 2**16
 
 
 def choose_background(
@@ -66,8 +65,7 @@ class ClassChoice:
         if not self._is_grey:
             clusters = self._clusters(self._class_count())
             if refine:
-                pixels = self._scene.pixels(_PIXELS_FOR_LEVELS)
-                refinement = refine_clusters(pixels, clusters, self._model)
+                refinement = refine_clusters(self._scene, clusters, self._model)
             settings = settings.replace(n_classes=clusters.n_classes)
             return Classifier(clusters, refinement, settings.dark_objects), settings
 

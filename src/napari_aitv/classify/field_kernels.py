@@ -137,8 +137,9 @@ def update(
                 slope, seen = slopes[k, channel], evidence[channel, y]
                 for x in range(width):
                     score[x] += slope * seen[x]
-            if line != 0:
+            if near != 0:
                 add_rings(old[k], y + REACH, sides * near, sides * wide, rows, score)
+            if line != 0:
                 line_extremes(old[k], y + REACH, most, least)
                 for x in range(width):
                     score[x] += line * (most[x] + (sides - ONE) * least[x])

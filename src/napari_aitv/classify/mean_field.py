@@ -29,13 +29,18 @@ class Prior:
     smoothed: float
     step: float
     rounds: int
+    start: float
+    """The smoothed image's weight in the first beliefs; with 0 they start out even."""
 
 
-REGIONS = Prior(near=4.2, wide=-5.0, line=5.6, counts=0.67, smoothed=1.0, step=0.27, rounds=5)
-# With several classes, blurred counts are too ambiguous to add to the deblurred image.
-BLURRED_REGIONS = Prior(near=3.3, wide=-0.4, line=2.3, counts=0, smoothed=1.8, step=0.2, rounds=5)
-LINES = Prior(near=2.6, wide=-7.0, line=8.2, counts=0.57, smoothed=0.5, step=0.9, rounds=5)
-BLURRED_LINES = Prior(near=1.5, wide=-5.2, line=8.6, counts=2.3, smoothed=0.0, step=0.6, rounds=8)
+# fmt: off
+#                       near  wide  line  counts smoothed step rounds start
+REGIONS =         Prior(5.1,  3.1,  0.0,  0.83,  0.12,    1.0,  5,    0.76)
+TISSUES =         Prior(4.2, -5.0,  5.6,  0.67,  1.0,     0.27, 5,    0.0)
+LINES =           Prior(2.6, -7.0,  8.2,  0.57,  0.5,     0.9,  5,    0.0)
+BLURRED_TISSUES = Prior(3.3, -0.4,  2.3,  0.0,   1.8,     0.2,  5,    0.0)
+BLURRED_LINES =   Prior(1.5, -5.2,  8.6,  2.3,   0.0,     0.6,  8,    0.7)
+# fmt: on
 
 
 @dataclass(frozen=True)
@@ -58,16 +63,17 @@ class MeanField:
         prior, raw = self.prior, scene.raw()
         beliefs = _Beliefs(*self._log_likelihood(), out.shape[1:], team)
         steps = [prior.step] * (prior.rounds - 1) + [1.0]
+        if prior.start:
+            beliefs.advance(scene.levelled, prior.start, 1.0, None)
         if self.psf is None:
             weight = prior.counts + prior.smoothed
             evidence = (prior.counts / weight) * raw + (prior.smoothed / weight) * scene.levelled
             for done, step in enumerate(steps):
-                beliefs.advance(evidence, weight, step, prior if done else None)
+                beliefs.advance(evidence, weight, step, prior if done or prior.start else None)
             out[0] = beliefs.likeliest()
             return
 
         blur, sharpness = Blur(self.psf, out.shape, team), float((self.psf**2).sum())
-        beliefs.advance(scene.levelled, 0.7, 1.0, None)
         for step in steps:
             evidence = self._unblurred(raw[0], scene.counts[0] >= 0, beliefs.now, blur, sharpness)
             beliefs.advance(evidence[None], prior.counts * sharpness, step, prior)

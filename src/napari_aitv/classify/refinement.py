@@ -16,6 +16,7 @@ from napari_aitv.team import Team
 
 Refinement = Outlines | MeanField
 
+_PIXELS_FOR_LEVELS = 2**16
 _DARKEST = 0.03  # photons; a level of zero would let one stray photon rule its class out
 
 
@@ -46,26 +47,41 @@ def refine_thresholds(
     if model.psf is not None and rule.n_classes == 2:
         return _for_blurred_lines(scene, rule, smooth, model.psf, team)
     if model.psf is not None:
-        # The smoothing has drawn the classes a little toward one another.
+        # Blurred counts are too ambiguous among several classes, so only the smoothed image
+        # speaks. It has drawn the classes a little toward one another.
         levels = np.maximum(smooth + 0.03 * (smooth - smooth.mean()), _DARKEST)
-        return MeanField(levels[:, None], 0.1 * float(levels.mean()), mean_field.BLURRED_REGIONS)
+        return MeanField(levels[:, None], 0.1 * float(levels.mean()), mean_field.BLURRED_TISSUES)
     sizes = np.bincount(np.searchsorted(rule.values, histogram.value), histogram.count)
-    prior = mean_field.LINES if rule.n_classes == 2 else mean_field.REGIONS
+    prior = mean_field.LINES if rule.n_classes == 2 else _prior_for(scene, rule)
     excess = max(float(np.average(squares - levels**2 - levels, weights=sizes)), 0)
     if rule.n_classes > 2:  # the evidence is partly the smoothed image, so the levels are too
         levels += 0.2 * (smooth - levels)
     return MeanField(np.maximum(levels, _DARKEST)[:, None], excess, prior)
 
 
-def refine_clusters(pixels: Scene, rule: Clusters, model: Model) -> Refinement | None:
-    """`pixels` is a (pixel, channel) sample."""
+def refine_clusters(scene: Scene, rule: Clusters, model: Model) -> Refinement | None:
+    pixels = scene.pixels(_PIXELS_FOR_LEVELS)
     labels, raw = rule.nearest(pixels.levelled), pixels.raw().astype(float)
     suits = model.psf is None and model.axis_weights[0] == 0
     if not suits or not 2 <= len(np.unique(labels)) == rule.n_classes <= mean_field.MOST_CLASSES:
         return None
     levels = np.array([raw[labels == k].mean(axis=0) for k in range(rule.n_classes)])
     excess = max(float(np.mean((raw - levels[labels]) ** 2 - raw)), 0)
-    return MeanField(np.maximum(levels, _DARKEST), excess, mean_field.REGIONS)
+    return MeanField(np.maximum(levels, _DARKEST), excess, _prior_for(scene, rule))
+
+
+def _prior_for(scene: Scene, rule: Thresholds | Clusters) -> mean_field.Prior:
+    """The plain Potts prior suits only if no class is thin: most of each lies well inside it."""
+    frames, _, *extent = scene.counts.shape
+    frame, z, y, x = np.random.default_rng(0).integers(0, (frames, *extent), (4096, 4)).T[..., None]
+    y = np.clip(y + np.array([0, -2, -2, 2, 2]), 0, extent[1] - 1)
+    x = np.clip(x + np.array([0, -2, 2, -2, 2]), 0, extent[2] - 1)
+    has_data = (scene.counts[frame, 0, z, y, x] >= 0).all(axis=1)
+    labels = np.empty((1, *x.shape), np.uint8)
+    rule.assign(np.moveaxis(scene.levelled[frame, :, z, y, x], -1, 0)[:, None], labels)
+    centres, is_inside = labels[0, has_data, 0], (np.ptp(labels[0], axis=1) == 0)[has_data]
+    inside, seen = (np.bincount(centres, w, rule.n_classes) for w in (is_inside, None))
+    return mean_field.REGIONS if (inside > 0.35 * seen).all() else mean_field.TISSUES
 
 
 def _for_blurred_lines(

@@ -93,6 +93,7 @@ class Controls:
             **{name: CheckBox(text=text, tooltip=MEANINGS[name]) for name, text in _FLAGS.items()},
             **{name: choice(MEANINGS[name], values) for name, (_, values) in _LISTS.items()},
         }
+        self.fields["background"].native.setPlaceholderText("of the widest")
         self._dragged: dict[str, Any] = {}
         self._lay_out()
 
@@ -156,7 +157,7 @@ class Controls:
         options |= {
             "n_classes": "auto" if self.suggest.value else self.classes.value,
             "smoothing": self.smoothing.factor,
-            "object_class": self.object_class.whole_number if applies["object_class"] else None,
+            "object_class": self.object_class.numbers if applies["object_class"] else None,
             "seed": self.seed.value,
         }
         return Settings().replace(**options | self._dragged)

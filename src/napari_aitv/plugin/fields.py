@@ -32,12 +32,6 @@ class Numbers(LineEdit):
         listed = [] if values is None else np.atleast_1d(values).tolist()
         self.value = " ".join(str(value).removesuffix(".0") for value in listed)
 
-    @property
-    def whole_number(self) -> Any:
-        """Anything else is passed on as it is, for `Settings` to refuse by name."""
-        number = self.numbers
-        return int(number) if isinstance(number, float) and number.is_integer() else number
-
 
 class LogSlider(Container):
     """A factor from 1/8 to 8, with 1 in the middle."""
