@@ -180,6 +180,12 @@ def test_a_lone_object_in_a_stack_larger_than_the_sample_is_found(monkeypatch):
     assert dice(labels[17], truth) > 0.95 and labels.sum() < 1.1 * truth.sum()
 
 
+def test_a_stack_is_not_called_noise_for_the_planes_that_a_quick_look_passes_over():
+    stack = expose(np.zeros((24, 320, 320)))
+    stack[4] = expose(TRUTH)
+    assert dice(segment(stack, axes="TYX").labels[4], TRUTH) > 0.95
+
+
 def test_real_nuclei_and_vessels(data):
     def read(path):
         return np.array(Image.open(path))

@@ -3,12 +3,14 @@
 import hashlib
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_aitv.atomic import atomic_path, put_in_place, remove
 from napari_aitv.chunked.chunk import ChunkWork, Notes
-from napari_aitv.lazy import is_lazy
+from napari_aitv.io import ngff
+from napari_aitv.lazy import Window, is_lazy
 from napari_aitv.prepare.stack import Stack
 
 
@@ -19,6 +21,7 @@ class Draft:
         from dask.base import tokenize
 
         self._path, self.folder = path, path.with_name(f".aitv-partial-{path.name}")
+        self.layout = ngff.stored_layout(stack.label_layout)
         sources = [
             a.name if is_lazy(a) else tokenize(a)
             for a in (stack.pixels, stack.mask)
@@ -29,6 +32,19 @@ class Draft:
         if not self._notes.exists():
             remove(self.folder)
             self._notes.mkdir(parents=True)
+
+    def labels(self, dtype: Any) -> Any:
+        return ngff.open_level(self.folder, "0", self.layout, dtype)
+
+    def pieces(self) -> Any:
+        """Objects under the numbers that their chunks gave them."""
+        return ngff.open_level(self.folder, "pieces", self.layout, np.uint32)
+
+    def place_of(self, core: Window) -> Window:
+        """Where a (frame, Z, Y, X) window lies in those arrays."""
+        return tuple(
+            cut for axis, cut in zip("TZYX", core, strict=True) if axis in self.layout.axes
+        )
 
     def has(self, number: int) -> bool:
         return (self._notes / f"{number}.npz").exists()

@@ -2,8 +2,10 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -91,81 +93,69 @@ def run_in_chunks(
             f"{option} needs the whole image in memory; leave it out to run in chunks."
         )
     stack = without_grey_copies(open_stack(image, mask, settings))
-    work, photons = _plan(stack, settings, job, chunk)
-    recipe, cores, layout = work.recipe, work.tiling.cores(), ngff.stored_layout(stack.label_layout)
+    work = _plan(stack, settings, job, chunk)
     draft = Draft(path, stack, work)
-
-    def stored(core: Window) -> Window:
-        return tuple(cut for axis, cut in zip("TZYX", core, strict=True) if axis in layout.axes)
-
-    def arguments(core: Window) -> tuple[Any, ...]:
-        padded = stack.cut(work.tiling.padded(core))
-        return core, padded.pixels, padded.mask
-
-    target = ngff.open_level(
-        draft.folder, "pieces" if recipe.objects else "0", layout, "u4" if recipe.objects else "u1"
-    )
-    waiting = [number for number in range(len(cores)) if not draft.has(number)]
-    report = job.stage("Segmenting chunks")
-    outcomes = compute_each(work, arguments, [cores[number] for number in waiting], job.size)
-    for done, (number, (labels, notes)) in enumerate(
-        zip(waiting, outcomes, strict=True), len(cores) - len(waiting) + 1
-    ):
-        place = stored(cores[number])
-        target[place] = labels.reshape([cut.stop - cut.start for cut in place])
-        draft.save(number, notes)
-        report(0, done / len(cores))
-
-    object_table = None
-    if recipe.objects:
-        report = job.stage("Joining objects")
-        tables, sums = join_objects(
-            cores, draft.load, recipe.objects.min_pixels, recipe.objects.split
-        )
-        object_table = sums.table(stack, 1, per_frame=True)
-        final = ngff.open_level(draft.folder, "0", layout, tables[0].dtype)
-        for done, (core, table) in enumerate(zip(cores, tables, strict=True), 1):
-            final[stored(core)] = table[np.asarray(target[stored(core)])]
-            report(0, done / len(cores))
+    _label_chunks(stack, work, draft, job)
+    objects = _number_objects(work, draft, job)
     classes = np.zeros(())
-    for number in range(len(cores)):
-        notes = draft.load(number)
+    for notes in map(draft.load, range(len(work.tiling.cores()))):
         classes = classes + notes["classes"]
         for message in notes["warnings"].tolist():
             job.warn(message)
 
-    report = job.stage("Writing the pyramid")
-    ngff.add_pyramid(
-        draft.folder, layout, like or _placed_by(stack, settings), lambda done: report(0, done)
-    )
+    report = partial(job.stage("Writing the pyramid"), 0)
+    ngff.add_pyramid(draft.folder, draft.layout, like or _placed_by(stack, settings), report)
     draft.finish()
     return StoredResult(
         path=path,
         levels=ngff.open_levels(path, stack.label_layout),
-        settings=recipe.settings,
+        settings=work.recipe.settings,
         class_table=Sums(classes).table(stack, int(stack.mask is not None)),
-        object_table=object_table,
-        photons=photons,
+        object_table=objects.table(stack, 1, per_frame=True) if objects else None,
+        photons=work.recipe.smoother.photons,
         warnings=tuple(job.warnings),
     )
 
 
-def _plan(
-    stack: Stack, settings: Settings, job: Job, chunk: int | None
-) -> tuple[ChunkWork, float | None]:
+def _plan(stack: Stack, settings: Settings, job: Job, chunk: int | None) -> ChunkWork:
+    chunk = None if chunk is None else whole(8)("chunk", chunk)
     smoothing = run_smoothing(stack, settings, job, whole=False)
     recipe, scene = make_recipe(smoothing, settings, job)
-    iterations = int(
-        np.quantile([h.iteration[-1] for h in smoothing.sample.history], 0.5, method="higher")
-    )
-    chunk = None if chunk is None else whole(8)("chunk", chunk)
+    iterations = median_high(history.iteration[-1] for history in smoothing.sample.history)
     tiling = plan_tiling(stack, recipe, iterations, scene.structure.size, chunk)
     if tiling.core[-stack.ndim :] != tiling.shape[-stack.ndim :]:
         # Chunks that each stopped by their own residual would differ at their seams.
         recipe = replace(recipe, smoother=replace(recipe.smoother, iterations=iterations))
-    return ChunkWork(
-        recipe, replace(stack, pixels=None, mask=None), tiling
-    ), recipe.smoother.photons
+    return ChunkWork(recipe, replace(stack, pixels=None, mask=None), tiling)
+
+
+def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None:
+    def arguments(core: Window) -> tuple[Any, ...]:
+        padded = stack.cut(work.tiling.padded(core))
+        return core, padded.pixels, padded.mask
+
+    cores, report = work.tiling.cores(), job.stage("Segmenting chunks")
+    target = draft.pieces() if work.recipe.objects else draft.labels(np.uint8)
+    waiting = [number for number in range(len(cores)) if not draft.has(number)]
+    outcomes = compute_each(work, arguments, [cores[number] for number in waiting], job.size)
+    for done, (number, (labels, notes)) in enumerate(zip(waiting, outcomes, strict=True), 1):
+        place = draft.place_of(cores[number])
+        target[place] = labels.reshape([cut.stop - cut.start for cut in place])
+        draft.save(number, notes)
+        report(0, 1 - (len(waiting) - done) / len(cores))
+
+
+def _number_objects(work: ChunkWork, draft: Draft, job: Job) -> Sums | None:
+    """Turn each chunk's own numbers into the final ones."""
+    if (rule := work.recipe.objects) is None:
+        return None
+    cores, report = work.tiling.cores(), job.stage("Joining objects")
+    tables, sums = join_objects(cores, draft.load, rule.min_pixels, rule.split)
+    pieces, labels = draft.pieces(), draft.labels(tables[0].dtype)
+    for done, (core, table) in enumerate(zip(cores, tables, strict=True), 1):
+        labels[draft.place_of(core)] = table[pieces[draft.place_of(core)]]
+        report(0, done / len(cores))
+    return sums
 
 
 def _placed_by(stack: Stack, settings: Settings) -> ImageFile:

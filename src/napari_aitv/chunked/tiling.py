@@ -49,7 +49,7 @@ def plan_tiling(
     weights = np.array(model.axis_weights)
     # An iteration carries influence one pixel on, but little of it gets half as far.
     reach = (
-        min(4 + iterations / 2, 48) + (0 if refinement is None else 0.7 * refinement.reach)
+        min(4 + iterations / 2, 48) + (0 if refinement is None else 0.4 * refinement.reach)
     ) * weights
     reach += (weights > 0) * 2 + (0 if model.psf is None else np.array(model.psf.shape) - 1)
     if recipe.objects:
@@ -66,7 +66,7 @@ def plan_tiling(
     if chunk is not None:
         core = np.minimum(-(-chunk // grid) * grid, extent)
     else:
-        core = _largest_core(extent, halo, np.maximum(grid, 32), budget)
+        core = _largest_core(extent, halo, np.maximum(grid, 16), budget)
     frames = max(budget // prod(extent.tolist()), 1) if chunk is None else 1
     return Tiling(
         (len(stack.pixels), *extent.tolist()), (frames, *core.tolist()), (0, *halo.tolist())

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from napari_aitv.classify.background import Background, choose_width
-from napari_aitv.classify.class_count import suggest_class_count
+from napari_aitv.classify.class_count import MOST_SUGGESTED, suggest_class_count
 from napari_aitv.classify.classifier import Classifier
 from napari_aitv.classify.clusters import Clusters, Lifting, count_distinct, fit_clusters
 from napari_aitv.classify.histogram import Histogram, histogram_of
@@ -40,7 +40,7 @@ def choose_background(
 
 
 class ClassChoice:
-    """Finds the classes in a scene. `settings` then holds what was chosen."""
+    """Finds the classes in a scene."""
 
     def __init__(
         self, scene: Scene, stack: Stack, smoother: Smoother, settings: Settings, job: Job
@@ -93,7 +93,7 @@ class ClassChoice:
     def _class_count(self) -> int:
         """The count asked for, or fewer where the image cannot fill it."""
         asked, counts = self._asked.n_classes, self._scene.counts
-        wanted = asked if isinstance(asked, int) else 8
+        wanted = asked if isinstance(asked, int) else MOST_SUGGESTED
         levels = count_distinct(self._some_counts(), wanted)
         if levels < wanted:
             levels = count_distinct(self._scene.pixels().counts, wanted)

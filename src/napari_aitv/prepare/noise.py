@@ -5,10 +5,9 @@ from math import sqrt
 
 import numpy as np
 
-from napari_aitv.prepare.cells import FINE_TERMS, SIDE, Cells, sample_cells
+from napari_aitv.prepare.cells import SIDE, Cells, sample_cells
+from napari_aitv.prepare.noise_curve import Curve, fit_line, noise_curve
 
-_LEVELS = 16
-_FLAT = 2.2  # pure noise stays under this multiple of its variance in 98% of cells
 _FINEST = 1e-3  # of the range: the noise credited to an image that shows none
 
 
@@ -35,17 +34,6 @@ class Camera:
         return Camera(self.gain * factor, self.offset, read_noise)
 
 
-@dataclass(frozen=True)
-class _Curve:
-    """Noise variance against level, with the relative precision of each point as a weight."""
-
-    level: np.ndarray
-    variance: np.ndarray
-    weight: np.ndarray
-    flat: np.ndarray
-    """The cells that it rests on."""
-
-
 def estimate_camera(
     planes: np.ndarray,
     gain: float | None = None,
@@ -64,37 +52,32 @@ def estimate_camera(
         return Camera(gain, offset, read_noise)
     # With `prefer_zero` the weights are given, and a rougher model serves.
     cells = sample_cells(planes, 1024 if prefer_zero else 4096)
-    curve = _noise_curve(cells) if len(cells.mean) else None
+    curve = noise_curve(cells) if len(cells.mean) else None
     if curve is None:
         return _noiseless(planes, gain, offset, read_noise, prefer_zero)
 
-    level, variance, slope, error = _fit_line(curve)
-    given_gain = gain
+    level, variance, slope, error = fit_line(curve)
     darkest = _darkest_level(cells, curve)
+    given_gain = gain
     if gain is None and offset is not None and read_noise is not None and level > offset:
         gain = max(variance - read_noise**2, variance / 100) / (level - offset)
     elif gain is None:
         gain = _gain(cells, slope, error, variance, level - darkest)
     zero = min(level - variance / gain, darkest)
 
-    if offset is None:
-        lowest = cells.lowest
-        if prefer_zero and not read_noise and lowest >= 0 and zero < 0.75 * level:
-            return Camera(
-                given_gain or (gain if abs(zero) < level / 8 else variance / level), 0.0, 0.0
-            )
-        if not read_noise and _rests_on_floor(cells) and zero > lowest - 0.15 * (level - lowest):
-            return Camera(gain, lowest, 0.0)
-        read_noise = (
-            _read_noise(cells, curve, gain, gain * (darkest - zero))
-            if read_noise is None
-            else read_noise
-        )
-        return Camera(gain, zero + read_noise**2 / gain, read_noise)
-    if read_noise is None:
+    if offset is not None:
         excess = gain * (offset - zero)
-        read_noise = sqrt(excess) if excess > 0.15 * curve.variance[0] else 0.0
-    return Camera(gain, offset, read_noise)
+        implied = sqrt(excess) if excess > 0.15 * curve.variance[0] else 0.0
+        return Camera(gain, offset, implied if read_noise is None else read_noise)
+    lowest = cells.lowest
+    if prefer_zero and not read_noise and lowest >= 0 and zero < 0.75 * level:
+        through_zero = gain if abs(zero) < level / 8 else variance / level
+        return Camera(given_gain or through_zero, 0.0, 0.0)
+    if not read_noise and _rests_on_floor(cells) and zero > lowest - 0.15 * (level - lowest):
+        return Camera(gain, lowest, 0.0)
+    if read_noise is None:
+        read_noise = _read_noise(cells, curve, gain, gain * (darkest - zero))
+    return Camera(gain, zero + read_noise**2 / gain, read_noise)
 
 
 def _rests_on_floor(cells: Cells) -> bool:
@@ -102,7 +85,7 @@ def _rests_on_floor(cells: Cells) -> bool:
     return cells.sharing_lowest > max(3, cells.pixels.size // 2000)
 
 
-def _darkest_level(cells: Cells, curve: _Curve) -> float:
+def _darkest_level(cells: Cells, curve: Curve) -> float:
     rank = len(cells.mean) // 500
     # Noise alone puts the darkest cells three deviations of a cell's mean under their level.
     allowance = 3 * sqrt(curve.variance[0]) / SIDE
@@ -123,60 +106,6 @@ def _gain(cells: Cells, slope: float, error: float, variance: float, height: flo
     return float(min(max(slope, flattest), steepest))
 
 
-def _noise_curve(cells: Cells) -> _Curve | None:
-    ceiling, darkest = cells.second.max(), cells.mean.min()
-    varies = cells.fine + cells.coarse > (1e-5 * (ceiling - darkest)) ** 2
-    if not varies.any():
-        return None
-    # Edges on a constant ground are not noise: unlike noise, they favour the coarse terms.
-    if varies.mean() < 0.5 and np.mean(cells.coarse[varies] > 2.5 * cells.fine[varies]) > 0.6:
-        return None
-    is_hot = (cells.top - darkest > 3 * (ceiling - darkest)) & (ceiling > darkest)
-    is_saturated = (cells.top >= ceiling) & (np.count_nonzero(cells.second == ceiling) > 3)
-    usable = varies & ~is_hot & ~is_saturated
-    index = np.flatnonzero(usable if usable.sum() > varies.sum() / 4 else varies & ~is_hot)
-    if not len(index):
-        return None
-    mean, coarse, fine = cells.mean[index], cells.coarse[index], cells.fine[index]
-
-    height = np.sqrt(mean - darkest)
-    group = (height * ((_LEVELS - 1e-6) / (height.max() or 1))).astype(int)
-    flat = np.ones(len(index), bool)
-    for _ in range(4):
-        members = np.maximum(np.bincount(group, flat, _LEVELS), 1)
-        noise = np.bincount(group, fine * flat, _LEVELS) / members
-        flat = coarse <= _FLAT * noise[group] * (1 + 1e-6)
-    count, level, variance, structure = (
-        np.bincount(group, values * flat, _LEVELS) for values in (1.0, mean, fine, coarse)
-    )
-    kept = (count >= min(4, count.max())) & (variance > 0)
-    if not kept.any():
-        return None
-    # Where the coarse terms hold more than the fine ones, structure has leaked into both.
-    share = count / np.maximum(np.bincount(group, minlength=_LEVELS), 1)
-    leak = np.maximum(structure[kept] / variance[kept] - 1, 0) + (1 - share[kept]) / 2
-    weight = 1 / (2 / (FINE_TERMS * count[kept]) + 0.02**2 + (leak / 2) ** 2)
-    return _Curve(level[kept] / count[kept], variance[kept] / count[kept], weight, index[flat])
-
-
-def _fit_line(curve: _Curve) -> tuple[float, float, float, float]:
-    """The best-known point of the line, its slope, and the slope's standard error."""
-    fitted, trust = curve.variance, np.ones(len(curve.level))
-    for _ in range(3):
-        weight = trust * curve.weight / fitted**2
-        level, variance = (
-            weight @ curve.level / weight.sum(),
-            weight @ curve.variance / weight.sum(),
-        )
-        spread = weight @ (curve.level - level) ** 2
-        if len(weight) < 2 or spread <= 0:
-            return float(level), float(variance), 0.0, np.inf
-        slope = weight @ ((curve.level - level) * curve.variance) / spread
-        fitted = np.maximum(variance + slope * (curve.level - level), curve.variance / 2)
-        trust = 1 / (1 + curve.weight * (curve.variance / fitted - 1) ** 2 / 6)
-    return float(level), float(variance), float(slope), float(1 / np.sqrt(spread))
-
-
 def _lattice_step(levels: np.ndarray) -> float:
     """The step between the values, if they lie on a lattice, and else 0."""
     gaps = np.diff(levels)
@@ -186,7 +115,7 @@ def _lattice_step(levels: np.ndarray) -> float:
     return step if np.mean(np.abs(gaps / step - np.rint(gaps / step)) < 0.02) > 0.9 else 0.0
 
 
-def _read_noise(cells: Cells, curve: _Curve, gain: float, variance: float) -> float:
+def _read_noise(cells: Cells, curve: Curve, gain: float, variance: float) -> float:
     """Photon noise is skewed and read noise is not, which splits the darkest `variance`."""
     mean = cells.mean[curve.flat]
     dark = curve.flat[mean <= np.quantile(mean, 0.01) + 1.5 * sqrt(variance)]

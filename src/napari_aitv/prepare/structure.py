@@ -23,10 +23,12 @@ class Structure:
     """Whether noise alone explains the image."""
 
 
-def pyramid(counts: np.ndarray, levels: int) -> tuple[list[np.ndarray], list[tuple[float, ...]]]:
+def pyramid(
+    counts: np.ndarray, levels: int, most: int = _MOST_PIXELS
+) -> tuple[list[np.ndarray], list[tuple[float, ...]]]:
     """Some planes of `counts`, shape (..., Y, X), halved again and again; and what `halve` said."""
     counts = counts.reshape(-1, *counts.shape[-2:])
-    step = -(-counts.size // _MOST_PIXELS)
+    step = -(-counts.size // most)
     means, statistics = [np.ascontiguousarray(counts[min(step, len(counts)) // 2 :: step])], []
     for _ in range(levels):
         finer = means[-1]
@@ -36,9 +38,9 @@ def pyramid(counts: np.ndarray, levels: int) -> tuple[list[np.ndarray], list[tup
     return means, statistics
 
 
-def measure_structure(counts: np.ndarray) -> Structure:
+def measure_structure(counts: np.ndarray, most: int = _MOST_PIXELS) -> Structure:
     """Read a Haar pyramid of `counts`, shape (..., Y, X), less what Poisson noise adds."""
-    means, statistics = pyramid(counts, 1 + len(_WIDTHS))
+    means, statistics = pyramid(counts, 1 + len(_WIDTHS), most)
     if np.count_nonzero(means[2] >= 0) < 16:  # too small, or too full of gaps, to tell
         return Structure(float(_WIDTHS[0]), 4.0, False)
     variance, is_noise = [], True
@@ -51,6 +53,8 @@ def measure_structure(counts: np.ndarray) -> Structure:
     shares = np.array(variance) + 1e-30
     size = float(2 ** (shares @ np.log2(_WIDTHS) / shares.sum()))
     is_noise = is_noise and not any(_has_outlier(means[n], 4**n) for n in (1, 2, 3, 4))
+    if is_noise and means[0].size < counts.size:  # the planes passed over may hold the object
+        return measure_structure(counts, counts.size)
     coarse = means[3] if size > 7 and means[3].size >= 64 else means[2]
     return Structure(size, _contrast(coarse), bool(is_noise))
 

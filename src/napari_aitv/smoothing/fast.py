@@ -32,7 +32,7 @@ class PrimalDual:
         u = shrink (x + sqrt(x^2 + pull f))             the Poisson term's proximal step
 
     `tau` is measured in units of the Poisson term's inverse curvature, `level / lam`, so one
-    schedule serves every `lam`. It falls like 2 / iteration while `sigma` grows, as the
+    schedule serves every `lam`. It falls like 1 / iteration while `sigma` grows, as the
     paper's penalty does. In a stabilised model `u` holds twice the image's square root.
     """
 
@@ -87,18 +87,16 @@ class PrimalDual:
         # The iteration is stable while tau sigma |grad|^2 stays under 4/3.
         sigma = 1.3 / (self._gradient_norm * tau)
         fit = tau * self.model.lam
-        poisson = (
-            (0, 4 * fit * (2 + fit), 1 / (2 + fit))
-            if self.model.stabilised
-            else (fit, 4 * fit, 0.5)
-        )
-        return tau, *poisson, theta, sigma, sigma / (sigma + self.model.mu)
+        shift, pull, shrink = fit, 4 * fit, 0.5
+        if self.model.stabilised:
+            shift, pull, shrink = 0, 4 * fit * (2 + fit), 1 / (2 + fit)
+        return tau, shift, pull, shrink, theta, sigma, sigma / (sigma + self.model.mu)
 
     def _record(self, count: int, moved: np.ndarray, pushed: np.ndarray) -> None:
         """Without blur, the residual is the force left on `u` over the regulariser's own force.
 
         With blur, it is the last move of `Au` times the moves made, over the distance from the
-        data. Either is about twice the remaining error, as a share of what the smoothing removes.
+        data. Either tracks the remaining error, as a share of what the smoothing removes.
         """
         history, done = self.history, self.iteration + count
         if self._counts:
@@ -110,8 +108,8 @@ class PrimalDual:
         residuals = np.sqrt(moved / (pushed + self._rounding))
         history.residual.extend(residuals.tolist())
         history.iteration.extend(range(done - count + 1, done + 1))
-        # With a large alpha, tied edges flip for ever: the residual stalls, but `u` is still.
         tolerance = FIRST_TOLERANCE if done <= _FIRST_BLOCK else TOLERANCE
+        # With a large alpha, tied edges flip for ever: the residual stalls, but `u` is still.
         history.converged = bool(residuals[-1] < max(tolerance, STILL / self._step))
 
     def energy(self) -> float:
