@@ -39,7 +39,7 @@ def agreement(folder: Path) -> Iterator[list[str]]:
 def through_the_command(folder: Path, depth: int, side: int) -> tuple[float, float, float]:
     """Gigabytes of input, seconds, and the peak of resident memory in gigabytes."""
     path, rng = folder / f"{depth}.tif", np.random.default_rng(0)
-    block = rng.poisson(np.tile(light(), (1, side // 256, side // 256))).astype(np.uint16)
+    block = rng.poisson(np.tile(light(), (1, 6, 6))[:, :side, :side]).astype(np.uint16)
     planes = (block[z % len(block)] for z in range(depth))
     tifffile.imwrite(
         path, planes, shape=(depth, side, side), dtype="u2", bigtiff=True, metadata={"axes": "ZYX"}
@@ -68,7 +68,7 @@ if __name__ == "__main__":
     parser.add_argument("--scratch", type=Path, help="a folder with 5 GB free")
     with tempfile.TemporaryDirectory(dir=parser.parse_args().scratch) as name:
         # These come first: a child's peak memory starts from its parent's.
-        runs = [through_the_command(Path(name), depth, 1024) for depth in (205, 2050)]
+        runs = [through_the_command(Path(name), *size) for size in ((448, 692), (968, 1490))]
         print(
             table(
                 ["Volume", "Time", "Peak memory"],

@@ -1,6 +1,8 @@
 """Working through an array a window at a time, whether it is in memory or on dask."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from typing import Any, TypeVar
 
@@ -26,21 +28,31 @@ def compute_each(
     arguments: Callable[[Window], tuple[Any, ...]],
     places: Sequence[Window],
     workers: int | None = None,
-) -> Iterator[Out]:
+) -> Generator[Out, None, None]:
     """`work(*arguments(window))` for each window, in order, with dask arrays as NumPy ones.
 
-    It runs on the active `distributed` client, and else on local threads. The graph is built
-    a few windows at a time, so that memory does not grow with the array.
+    It runs on the active `distributed` client, and else on local threads. Only a few windows
+    are under way at a time, so that neither the graph nor memory grows with the array.
     """
     import dask
 
     client = _active_client()
-    threads = sum(client.nthreads().values()) if client else workers or usable_cores()
-    options = {} if client else {"scheduler": "threads", "num_workers": threads}
-    batch = 2 * max(threads, 1)
-    for first in range(0, len(places), batch):
-        tasks = [dask.delayed(work)(*arguments(place)) for place in places[first : first + batch]]
-        yield from dask.compute(*tasks, **options)
+    threads = max(sum(client.nthreads().values()), 1) if client else workers or usable_cores()
+    under_way: deque[Any] = deque()
+    with ThreadPoolExecutor(threads, "aitv") as pool:
+        try:
+            for place in places:
+                task = dask.delayed(work)(*arguments(place))
+                under_way.append(
+                    client.compute(task) if client else pool.submit(task.compute, scheduler="sync")
+                )
+                if len(under_way) > 2 * threads:
+                    yield under_way.popleft().result()
+            while under_way:
+                yield under_way.popleft().result()
+        finally:
+            for future in under_way:
+                future.cancel()
 
 
 def _active_client() -> Any | None:

@@ -1,6 +1,7 @@
 """Segmenting an array of any size into OME-Zarr."""
 
 import warnings
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -138,11 +139,12 @@ def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None
     target = draft.pieces() if work.recipe.objects else draft.labels(np.uint8)
     waiting = [number for number in range(len(cores)) if not draft.has(number)]
     outcomes = compute_each(work, arguments, [cores[number] for number in waiting], job.size)
-    for done, (number, (labels, notes)) in enumerate(zip(waiting, outcomes, strict=True), 1):
-        place = draft.place_of(cores[number])
-        target[place] = labels.reshape([cut.stop - cut.start for cut in place])
-        draft.save(number, notes)
-        report(0, 1 - (len(waiting) - done) / len(cores))
+    with closing(outcomes):  # so that a cancelled run leaves no thread at work
+        for done, (number, (labels, notes)) in enumerate(zip(waiting, outcomes, strict=True), 1):
+            place = draft.place_of(cores[number])
+            target[place] = labels.reshape([cut.stop - cut.start for cut in place])
+            draft.save(number, notes)
+            report(0, 1 - (len(waiting) - done) / len(cores))
 
 
 def _number_objects(work: ChunkWork, draft: Draft, job: Job) -> Sums | None:

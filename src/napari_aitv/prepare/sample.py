@@ -3,6 +3,7 @@
 Runs in memory and in chunks take the same sample, and so choose alike.
 """
 
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -66,11 +67,12 @@ def _survey(stack: Stack, block: tuple[int, ...], job: Job) -> tuple[np.ndarray,
     if is_lazy(stack.pixels):
         ratings = compute_each(work, arguments, places, job.size)
     else:
-        ratings = iter(job.map(lambda place: work(*arguments(place)), places))
+        ratings = (rated for rated in job.map(lambda place: work(*arguments(place)), places))
     rows = []
-    for done, (place, rated) in enumerate(zip(places, ratings, strict=True), 1):
-        rows.append(rated + np.array([*(cut.start for cut in place), 0]))
-        report(0, done / len(places))
+    with closing(ratings):
+        for done, (place, rated) in enumerate(zip(places, ratings, strict=True), 1):
+            rows.append(rated + np.array([*(cut.start for cut in place), 0]))
+            report(0, done / len(places))
     table = np.concatenate(rows)
     return table[:, :4].astype(int), table[:, 4]
 
