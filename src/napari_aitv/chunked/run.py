@@ -66,7 +66,7 @@ def segment_to_zarr(
     thresholds serve all chunks. They run on the active `distributed` client, and else on
     `workers` local threads. A run that was cut off goes on where it stopped.
 
-    `chunk` is the side of a chunk in pixels; by default each thread needs about 0.6 GB.
+    `chunk` is the side of a chunk in pixels; by default each thread needs about 0.7 GB.
     """
     settings, path = Settings().replace(n_classes=n_classes, **options), Path(path)
     if path.exists() and not (overwrite and ngff.holds_labels(path)):
