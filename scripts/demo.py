@@ -5,8 +5,8 @@ from bootstrap import environment, has_display, require_system_packages, run
 WINDOW = """
 import napari
 viewer = napari.Viewer()
-viewer.open_sample("napari-aitv", "vessels")
 viewer.window.add_plugin_dock_widget("napari-aitv", "Segment")
+viewer.open_sample("napari-aitv", "vessels")
 napari.run()
 """
 SAMPLE = """

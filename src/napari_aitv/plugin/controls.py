@@ -11,7 +11,7 @@ from psygnal import Signal
 from napari_aitv.plugin.blur_controls import BlurControls
 from napari_aitv.plugin.fields import LogSlider, Numbers, PathBox, choice, layer_box
 from napari_aitv.plugin.layout import Fold, column, labelled
-from napari_aitv.plugin.outcome import Request
+from napari_aitv.plugin.outcome import SIGNS, Request
 from napari_aitv.plugin.source_controls import SourceControls
 from napari_aitv.prepare.axes import CHANNELS
 from napari_aitv.settings import AS_PUBLISHED, MAX_CLASSES, MEANINGS, Settings
@@ -94,6 +94,8 @@ class Controls:
             **{name: choice(MEANINGS[name], values) for name, (_, values) in _LISTS.items()},
         }
         self.fields["background"].native.setPlaceholderText("of the widest")
+        for name, sign in SIGNS.items():
+            self.fields[name].tooltip = f"{sign}. {MEANINGS[name]}"
         self._dragged: dict[str, Any] = {}
         self._lay_out()
 

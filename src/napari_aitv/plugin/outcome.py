@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from napari_aitv.chunked.run import StoredResult
 
 METADATA = "napari_aitv"
-_SIGNS = {"lam": "λ", "mu": "μ", "alpha": "\N{GREEK SMALL LETTER ALPHA}"}
+SIGNS = {"lam": "λ", "mu": "μ", "alpha": "\N{GREEK SMALL LETTER ALPHA}"}
 
 
 @dataclass(frozen=True)
@@ -162,9 +162,7 @@ class Outcome:
             count = _short(result.photons) if result.photons < 1e4 else "over 10,000"
             parts.append(f"{count} photons per pixel")
         parts.append(
-            ", ".join(
-                f"{sign}\N{NO-BREAK SPACE}{_short(settings[n])}" for n, sign in _SIGNS.items()
-            )
+            ", ".join(f"{sign}\N{NO-BREAK SPACE}{_short(settings[n])}" for n, sign in SIGNS.items())
         )
         if settings.background:
             parts.append(f"background levelled at {settings.background:g} pixels")
