@@ -108,8 +108,7 @@ def _reference(stack: Stack, settings: Settings, view: Window) -> Stack:
     slabs = [(slice(frame, frame + 1), _slab(stack, settings, z)) for frame, z in planes]
     deep = slabs[0][1].stop - slabs[0][1].start
     area = _cropped(view[2:], _BUDGET // stack.n_channels // deep // len(planes))
-    parts = [stack.cut((*slab, *area)).loaded() for slab in slabs]
-    mask = None if stack.mask is None else np.concatenate([part.mask for part in parts])
-    if mask is not None and not mask.any():  # the mask lies on other planes
+    reference = stack.gathered([(*slab, *area) for slab in slabs])
+    if reference.mask is not None and not reference.mask.any():  # the mask lies on other planes
         return stack.cut((view[0], _slab(stack, settings, view[1].start), *area)).loaded()
-    return replace(stack, pixels=np.concatenate([part.pixels for part in parts]), mask=mask)
+    return reference

@@ -11,9 +11,15 @@ RECORD_FORMAT = "napari-aitv record"
 
 
 def write(path: Path, options: dict[str, Any]) -> None:
-    # A line per option keeps a large kernel from burying the rest.
-    entries = {"version": VERSION, **options}.items()
-    lines = [f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in entries]
+    write_entries(path, {"version": VERSION, **options})
+
+
+def write_entries(path: Path, entries: dict[str, Any], *, allow_nan: bool = True) -> None:
+    """A JSON object with a line per entry, so that a large kernel does not bury the rest."""
+    lines = [
+        f"  {json.dumps(name)}: {json.dumps(value, allow_nan=allow_nan)}"
+        for name, value in entries.items()
+    ]
     with atomic_path(path) as draft:
         draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.io.image import ImageFile, calibrated
+from napari_aitv.io.image import ImageFile, calibrated, sizes_by_axis
 from napari_aitv.prepare.axes import SPATIAL, Layout
 from napari_aitv.settings import Settings
 
@@ -16,7 +16,7 @@ def fit_to_file(settings: Settings, image: ImageFile) -> tuple[Settings, ImageFi
     """Axes and spacing come from the file, unless the settings give them."""
     axes = Layout(settings.axes or image.axes, image.data.shape).axes
     if [a in SPATIAL for a in axes] != [a in SPATIAL for a in image.axes]:
-        old = dict(zip(image.spatial_axes, image.spacing or (), strict=False))
+        old = sizes_by_axis(image)
         sizes = {new: old.get(was) for was, new in zip(image.axes, axes, strict=True)}
         image = replace(image, **calibrated(axes, sizes))
     image = replace(image, axes=axes)

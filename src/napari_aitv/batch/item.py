@@ -70,15 +70,19 @@ class Item:
             )
         return True
 
+    @property
+    def _overview_name(self) -> str:
+        return f"{self.name}_overview.png"
+
     def add_missing_overview(self) -> None:
         """For labels that are done, and which the user may have edited since."""
         files = self.earlier["files"]
-        if self.overview and not (self.folder.path / f"{self.name}_overview.png").exists():
+        if self.overview and not (self.folder.path / self._overview_name).exists():
             _, image = fit_to_file(self.settings, self._image)
             labels = Source((self.folder.path / files[0],)).read(0)
             write_record(
                 self._record_path,
-                {**self.earlier, "files": [files[0], f"{self.name}_overview.png"]},
+                {**self.earlier, "files": [files[0], self._overview_name]},
             )
             self._write_overview(image, labels.data, labels.axes)
 
@@ -128,7 +132,7 @@ class Item:
 
     def _claim(self, extension: str, image: ImageFile) -> Record:
         """Name the files before writing them, so that a rerun knows them for its own."""
-        files = [f"{self.name}_labels{extension}", *[f"{self.name}_overview.png"] * self.overview]
+        files = [f"{self.name}_labels{extension}", *[self._overview_name] * self.overview]
         before = [Path(file).name for file in self.earlier.get("files", ())]
         ours = [self._record_path.name, *before] if self.earlier else []
         self.folder.require_writable([self._record_path.name, *files, *before], ours)
@@ -141,5 +145,5 @@ class Item:
     def _write_overview(self, image: ImageFile, labels: Any, label_axes: str) -> None:
         from napari_aitv.batch.overview import write_overview
 
-        path = self.folder.path / f"{self.name}_overview.png"
+        path = self.folder.path / self._overview_name
         write_overview(path, (image.data, image.axes), (labels, label_axes), self.name)

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from napari_aitv import __version__, settings_file
-from napari_aitv.atomic import atomic_path
 from napari_aitv.settings_file import RECORD_FORMAT
 
 VERSION = 1
@@ -18,12 +17,7 @@ Record = dict[str, Any]
 def write_record(path: Path, record: Record) -> None:
     entries = {"format": RECORD_FORMAT, "version": VERSION, "napari_aitv": __version__}
     entries |= {"settings_version": settings_file.VERSION, **record}
-    lines = [
-        f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
-        for key, value in entries.items()
-    ]
-    with atomic_path(path) as draft:
-        draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    settings_file.write_entries(path, entries, allow_nan=False)
 
 
 def read_record(path: Path) -> Record | None:

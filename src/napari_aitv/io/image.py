@@ -52,6 +52,11 @@ class ImageFile:
         return "".join(axis for axis in self.axes if axis in SPATIAL)
 
 
+def sizes_by_axis(image: ImageFile) -> dict[str, float]:
+    """Empty if the file gives no spacing."""
+    return dict(zip(image.spatial_axes, image.spacing or (), strict=False))
+
+
 def calibrated(
     axes: str, sizes: dict[str, Any], origin: dict[str, float] | None = None
 ) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ome_zarr.format import FormatV04
 from ome_zarr.io import ZarrLocation
 from ome_zarr.writer import write_multiscales_metadata
 
-from napari_aitv.io.image import ImageFile, calibrated, check_claim, unit_named
+from napari_aitv.io.image import ImageFile, calibrated, check_claim, sizes_by_axis, unit_named
 from napari_aitv.lazy import windows
 from napari_aitv.prepare.axes import Layout, guess_axes
 
@@ -122,10 +122,7 @@ def add_pyramid(
 ) -> None:
     """Complete the group whose array "0" holds the labels."""
     group = zarr.open_group(str(path), mode="a", zarr_format=2)
-    sizes = {
-        "T": like.time_step or 1.0,
-        **dict(zip(like.spatial_axes, like.spacing or (), strict=False)),
-    }
+    sizes = {"T": like.time_step or 1.0, **sizes_by_axis(like)}
     scales = [np.array([sizes.get(axis, 1.0) for axis in layout.axes])]
     origin = [float(like.affine["XYZ".index(a), 3]) if a in "XYZ" else 0.0 for a in layout.axes]
     finer: Any = group["0"]

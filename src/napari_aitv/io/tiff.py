@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_aitv.io.image import METRES, ImageFile, calibrated, check_claim, is_large, unit_named
+from napari_aitv.io.image import (
+    METRES,
+    ImageFile,
+    calibrated,
+    check_claim,
+    is_large,
+    sizes_by_axis,
+    unit_named,
+)
 from napari_aitv.io.on_disk import on_disk
 from napari_aitv.io.palette import resolve_palette
 
@@ -180,7 +188,7 @@ def _opened(path: Path, series: int, modified: int) -> tuple[tifffile.TiffPageSe
 def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
     """An ImageJ TIFF; OME-TIFF for an OME input, and for what ImageJ's format cannot hold."""
     header = like.header if like.format == "tiff" else {}
-    sizes = dict(zip(like.spatial_axes, like.spacing or (), strict=False))
+    sizes = sizes_by_axis(like)
     options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack"}
     if not header.get("is_ome") and axes in ("YX", "ZYX", "TYX", "TZYX") and labels.itemsize <= 2:
         described = {

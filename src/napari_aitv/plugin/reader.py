@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.io.files import read_image
-from napari_aitv.io.image import ImageFile
+from napari_aitv.io.image import ImageFile, sizes_by_axis
 from napari_aitv.io.sniff import format_of, image_extension
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -45,7 +45,7 @@ def _layer(image: ImageFile, path: Path) -> LayerData:
     axes = "".join(axis for axis in "TCZYXS" if axis in image.axes)
     data = image.data.transpose([image.axes.index(axis) for axis in axes])
     scale, translate = dict.fromkeys(axes, 1.0), dict.fromkeys(axes, 0.0)
-    scale |= dict(zip(image.spatial_axes, image.spacing or (), strict=False))
+    scale |= sizes_by_axis(image)
     # napari cannot slice obliquely, so each axis keeps only its direction along its own name.
     to_display = np.diag([-1, -1, 1]) @ image.affine[:3]
     for column, axis in enumerate(image.spatial_axes):

@@ -4,7 +4,6 @@ Runs in memory and in chunks take the same sample, and so choose alike.
 """
 
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import Any
@@ -37,12 +36,9 @@ def take_sample(stack: Stack, settings: Settings, psf: np.ndarray | None, job: J
     chosen = np.minimum(
         corners[np.argsort(brightness, kind="stable")[ranks]], np.subtract((frames, *extent), block)
     )
-    parts = [
-        stack.cut(tuple(map(slice, corner, corner + block))).loaded()
-        for corner in sorted(chosen, key=tuple)
-    ]
-    masks = None if stack.mask is None else np.concatenate([part.mask for part in parts])
-    return replace(stack, pixels=np.concatenate([part.pixels for part in parts]), mask=masks)
+    return stack.gathered(
+        [tuple(map(slice, corner, corner + block)) for corner in sorted(chosen, key=tuple)]
+    )
 
 
 def _block_shape(stack: Stack, settings: Settings, psf: np.ndarray | None) -> tuple[int, ...]:

@@ -62,6 +62,12 @@ class Stack:
         mask = None if self.mask is None else np.asarray(self.mask)
         return replace(self, pixels=np.asarray(self.pixels), mask=mask)
 
+    def gathered(self, windows: list[tuple[slice, ...]]) -> "Stack":
+        """The parts in windows of one shape, each as a frame, in memory."""
+        pieces = [self.cut(window).loaded() for window in windows]
+        mask = None if self.mask is None else np.concatenate([piece.mask for piece in pieces])
+        return replace(self, pixels=np.concatenate([piece.pixels for piece in pieces]), mask=mask)
+
 
 def parts(shape: tuple[int, ...], is_volume: bool) -> list[tuple[Any, ...]]:
     """Indices into (..., Z, Y, X) of what is treated on its own. Each leaves three axes."""
