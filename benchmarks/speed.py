@@ -15,9 +15,9 @@ from skimage import filters, restoration
 from benchmarks.methods import anscombe
 from benchmarks.report import in_turn, table
 from napari_aitv import gaussian_psf, samples, segment
+from napari_aitv.runtime.team import SOLO
 from napari_aitv.smoothing.fast import PrimalDual
 from napari_aitv.smoothing.model import Model
-from napari_aitv.team import SOLO
 
 Row = list[str]
 WEIGHTS = {"lam": 14.5, "mu": 0.5, "alpha": 0.3}

@@ -13,7 +13,7 @@ from PIL import Image
 from scenes import expose, noisy_discs
 
 from napari_aitv import Settings, samples
-from napari_aitv.batch.command import main
+from napari_aitv.runs.batch.command import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

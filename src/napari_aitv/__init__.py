@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_aitv.chunked.run import segment_to_zarr
     from napari_aitv.io.files import read_image
-    from napari_aitv.measure.scores import dice, psnr
     from napari_aitv.pipeline import segment, smooth
     from napari_aitv.plugin.console import segment_layer
-    from napari_aitv.prepare.psf import bead_psf, gaussian_psf, motion_psf
     from napari_aitv.result import Result
-    from napari_aitv.settings import Settings
+    from napari_aitv.runs.chunked.run import segment_to_zarr
+    from napari_aitv.scores import dice, psnr
+    from napari_aitv.settings.options import Settings
+    from napari_aitv.smoothing.psf import bead_psf, gaussian_psf, motion_psf
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,16 +32,16 @@ __all__ = [
 # napari imports every plugin as it starts, so nothing heavy loads before its first use.
 _HOMES = {
     "Result": "result",
-    "Settings": "settings",
-    "bead_psf": "prepare.psf",
-    "dice": "measure.scores",
-    "gaussian_psf": "prepare.psf",
-    "motion_psf": "prepare.psf",
-    "psnr": "measure.scores",
+    "Settings": "settings.options",
+    "bead_psf": "smoothing.psf",
+    "dice": "scores",
+    "gaussian_psf": "smoothing.psf",
+    "motion_psf": "smoothing.psf",
+    "psnr": "scores",
     "read_image": "io.files",
     "segment": "pipeline",
     "segment_layer": "plugin.console",
-    "segment_to_zarr": "chunked.run",
+    "segment_to_zarr": "runs.chunked.run",
     "smooth": "pipeline",
 }
 

@@ -2,6 +2,6 @@
 
 import sys
 
-from napari_aitv.batch.command import main
+from napari_aitv.runs.batch.command import main
 
 sys.exit(main())

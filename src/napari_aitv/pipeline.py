@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_aitv.job import Job, Progress
-from napari_aitv.lazy import is_lazy
-from napari_aitv.prepare.memory import fits
-from napari_aitv.prepare.stack import Stack, bytes_needed, load, open_stack
 from napari_aitv.recipe import run_smoothing
+from napari_aitv.recording.stack import Stack, bytes_needed, load, open_stack
 from napari_aitv.result import Result, smoothed_image
-from napari_aitv.settings import Settings
+from napari_aitv.runtime.job import Job, Progress
+from napari_aitv.runtime.lazy import is_lazy
+from napari_aitv.runtime.memory import fits
+from napari_aitv.settings.options import OPTIONS, Settings
 
 _MOST_FOR_LAZY = 2**32  # bytes of working memory
 
@@ -34,7 +34,7 @@ def takes_settings(function: Function) -> Function:
     ]
     function.__signature__ = signature.replace(parameters=own + extra)  # type: ignore[attr-defined]
     entries = "".join(
-        f"\n    {field.name}\n        {field.metadata['meaning']}" for field in fields
+        f"\n    {field.name}\n        {OPTIONS[field.name].meaning}" for field in fields
     )
     function.__doc__ = f"{function.__doc__}\n    Other Parameters\n    ----------------{entries}\n"
     return function

@@ -9,13 +9,13 @@ from napari_aitv.classify.background import Background
 from napari_aitv.classify.choose import ClassChoice, choose_background
 from napari_aitv.classify.classifier import Classifier, scene_of
 from napari_aitv.classify.scene import Scene
-from napari_aitv.job import Job
-from napari_aitv.measure.objects import ObjectRule
-from napari_aitv.prepare.kernel import blur_kernel
-from napari_aitv.prepare.sample import take_sample
-from napari_aitv.prepare.stack import Stack
-from napari_aitv.settings import AFTER_SMOOTHING, AS_PUBLISHED, Settings
+from napari_aitv.objects.numbering import ObjectRule
+from napari_aitv.recording.sample import take_sample
+from napari_aitv.recording.stack import Stack
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import AFTER_SMOOTHING, AS_PUBLISHED, Settings
 from napari_aitv.smoothing.choose import choose_smoother
+from napari_aitv.smoothing.given_blur import blur_kernel
 from napari_aitv.smoothing.smoother import Signal, Smoother
 
 
@@ -80,6 +80,7 @@ def make_recipe(smoothing: Smoothing, asked: Settings, job: Job) -> tuple[Recipe
             for name in AFTER_SMOOTHING
         }
     )
+    settings = settings.filled({"stripes": False, "shading": False, "fading": False})
     job.stage("Choosing the classes")
     plain = scene_of(sample.counts, sample.smoothed, None, job)
     background, settings = choose_background(plain, stack, settings)

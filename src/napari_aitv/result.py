@@ -8,11 +8,11 @@ import numpy as np
 
 from napari_aitv.classify.classifier import near_data
 from napari_aitv.classify.per_plane import label_each_plane
-from napari_aitv.job import Job
-from napari_aitv.measure.objects import number_objects
-from napari_aitv.measure.tables import Sums, Table
+from napari_aitv.objects.numbering import number_objects
+from napari_aitv.objects.tables import Sums, Table
 from napari_aitv.recipe import Smoothing, make_recipe
-from napari_aitv.settings import AFTER_SMOOTHING, Settings
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import AFTER_SMOOTHING, Settings
 from napari_aitv.smoothing.model import History
 
 
@@ -62,6 +62,7 @@ class Result:
                 self._labels, recipe.objects, lambda done: report(0, done)
             )
             self.objects = self._unpacked(self._objects)
+        self.corrections = {"background": "background levelled"} if settings.background else {}
         self.warnings: tuple[str, ...] = tuple(dict.fromkeys([*smoothing.warnings, *job.warnings]))
 
     @cached_property

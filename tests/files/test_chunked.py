@@ -7,7 +7,7 @@ from scenes import discs, expose
 from scipy import ndimage
 
 from napari_aitv import gaussian_psf, read_image, samples, segment, segment_to_zarr
-from napari_aitv.batch.command import main
+from napari_aitv.runs.batch.command import main
 
 BALLS = discs((44, 120, 130), radius=9, step=29) > 0
 VOLUME = expose(BALLS, 1, 5)
@@ -39,8 +39,8 @@ def test_chunks_agree_with_memory(tmp_path, image, chunk, options):
 
 
 def test_a_stack_larger_than_the_sample_is_chosen_for_alike(tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_aitv.prepare.sample.SAMPLE_SIZE", VOLUME.size // 3)
-    monkeypatch.setattr("napari_aitv.chunked.tiling._BUDGET", VOLUME.size // 2)
+    monkeypatch.setattr("napari_aitv.recording.sample.SAMPLE_SIZE", VOLUME.size // 3)
+    monkeypatch.setattr("napari_aitv.runs.chunked.tiling._BUDGET", VOLUME.size // 2)
     whole, stored = segment(VOLUME), segment_to_zarr(zarr.array(VOLUME), tmp_path / "a.zarr")
     assert stored.settings == whole.settings
     assert np.mean(np.asarray(stored.labels) == whole.labels) > 0.999

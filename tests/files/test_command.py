@@ -15,9 +15,9 @@ from PIL import Image
 from scenes import discs, noisy_discs
 
 from napari_aitv import Settings, dice, gaussian_psf, read_image, segment
-from napari_aitv.batch.command import main
-from napari_aitv.batch.options import GROUPS
 from napari_aitv.io import tiff
+from napari_aitv.runs.batch.command import main
+from napari_aitv.runs.batch.options import parse, settings_from
 
 IMAGE, TRUTH = noisy_discs()
 
@@ -56,8 +56,19 @@ def test_a_folder_gives_labels_records_overviews_and_one_table():
     assert Image.open("out/a_overview.png").width > 500
 
 
-def test_every_setting_has_an_option():
-    assert {name for group in GROUPS.values() for name in group} == set(Settings())
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("--dark-objects a.tif", {"dark_objects": True}),
+        ("--dark-objects auto a.tif", {"dark_objects": "auto"}),
+        ("a.tif --dark-objects=auto --no-stripes", {"dark_objects": "auto", "stripes": False}),
+        ("a.tif -n auto --channel 1", {"n_classes": "auto", "channel": 1}),
+        ("a.tif --channel DAPI --regularizer TV", {"channel": "DAPI", "regularizer": "tv"}),
+    ],
+)
+def test_flags(words, expected):
+    arguments = parse(["segment", "-o", "out", *words.split()])
+    assert arguments.inputs == ["a.tif"] and settings_from(arguments) == Settings(**expected)
 
 
 def test_options_win_over_the_settings_file():
@@ -190,7 +201,8 @@ def test_a_rerun_goes_on_where_it_stopped(monkeypatch, capsys, mishap, status):
 
 def test_a_rerun_after_a_kill():
     die_at_the_second_image = (
-        "import os, sys; from napari_aitv.batch.command import main; sync = os.fsync; calls = [];"
+        "import os, sys; from napari_aitv.runs.batch.command import main;"
+        "sync = os.fsync; calls = [];"
         "os.fsync = lambda f: calls.append(f) or (os._exit(9) if len(calls) == 6 else sync(f));"
         "main(['segment', 'in', '-o', 'out'])"
     )

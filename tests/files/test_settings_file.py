@@ -21,7 +21,7 @@ def test_as_editors_save_it(tmp_path, encoding, line_end):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"version": 2}', "version 2.*upgrade"),
+        ('{"version": 99}', "version 99.*upgrade"),
         ('{"version": 1, "lamda": 3}', "'lamda'; did you mean 'lam'"),
         ('{"version": 1, "mu": 1, "mu": 2}', "'mu' appears twice"),
         ('{"version": 1, "slicewise": "no"}', "slicewise must be True or False"),
@@ -34,6 +34,12 @@ def test_a_bad_file_is_named_with_its_cause(tmp_path, text, cause):
     (tmp_path / "bad.json").write_text(text)
     with pytest.raises(ValueError, match=f"bad.json.*{cause}"):
         Settings.load(tmp_path / "bad.json")
+
+
+def test_words_may_have_any_case_and_spaces_around_them(tmp_path):
+    typed = {"regularizer": "AITV", "n_classes": " auto", "preset": "Auto ", "axes": " z y x"}
+    (tmp_path / "typed.json").write_text(json.dumps({"version": 1, **typed}))
+    assert Settings.load(tmp_path / "typed.json") == Settings(n_classes="auto", axes="ZYX")
 
 
 @pytest.mark.parametrize("name", ["settings-v1.json", "record-v1.json"])

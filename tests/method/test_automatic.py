@@ -172,7 +172,7 @@ def test_tables_are_in_physical_units_and_raw_values():
 
 
 def test_a_lone_object_in_a_stack_larger_than_the_sample_is_found(monkeypatch):
-    monkeypatch.setattr("napari_aitv.prepare.sample.SAMPLE_SIZE", 4 * 128 * 160)
+    monkeypatch.setattr("napari_aitv.recording.sample.SAMPLE_SIZE", 4 * 128 * 160)
     image, truth = noisy_discs()
     stack = expose(np.zeros((30, *truth.shape)))
     stack[17] = image

@@ -8,17 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, ndimage, special
 
-from napari_aitv import grid
 from napari_aitv.classify import field_kernels
 from napari_aitv.classify.histogram import histogram_of
 from napari_aitv.classify.kmeans1d import kmeans_thresholds
 from napari_aitv.classify.scene import Scene
-from napari_aitv.measure.tables import Sums
-from napari_aitv.prepare import cells, photons, structure
+from napari_aitv.objects.tables import Sums
+from napari_aitv.recording import cells, photons, structure
+from napari_aitv.runtime import grid
+from napari_aitv.runtime.team import SOLO
 from napari_aitv.smoothing import kernels
 from napari_aitv.smoothing import operators as ops
 from napari_aitv.smoothing.deblur import SharpCounts
-from napari_aitv.team import SOLO
 
 SHAPES = [(1, 1, 1), (1, 1, 9), (1, 9, 1), (1, 2, 2), (2, 2, 2), (1, 17, 35), (3, 1, 2), (5, 7, 19)]
 each_shape = pytest.mark.parametrize("shape", SHAPES, ids=str)

@@ -3,8 +3,8 @@ import pytest
 import tifffile
 
 from napari_aitv import Settings, bead_psf, gaussian_psf, motion_psf
-from napari_aitv.prepare.kernel import blur_kernel
-from napari_aitv.prepare.stack import open_stack
+from napari_aitv.recording.stack import open_stack
+from napari_aitv.smoothing.given_blur import blur_kernel
 
 
 def moments(psf):

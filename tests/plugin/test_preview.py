@@ -38,7 +38,7 @@ def test_it_follows_the_slider_in_a_large_stack_and_says_that_it_is_approximate(
     app, monkeypatch, slicewise
 ):
     volume = expose(discs((30, 128, 160)))
-    monkeypatch.setattr("napari_aitv.preview._BUDGET", volume.size - 1)
+    monkeypatch.setattr("napari_aitv.runs.preview._BUDGET", volume.size - 1)
     app.widget.controls.fields["slicewise"].value = slicewise
     start(app, volume, scale=(2, 1, 1))
     full = segment(volume, spacing=(2, 1, 1), slicewise=slicewise).labels

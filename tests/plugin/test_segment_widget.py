@@ -13,7 +13,7 @@ from scenes import bands, discs, expose, noisy_discs
 
 from napari_aitv import Settings, dice, gaussian_psf, segment
 from napari_aitv.plugin.segment_widget import SegmentWidget
-from napari_aitv.presets import PRESETS
+from napari_aitv.runs.presets import PRESETS
 
 IMAGE, TRUTH = noisy_discs()
 VOLUME, BALLS = noisy_discs((6, 48, 56))

@@ -8,8 +8,8 @@ from scipy import ndimage
 from napari_aitv.classify.histogram import histogram_of
 from napari_aitv.classify.object_threshold import object_threshold
 from napari_aitv.classify.scene import Scene
-from napari_aitv.grid import Block, enlarge, shrink
-from napari_aitv.team import SOLO, Team
+from napari_aitv.runtime.grid import Block, enlarge, shrink
+from napari_aitv.runtime.team import SOLO, Team
 
 _TRIAL_BIN = 4
 _TRIAL_PLANES = 4

@@ -14,10 +14,10 @@ from napari_aitv.classify.object_threshold import object_threshold
 from napari_aitv.classify.refinement import Refinement, is_thin, refine_clusters, refine_thresholds
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds, tissue_thresholds
-from napari_aitv.job import Job
-from napari_aitv.prepare.stack import Stack
-from napari_aitv.prepare.structure import measure_structure
-from napari_aitv.settings import Settings
+from napari_aitv.recording.stack import Stack
+from napari_aitv.recording.structure import measure_structure
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
 from napari_aitv.smoothing.smoother import Smoother
 
 _PIXELS_FOR_CENTRES = 2**13

@@ -10,9 +10,9 @@ from napari_aitv.classify.clusters import Clusters
 from napari_aitv.classify.refinement import Refinement
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
-from napari_aitv.job import Job
-from napari_aitv.prepare.stack import parts
-from napari_aitv.team import Team
+from napari_aitv.recording.stack import parts
+from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.team import Team
 
 
 @dataclass(frozen=True)

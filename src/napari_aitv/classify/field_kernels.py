@@ -6,7 +6,7 @@ Beliefs carry a margin of `REACH` pixels on each side.
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.compiled import kernel
+from napari_aitv.runtime.compiled import kernel
 
 REACH = 5
 ZERO, ONE = np.float32(0), np.float32(1)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.classify.scene import Scene
-from napari_aitv.compiled import kernel
-from napari_aitv.team import Team, spans
+from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.team import Team, spans
 
 _BINS = 4096
 _SHIFT = 16  # of a float32's 23 mantissa bits, 7 are left: 128 bins to each doubling

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.compiled import kernel
+from napari_aitv.runtime.compiled import kernel
 
 
 def kmeans_thresholds(

@@ -7,8 +7,8 @@ from numpy import ndarray
 
 from napari_aitv.classify.field_kernels import REACH, update
 from napari_aitv.classify.scene import Scene
+from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
-from napari_aitv.team import Team
 
 MOST_CLASSES = 8
 

@@ -8,10 +8,10 @@ from scipy import ndimage
 from napari_aitv.classify.histogram import Histogram
 from napari_aitv.classify.object_threshold import split_at
 from napari_aitv.classify.scene import Scene
-from napari_aitv.grid import Block, enlarge, shrink
-from napari_aitv.prepare.psf import gaussian_psf
+from napari_aitv.runtime.grid import Block, enlarge, shrink
+from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
-from napari_aitv.team import Team
+from napari_aitv.smoothing.psf import gaussian_psf
 
 _DIMMEST = 0.15  # of the typical object: anything fainter is taken for haze
 _BRIGHTEST = 2.0  # so that a bright speck cannot eat into the object around it

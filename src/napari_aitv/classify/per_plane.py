@@ -4,9 +4,9 @@ import numpy as np
 
 from napari_aitv.classify.choose import ClassChoice
 from napari_aitv.classify.scene import Scene
-from napari_aitv.job import Job
-from napari_aitv.prepare.stack import Stack
-from napari_aitv.settings import Settings
+from napari_aitv.recording.stack import Stack
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
 from napari_aitv.smoothing.smoother import Smoother
 
 

@@ -9,10 +9,10 @@ from napari_aitv.classify.mean_field import MeanField
 from napari_aitv.classify.outlines import Outlines
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
-from napari_aitv.prepare.structure import THIN
+from napari_aitv.recording.structure import THIN
+from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
 from napari_aitv.smoothing.model import Model
-from napari_aitv.team import Team
 
 Refinement = Outlines | MeanField
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.prepare.structure import Structure, measure_structure
+from napari_aitv.recording.structure import Structure, measure_structure
 
 
 @dataclass(frozen=True)

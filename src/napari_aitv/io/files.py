@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_aitv.atomic import atomic_path
 from napari_aitv.io.image import ImageFile
 from napari_aitv.io.sniff import format_of, image_extension
-from napari_aitv.validation import whole
+from napari_aitv.runtime.atomic import atomic_path
+from napari_aitv.runtime.validation import whole
 
 _MODULES = {"zarr": "ngff", None: "dicom"}  # an ordinary folder can only be a DICOM series
 _WRITERS = {".png": "picture", ".tif": "tiff", ".nii": "neuro", ".gz": "neuro", ".zarr": "ngff"}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.prepare.axes import SPATIAL
-from napari_aitv.prepare.memory import free_bytes, require_memory
+from napari_aitv.recording.axes import SPATIAL
+from napari_aitv.runtime.memory import free_bytes, require_memory
 
 _MOST_BYTES = 2**47
 _BEST_COMPRESSION = 50_000  # zstd on nothing but zeros

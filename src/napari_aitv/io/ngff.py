@@ -12,8 +12,8 @@ from ome_zarr.io import ZarrLocation
 from ome_zarr.writer import write_multiscales_metadata
 
 from napari_aitv.io.image import ImageFile, calibrated, check_claim, sizes_by_axis, unit_named
-from napari_aitv.lazy import windows
-from napari_aitv.prepare.axes import Layout, guess_axes
+from napari_aitv.recording.axes import Layout, guess_axes
+from napari_aitv.runtime.lazy import windows
 
 _UNITS = {
     "um": "micrometer",

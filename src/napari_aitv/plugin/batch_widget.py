@@ -3,13 +3,13 @@
 import napari
 from magicgui.widgets import CheckBox, TextEdit
 
-from napari_aitv.batch.run import Batch, Summary
-from napari_aitv.job import Job
 from napari_aitv.plugin.fields import PathBox, layer_box
 from napari_aitv.plugin.layout import labelled, row
 from napari_aitv.plugin.outcome import METADATA
 from napari_aitv.plugin.panel import Panel
-from napari_aitv.settings import Settings
+from napari_aitv.runs.batch.run import Batch, Summary
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
 
 
 class BatchWidget(Panel):

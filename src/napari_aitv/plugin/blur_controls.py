@@ -10,8 +10,8 @@ from napari.layers import Image
 from napari_aitv.plugin.fields import Numbers, layer_box
 from napari_aitv.plugin.layout import labelled
 from napari_aitv.plugin.source import Source, finest
-from napari_aitv.prepare.psf import bead_psf
-from napari_aitv.settings import BLURS, Settings
+from napari_aitv.settings.options import BLURS, Settings
+from napari_aitv.smoothing.psf import bead_psf
 
 _NONE, _GAUSSIAN, _MOTION, _OBJECTIVE = "None", "Gaussian", "Motion", "Microscope objective"
 _BEAD, _KERNEL, _LOADED = "Bead image (a layer)", "PSF (a layer)", "PSF from the settings"

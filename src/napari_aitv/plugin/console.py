@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from napari_aitv.job import Job, Progress
 from napari_aitv.pipeline import takes_settings
 from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.source import Source
-from napari_aitv.settings import Settings
+from napari_aitv.runtime.job import Job, Progress
+from napari_aitv.settings.options import Settings
 
 
 @takes_settings

@@ -13,49 +13,30 @@ from napari_aitv.plugin.fields import LogSlider, Numbers, PathBox, choice, layer
 from napari_aitv.plugin.layout import Fold, column, labelled
 from napari_aitv.plugin.outcome import SIGNS, Request
 from napari_aitv.plugin.source_controls import SourceControls
-from napari_aitv.prepare.axes import CHANNELS
-from napari_aitv.settings import AS_PUBLISHED, MAX_CLASSES, MEANINGS, Settings
+from napari_aitv.recording.axes import CHANNELS
+from napari_aitv.runs.presets import PRESETS
+from napari_aitv.settings.declaration import Form, Group, Option
+from napari_aitv.settings.options import AS_PUBLISHED, LIGHTING, MAX_CLASSES, OPTIONS, Settings
 
-_SWITCH = {"Automatic": None, "On": True, "Off": False}
+_TICKED = ("smoothed", "reconstruction")
+# Where the rows of the controls that are made by hand go, among those that options declare.
+_BEFORE = {
+    "slicewise": ["axes"],
+    "background": ["levelling"],
+    "dark_objects": ["mask"],
+    "preset": list(_TICKED),
+}
+_LAST = {Group.AXES: ["channel", "others"], Group.BLUR: ["blur"], Group.ADVANCED: ["folder"]}
+_DECLARED = {name: option for name, option in OPTIONS.items() if option.caption}
 
-# Controls by the name of their option: numbers that may be left empty, check boxes, and lists.
-_NUMBERS = {
-    "background": "Object size (px)",
-    "min_size": "Least size (px)",
-    "gain": "Camera gain",
-    "offset": "Camera offset",
-    "read_noise": "Read noise",
-    "lam": "Data weight",
-    "mu": "Edge softness",
-    "alpha": "Thin edges",
-    "peak": "Peak value",
-}
-_FLAGS = {
-    "slicewise": "Smooth each slice alone",
-    "per_slice": "Thresholds for each slice",
-    "dark_objects": "Dark objects on a bright ground",
-    "objects": "Number the objects",
-    "fill_holes": "Fill holes",
-    "split": "Split touching objects",
-}
-_LISTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "preset": ("Method", {"Best": "auto", "Exactly as published": "paper"}),
-    "regularizer": ("Edge model", {"AITV": "aitv", "Plain TV": "tv"}),
-    "threshold_method": (
-        "Thresholds",
-        {"Automatic": None, "Keep dim objects": "robust", "Plain k-means": "kmeans"},
-    ),
-    "refine": ("Refine outlines", _SWITCH),
-    "stabilize": ("Equalise noise", _SWITCH),
-}
-_GROUPS = {
-    "Volume and channels": "axes slicewise per_slice channel others",
-    "Blur": "blur",
-    "Background and mask": "levelling background dark_objects mask",
-    "Objects": "objects object_class min_size fill_holes split",
-    "Advanced": "smoothed reconstruction preset regularizer lam mu alpha peak stabilize "
-    "threshold_method refine gain offset read_noise seed folder",
-}
+
+def _field_for(name: str, option: Option) -> Any:
+    tooltip = f"{SIGNS[name]}. {option.meaning}" if name in SIGNS else option.meaning
+    if option.choices:
+        return choice(tooltip, dict(option.choices))
+    if option.form is Form.FLAG:
+        return CheckBox(text=option.caption, tooltip=tooltip)
+    return Numbers(tooltip=tooltip)
 
 
 class Controls:
@@ -79,8 +60,6 @@ class Controls:
             "Segment only inside this Labels or Shapes layer.",
             none="None",
         )
-        self.object_class = Numbers(tooltip=MEANINGS["object_class"], hint="the highest")
-        self.seed = SpinBox(max=2**31 - 1, tooltip=MEANINGS["seed"])
         self.smoothed = CheckBox(text="Also show the smoothed image", tooltip="The paper's u.")
         self.reconstruction = CheckBox(
             text="Also show each class at its mean",
@@ -88,34 +67,30 @@ class Controls:
         )
         self.folder = PathBox("d", "Where labels too large for memory are written.")
         self.folder.line_edit.native.setPlaceholderText("temporary folder")
-        self.fields: dict[str, Any] = {
-            **{name: Numbers(tooltip=MEANINGS[name]) for name in _NUMBERS},
-            **{name: CheckBox(text=text, tooltip=MEANINGS[name]) for name, text in _FLAGS.items()},
-            **{name: choice(MEANINGS[name], values) for name, (_, values) in _LISTS.items()},
-        }
+        self.fields = {name: _field_for(name, option) for name, option in _DECLARED.items()}
         self.fields["background"].native.setPlaceholderText("of the widest")
-        for name, sign in SIGNS.items():
-            self.fields[name].tooltip = f"{sign}. {MEANINGS[name]}"
         self._dragged: dict[str, Any] = {}
         self._lay_out()
 
         moves_thresholds = [
-            self.fields[name] for name in ("background", "threshold_method", "per_slice")
+            self.fields[name] for name in (*LIGHTING, "threshold_method", "per_slice")
         ]
         for control in (self.input, self.classes, self.suggest, self.levelling, *moves_thresholds):
             control.changed.connect(self._forget_thresholds)
         for control in (
             self.input, self.classes, self.suggest, self.smoothing.slider, self.levelling,
-            self.mask, self.object_class, self.seed, self.smoothed, self.reconstruction,
-            *self.blur.controls, *self.fields.values(),
+            self.mask, self.smoothed, self.reconstruction, *self.blur.controls,
+            *self.fields.values(),
         ):  # fmt: skip
             control.changed.connect(self._on_change)
-        self.load(Settings())
+        self.load(PRESETS["Automatic"])
 
     def _lay_out(self) -> None:
-        captions = _NUMBERS | {name: caption for name, (caption, _) in _LISTS.items()}
         self.rows: dict[str, Widget] = {
-            **{n: labelled(captions[n], f) if n in captions else f for n, f in self.fields.items()},
+            **{
+                name: field if isinstance(field, CheckBox) else labelled(str(o.caption), field)
+                for (name, o), field in zip(_DECLARED.items(), self.fields.values(), strict=True)
+            },
             "smoothing": labelled("Smoothing", self.smoothing),
             "axes": labelled("Axes", self.input.axes),
             "channel": labelled("Channel", self.input.channel),
@@ -123,10 +98,8 @@ class Controls:
             "blur": self.blur,
             "levelling": labelled("Background", self.levelling),
             "mask": labelled("Mask", self.mask),
-            "object_class": labelled("Of class", self.object_class),
             "smoothed": self.smoothed,
             "reconstruction": self.reconstruction,
-            "seed": labelled("Random seed", self.seed),
             "folder": labelled("Large results", self.folder),
         }
         self.first_view = column(
@@ -135,10 +108,12 @@ class Controls:
             labelled("Classes", self.classes, self.suggest),
             self.rows["smoothing"],
         )
-        self.folds = {
-            title: Fold(title, [self.rows[name] for name in names.split()])
-            for title, names in _GROUPS.items()
-        }
+        self.folds = {}
+        for group in list(Group)[1:]:
+            declared = [name for name, option in _DECLARED.items() if option.group is group]
+            names = [row for name in declared for row in (*_BEFORE.get(name, ()), name)]
+            rows = [self.rows[name] for name in (*names, *_LAST.get(group, ()))]
+            self.folds[group.value] = Fold(group.value, rows)
 
     def settings(self) -> Settings:
         """What the controls ask for. Hidden controls do not count."""
@@ -146,7 +121,7 @@ class Controls:
         options = {
             name: field.numbers if isinstance(field, Numbers) else field.value
             for name, field in self.fields.items()
-            if applies.get(name, True)
+            if applies.get(name, True) or name == "seed"
         }
         if applies["background"] and options["background"] is None:
             raise ValueError("To level the background, give the width of the widest object.")
@@ -159,13 +134,12 @@ class Controls:
         options |= {
             "n_classes": "auto" if self.suggest.value else self.classes.value,
             "smoothing": self.smoothing.factor,
-            "object_class": self.object_class.numbers if applies["object_class"] else None,
-            "seed": self.seed.value,
+            "seed": options.get("seed") or 0,
         }
         return Settings().replace(**options | self._dragged)
 
     def request(self) -> Request:
-        images = tuple(name for name in ("smoothed", "reconstruction") if getattr(self, name).value)
+        images = tuple(name for name in _TICKED if getattr(self, name).value)
         folder = self.folder.path
         return Request(self.input.source(), self.settings(), self.mask.value, images, folder)
 
@@ -185,19 +159,19 @@ class Controls:
             self.levelling.value = "auto" if width is None else "on" if width else "off"
             self.suggest.value = settings.n_classes == "auto"
             self.classes.value = 2 if self.suggest.value else settings.n_classes
-            self.smoothing.factor, self.seed.value = settings.smoothing, settings.seed % 2**31
-            self.object_class.numbers = settings.object_class
-        self.set_thresholds(settings.thresholds, settings.background)
+            self.smoothing.factor = settings.smoothing
+        self.set_thresholds(settings.thresholds, settings)
 
     @property
     def has_manual_thresholds(self) -> bool:
         return bool(self._dragged)
 
     def set_thresholds(
-        self, thresholds: tuple[float, ...] | None, background: float | None = None
+        self, thresholds: tuple[float, ...] | None, chosen: Settings | None = None
     ) -> None:
-        """Manual thresholds refer to one levelling of the background, which so is held too."""
-        held = {"thresholds": thresholds, "background": background, "n_classes": "auto"}
+        """Manual thresholds refer to the corrections that were `chosen`, which so are held too."""
+        held = {name: chosen[name] for name in (*LIGHTING, "stripes")} if chosen else {}
+        held |= {"thresholds": thresholds, "n_classes": "auto"}
         self._dragged = {} if thresholds is None else held
         self._on_change()
 
@@ -212,12 +186,15 @@ class Controls:
     def _what_applies(self) -> dict[str, bool]:
         source = self.input.source_if_valid()
         layout = source.layout if source else None
-        is_ours, has_objects = self.fields["preset"].value == "auto", self.fields["objects"].value
+        is_ours = self.fields["preset"].value == "auto"
+        is_levelled = is_ours and self.levelling.value == "on"
+        is_on = {"objects": self.fields["objects"].value, "background": is_levelled}
         has_channels = bool(layout and layout.only(CHANNELS).axes)
         return {
-            **dict.fromkeys([*AS_PUBLISHED, "levelling", "folder"], is_ours),
-            **dict.fromkeys(["object_class", "min_size", "fill_holes", "split"], has_objects),
-            "background": is_ours and self.levelling.value == "on",
+            **dict.fromkeys([*AS_PUBLISHED, "padding", "specks", "levelling", "folder"], is_ours),
+            **{name: is_on[option.needs] for name, option in _DECLARED.items() if option.needs},
+            "background": is_levelled,
+            "fading": is_ours and (not layout or layout.size("TZ") > 1),
             "slicewise": not layout or layout.size("Z") > 1,
             "per_slice": not layout or layout.size("PTZ") > 1,
             "channel": len(self.input.channel.choices) > 1,

@@ -10,8 +10,6 @@ from matplotlib.figure import Figure
 from napari.layers import Image, Labels, Layer
 from napari.utils.theme import get_theme
 
-from napari_aitv import evaluate
-from napari_aitv.job import Job
 from napari_aitv.plugin.blur_controls import BlurControls
 from napari_aitv.plugin.fields import Numbers, choice, layer_box
 from napari_aitv.plugin.layout import Fold, column, labelled, row
@@ -19,7 +17,9 @@ from napari_aitv.plugin.outcome import METADATA
 from napari_aitv.plugin.panel import Panel
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source, finest, suggest_axes
-from napari_aitv.settings import Settings
+from napari_aitv.runs import evaluate
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
 
 _RANGES = {"smoothing": (0.25, 4), "lam": (1, 30), "mu": (0.05, 5), "alpha": (0, 1)}
 

@@ -10,17 +10,17 @@ from napari.layers import Labels
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from napari_aitv import preview
-from napari_aitv.job import Job
-from napari_aitv.lazy import Window
 from napari_aitv.plugin.colours import OPACITY, label_colours
 from napari_aitv.plugin.masks import mask_reader
 from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.outputs import replace_layer
 from napari_aitv.plugin.source import Source, to_world
 from napari_aitv.plugin.tasks import Tasks
-from napari_aitv.prepare.axes import CHANNELS, SPATIAL
-from napari_aitv.prepare.stack import open_stack
+from napari_aitv.recording.axes import CHANNELS, SPATIAL
+from napari_aitv.recording.stack import open_stack
+from napari_aitv.runs import preview
+from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.lazy import Window
 
 _DEBOUNCE_MS = 25
 _NAME = "Preview"

@@ -9,8 +9,8 @@ from napari.layers import Layer, Shapes
 from scipy import ndimage
 
 from napari_aitv.plugin.source import Source, finest, to_world
-from napari_aitv.prepare.axes import CHANNELS
-from napari_aitv.prepare.memory import require_memory
+from napari_aitv.recording.axes import CHANNELS
+from napari_aitv.runtime.memory import require_memory
 
 
 def mask_reader(mask: Any, source: Source) -> Callable[[], Any]:

@@ -14,19 +14,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from napari.layers import Image, Labels
 
-from napari_aitv.job import Job
-from napari_aitv.measure.tables import Table
+from napari_aitv.objects.tables import Table
 from napari_aitv.pipeline import run, suits_chunks
 from napari_aitv.plugin.colours import OPACITY, label_colours
 from napari_aitv.plugin.masks import mask_reader
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source
-from napari_aitv.preview import some_values
 from napari_aitv.result import Result, relabel
-from napari_aitv.settings import Settings
+from napari_aitv.runs.preview import some_values
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
 
 if TYPE_CHECKING:
-    from napari_aitv.chunked.run import StoredResult
+    from napari_aitv.runs.chunked.run import StoredResult
 
 METADATA = "napari_aitv"
 SIGNS = {"lam": "λ", "mu": "μ", "alpha": "\N{GREEK SMALL LETTER ALPHA}"}
@@ -57,7 +57,7 @@ class Request:
             if earlier is not None:
                 result = relabel(earlier, settings, job)
             elif suits_chunks(pixels, mask := read_mask(), settings):
-                from napari_aitv.chunked.run import run_in_chunks
+                from napari_aitv.runs.chunked.run import run_in_chunks
 
                 result = run_in_chunks(pixels, mask, settings, _free_path(self.folder, name), job)
             else:

@@ -7,14 +7,14 @@ from typing import Any
 from magicgui.widgets import ComboBox
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_aitv.measure.csv_file import plain_columns, write_csv
+from napari_aitv.objects.csv_file import plain_columns, write_csv
 from napari_aitv.plugin.console import as_python
 from napari_aitv.plugin.controls import Controls
 from napari_aitv.plugin.layout import Fold, labelled, row
 from napari_aitv.plugin.outcome import Outcome
 from napari_aitv.plugin.panel import Panel
-from napari_aitv.presets import PRESETS
-from napari_aitv.settings import Settings
+from napari_aitv.runs.presets import PRESETS
+from napari_aitv.settings.options import Settings
 
 
 class RepeatGroup:

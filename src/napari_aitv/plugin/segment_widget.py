@@ -18,9 +18,9 @@ from napari_aitv.plugin.repeat_group import RepeatGroup
 from napari_aitv.plugin.tasks import Tasks
 from napari_aitv.plugin.warm_up import warm_up
 from napari_aitv.plugin.watcher import LayerWatcher
-from napari_aitv.preview import Choices
 from napari_aitv.result import Result
-from napari_aitv.settings import AFTER_SMOOTHING, Settings
+from napari_aitv.runs.preview import Choices
+from napari_aitv.settings.options import AFTER_SMOOTHING, Settings
 
 _OUTDATED = "The labels do not show this change yet; press Segment."
 
@@ -58,7 +58,7 @@ class SegmentWidget(Panel):
         self.controls.input.image.changed.connect(self._on_other_image)
         self.live.changed.connect(self._on_controls)
         self.histogram.dragged.connect(
-            lambda values: self.controls.set_thresholds(values, self._shown.background)
+            lambda values: self.controls.set_thresholds(values, self._shown)
         )
         self.preview.shown.connect(self._show_preview)
         self.preview.failed.connect(self._explain)

@@ -10,8 +10,8 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from napari_aitv.io.image import ImageFile
-from napari_aitv.prepare.axes import CHANNELS, SPATIAL, Layout, guess_axes
-from napari_aitv.settings import Settings
+from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, guess_axes
+from napari_aitv.settings.options import Settings
 
 _AXIS_NAMES = {"time": "T", "channel": "C", "position": "P", **{a.lower(): a for a in "PTCZYX"}}
 _MOST_CHANNELS_GUESSED = 4

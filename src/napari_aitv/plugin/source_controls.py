@@ -12,8 +12,8 @@ from qtpy.QtCore import Qt
 from napari_aitv.plugin.fields import LayerTicks, layer_box
 from napari_aitv.plugin.layout import Text
 from napari_aitv.plugin.source import Source, finest, suggest_axes
-from napari_aitv.prepare.axes import CHANNELS
-from napari_aitv.settings import MEANINGS, Settings
+from napari_aitv.recording.axes import CHANNELS
+from napari_aitv.settings.options import OPTIONS, Settings
 
 
 class SourceControls:
@@ -29,7 +29,7 @@ class SourceControls:
         self.image = layer_box(viewer, self._is_image, "The layer to segment.")
         self.reading = Text()
         self.reading.native.setAlignment(Qt.AlignmentFlag.AlignRight)
-        self.axes = LineEdit(tooltip=MEANINGS["axes"])
+        self.axes = LineEdit(tooltip=OPTIONS["axes"].meaning)
         self.others = LayerTicks("Layers to use as further channels.")
         self.channel = ComboBox(choices=self._channels, tooltip="All together, or one alone.")
         self._seen: tuple[Any, ...] = ()
@@ -63,9 +63,14 @@ class SourceControls:
         layer = self.image.value
         if settings.axes and layer is not None and len(settings.axes) == len(finest(layer).shape):
             self.axes.value = settings.axes
-        self._loaded_channel, self._loaded_spacing = settings.channel, settings.spacing
+        channel, names = settings.channel, settings.channel_names or ()
+        if isinstance(channel, str):
+            if channel not in names:
+                raise ValueError(f"The settings ask for channel {channel!r}; give its number.")
+            channel = names.index(channel)
+        self._loaded_channel, self._loaded_spacing = channel, settings.spacing
         self.refresh()
-        self.channel.value = settings.channel
+        self.channel.value = channel
 
     def refresh(self) -> None:
         """Catch up with the chosen layer, and with the layers that there are."""

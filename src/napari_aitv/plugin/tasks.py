@@ -7,7 +7,7 @@ from typing import Any
 from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QCoreApplication, QObject, Signal, Slot
 
-from napari_aitv.job import Job
+from napari_aitv.runtime.job import Job
 
 
 class Cancelled(BaseException):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_aitv.job import Job
 from napari_aitv.pipeline import run
-from napari_aitv.settings import Settings
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
 
 
 def warm_up(job: Job) -> None:

@@ -5,16 +5,16 @@ from math import sqrt
 
 import numpy as np
 
-from napari_aitv.job import Job
-from napari_aitv.prepare.correlation import noise_excess
-from napari_aitv.prepare.noise import Camera, estimate_camera
-from napari_aitv.prepare.photons import count_photons
-from napari_aitv.prepare.stack import Stack
-from napari_aitv.prepare.structure import measure_structure
-from napari_aitv.prepare.weights import ALPHA, choose_weights
-from napari_aitv.settings import Settings, once_or_each, per_channel
+from napari_aitv.recording.camera import Camera, estimate_camera
+from napari_aitv.recording.correlation import noise_excess
+from napari_aitv.recording.photons import count_photons
+from napari_aitv.recording.stack import Stack
+from napari_aitv.recording.structure import measure_structure
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings, once_or_each, per_channel
 from napari_aitv.smoothing.model import Model
 from napari_aitv.smoothing.smoother import Smoother
+from napari_aitv.smoothing.weights import ALPHA, choose_weights
 
 _CAMERA = ("gain", "offset", "read_noise")
 _NO_DATA = "The image holds no finite value to segment, only NaN or infinity."

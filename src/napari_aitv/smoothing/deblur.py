@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.compiled import kernel
+from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
-from napari_aitv.team import Team
 
 MOMENTUM = np.float32(0.8)
 ZERO, ONE, HALF = np.float32(0), np.float32(1), np.float32(0.5)

@@ -9,7 +9,7 @@ loops, `dual` has an extra column of zeros on the right, and `ahead` repeats its
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.compiled import kernel
+from napari_aitv.runtime.compiled import kernel
 
 ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-30)
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.job import Job
-from napari_aitv.prepare.noise import Camera
-from napari_aitv.prepare.photons import NO_DATA, count_photons
-from napari_aitv.prepare.stack import Stack, parts
+from napari_aitv.recording.camera import Camera
+from napari_aitv.recording.photons import NO_DATA, count_photons
+from napari_aitv.recording.stack import Stack, parts
+from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing import fast, paper
 from napari_aitv.smoothing.model import History, Model
-from napari_aitv.team import Team
 
 
 @dataclass(frozen=True)

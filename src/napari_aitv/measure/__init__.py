@@ -1,1 +1,0 @@
-"""Objects, tables and scores."""

@@ -1,0 +1,1 @@
+"""From classes to numbered objects, and their tables."""

@@ -1,1 +1,0 @@
-"""From an array and a request to checked data and chosen settings."""

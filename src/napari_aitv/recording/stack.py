@@ -1,0 +1,207 @@
+"""The user's image and mask, checked and put in the order used inside."""
+
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, guess_axes
+from napari_aitv.runtime.memory import require_memory
+from napari_aitv.runtime.validation import real_array, require_real
+from napari_aitv.settings.options import BLURS, Settings
+
+# Bytes per value: for the arrays of the whole job, and for the solver's work on one part of it.
+_BYTES = {"auto": (20, 28), "paper": (40, 300)}
+_BLUR_BYTES = 48
+
+
+@dataclass(frozen=True)
+class Stack:
+    """An image as (frame, channel, Z, Y, X), where a frame is a time point or a position."""
+
+    pixels: Any
+    mask: Any | None
+    """Booleans, (frame, Z, Y, X)."""
+    layout: Layout
+    """The user's axes, for the channels in use."""
+    given_axes: str
+    spacing: tuple[float, float, float]
+    is_rgb: bool
+    is_volume: bool
+    """Whether Z is smoothed along with Y and X."""
+
+    @property
+    def n_channels(self) -> int:
+        return self.pixels.shape[1]
+
+    @property
+    def label_layout(self) -> Layout:
+        return self.layout.without(CHANNELS)
+
+    @property
+    def ndim(self) -> int:
+        """Number of axes that are smoothed together."""
+        return 3 if self.is_volume else 2
+
+    @property
+    def axis_weights(self) -> tuple[float, ...]:
+        """The gradient's factor along Z, Y and X: 1 on the finest axis, 0 on one left alone."""
+        finest = min(self.spacing[-self.ndim :])
+        along_z, along_y, along_x = (finest / size for size in self.spacing)
+        return along_z * self.is_volume, along_y, along_x
+
+    def cut(self, window: tuple[slice, ...]) -> "Stack":
+        """The part in a (frame, Z, Y, X) window. Its `layout` still describes the whole."""
+        pixels = self.pixels[(window[0], slice(None), *window[1:])]
+        return replace(self, pixels=pixels, mask=None if self.mask is None else self.mask[window])
+
+    def loaded(self) -> "Stack":
+        if isinstance(self.pixels, np.ndarray) and isinstance(self.mask, np.ndarray | None):
+            return self
+        mask = None if self.mask is None else np.asarray(self.mask)
+        return replace(self, pixels=np.asarray(self.pixels), mask=mask)
+
+    def gathered(self, windows: list[tuple[slice, ...]]) -> "Stack":
+        """The parts in windows of one shape, each as a frame, in memory."""
+        pieces = [self.cut(window).loaded() for window in windows]
+        mask = None if self.mask is None else np.concatenate([piece.mask for piece in pieces])
+        return replace(self, pixels=np.concatenate([piece.pixels for piece in pieces]), mask=mask)
+
+
+def parts(shape: tuple[int, ...], is_volume: bool) -> list[tuple[Any, ...]]:
+    """Indices into (..., Z, Y, X) of what is treated on its own. Each leaves three axes."""
+    depths = [slice(None)] if is_volume else [slice(z, z + 1) for z in range(shape[-3])]
+    return [(*index, depth) for index in np.ndindex(shape[:-3]) for depth in depths]
+
+
+def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
+    """Check the input and arrange it. Lazy arrays stay lazy."""
+    image = _array("image", image)
+    shape = tuple(image.shape)
+    if len(shape) < 2:
+        raise ValueError(f"image must have at least 2 axes, but it is {len(shape)}D: {shape}.")
+    if 0 in shape:
+        raise ValueError(f"image is empty: its shape is {shape}.")
+
+    axes = settings.axes or guess_axes(shape)
+    image, layout = _without_alpha(image, Layout(axes, shape))
+    pixels = layout.pack(image)
+    if settings.channel is not None:
+        channel = _channel_number(settings.channel, settings.channel_names, pixels.shape[1])
+        pixels = pixels[:, channel : channel + 1]
+        layout = layout.without(CHANNELS)
+    return Stack(
+        pixels=pixels,
+        mask=None if mask is None else _packed_mask(_array("mask", mask), layout),
+        layout=layout,
+        given_axes=axes,
+        spacing=_zyx_spacing(settings.spacing, layout),
+        is_rgb=layout.size("S") == pixels.shape[1] == 3,
+        is_volume=layout.size("Z") > 1 and not settings.slicewise,
+    )
+
+
+def _channel_number(channel: int | str, names: tuple[str, ...] | None, count: int) -> int:
+    if isinstance(channel, str):
+        if not names:
+            raise ValueError(
+                f"channel={channel!r}, but the channels have no names; give its number, or "
+                "channel_names, which read_image reports."
+            )
+        exact = [n for n, name in enumerate(names) if name == channel]
+        wanted = channel.strip().casefold()
+        found = exact or [n for n, name in enumerate(names) if name.strip().casefold() == wanted]
+        if len(found) != 1:
+            raise ValueError(
+                f"channel={channel!r} must name one of {', '.join(map(repr, names))}, and one "
+                "alone; or give its number."
+            )
+        channel = found[0]
+    if channel >= count:
+        raise ValueError(
+            f"channel={channel}, but the image has {count} channel(s), counted from 0."
+        )
+    return channel
+
+
+def bytes_needed(stack: Stack, settings: Settings) -> int:
+    whole_job, one_part = _BYTES[settings.preset]
+    if any(settings[name] is not None for name in BLURS):
+        one_part += _BLUR_BYTES
+    shape = stack.pixels.shape
+    return whole_job * prod(shape) + one_part * prod(shape[-stack.ndim :])
+
+
+def load(stack: Stack, settings: Settings) -> Stack:
+    """Bring a stack into memory, if the whole job will fit there."""
+    require_memory(
+        bytes_needed(stack, settings),
+        f"Segmenting an image of shape {stack.layout.shape}",
+        "Crop it, or let segment_to_zarr take it in chunks.",
+    )
+    stack = stack.loaded()
+    if stack.mask is not None and not stack.mask.any():
+        raise ValueError("mask is empty, so there is nothing to segment; mark a region in it.")
+    return without_grey_copies(stack)
+
+
+def without_grey_copies(stack: Stack) -> Stack:
+    """Grey that was saved as RGB is grey."""
+    if not stack.is_rgb:
+        return stack
+    red = stack.pixels[:, :1]
+    # A glance at one row tells most colour images, and spares them the full comparison.
+    for part in ((0, slice(None), 0, red.shape[3] // 2), ...):
+        if not ((stack.pixels[part] == red[part]) | (red[part] != red[part])).all():
+            return stack
+    return replace(stack, pixels=red, layout=stack.layout.without(CHANNELS), is_rgb=False)
+
+
+def _array(name: str, value: Any) -> Any:
+    """A NumPy array, or a dask array for what is not in memory."""
+    if isinstance(value, np.ma.MaskedArray):
+        return value.filled(0) if name == "mask" else np.ma.filled(value.astype(float), np.nan)
+    if hasattr(value, "as_layer_data_tuple"):
+        raise TypeError(f"{name} is a napari layer; use segment_layer, or pass layer.data.")
+    is_lazy = all(hasattr(value, attribute) for attribute in ("chunks", "shape", "dtype"))
+    if not is_lazy:
+        return real_array(name, value)
+    import dask.array
+
+    require_real(name, np.dtype(value.dtype))
+    return dask.array.asarray(value)
+
+
+def _without_alpha(image: Any, layout: Layout) -> tuple[Any, Layout]:
+    samples = layout.size("S")
+    if samples > 4:
+        raise ValueError(
+            f"axes={layout.axes!r} gives S {samples} values, but RGB has 3 and RGBA 4; "
+            "name that axis C for fluorescence channels."
+        )
+    if samples in (1, 3):
+        return image, layout
+    kept = tuple(slice(-1) if axis == "S" else slice(None) for axis in layout.axes)
+    return image[kept], layout.resized("S", samples - 1)
+
+
+def _packed_mask(mask: Any, layout: Layout) -> Any:
+    labels, space = layout.without(CHANNELS), layout.only(SPATIAL)
+    if mask.shape not in (labels.shape, space.shape):
+        raise ValueError(
+            f"mask has shape {mask.shape}, but the image needs {labels.shape} ({labels.axes})."
+        )
+    inside = mask if mask.dtype == bool else (mask != 0) & (mask == mask)
+    packed = (labels if mask.shape == labels.shape else space).pack(inside)[:, 0]
+    return np.broadcast_to(packed, (layout.size("PT"), *packed.shape[1:]))
+
+
+def _zyx_spacing(spacing: tuple[float, ...] | None, layout: Layout) -> tuple[float, float, float]:
+    axes = layout.only(SPATIAL).axes
+    if spacing is None:
+        return (1.0, 1.0, 1.0)
+    if len(spacing) != len(axes):
+        raise ValueError(f"spacing={spacing} must hold one size for each of the axes {axes}.")
+    sizes = dict(zip(axes, spacing, strict=True))
+    return (sizes.get("Z", 1.0), sizes["Y"], sizes["X"])

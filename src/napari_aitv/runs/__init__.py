@@ -1,0 +1,1 @@
+"""Other ways to run the pipeline: on folders, in chunks, and as a preview."""

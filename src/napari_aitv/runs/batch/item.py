@@ -1,0 +1,150 @@
+"""One image of a batch: whether it is done, and doing it."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from napari_aitv.io.files import labels_extension, write_labels
+from napari_aitv.io.image import ImageFile
+from napari_aitv.objects.csv_file import plain_columns
+from napari_aitv.pipeline import run, suits_chunks
+from napari_aitv.recording.axes import CHANNELS, Layout
+from napari_aitv.runs.batch.fit import aligned_mask, fit_to_file
+from napari_aitv.runs.batch.output import OutputFolder
+from napari_aitv.runs.batch.records import ENDING, Record, read_record, write_record
+from napari_aitv.runs.batch.sources import Source
+from napari_aitv.runtime.atomic import remove
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
+
+
+@dataclass(frozen=True)
+class Item:
+    source: Source
+    series: int
+    settings: Settings
+    mask: Source | None
+    folder: OutputFolder
+    overview: bool
+
+    @cached_property
+    def name(self) -> str:
+        return self.folder.name_for(self.source, self.series)
+
+    @cached_property
+    def earlier(self) -> Record:
+        return read_record(self._record_path) or {}
+
+    @property
+    def _record_path(self) -> Path:
+        return self.folder.path / (self.name + ENDING)
+
+    @cached_property
+    def _task(self) -> Record:
+        return {
+            "input": str(self.source.path),
+            "series": self.series,
+            "mask": self.mask and str(self.mask.path),
+            "fingerprint": self.source.fingerprint()
+            + (self.mask.fingerprint() if self.mask else []),
+            "asked": self.settings.to_dict(),
+        }
+
+    def is_done(self) -> bool:
+        """A result of another task is an error, unless it may be overwritten."""
+        record = self.earlier
+        if self.folder.overwrite or not record.get("complete"):
+            return False
+        if not (self.folder.path / record["files"][0]).exists():
+            return False
+        # A record of an earlier release lacks the options that came later.
+        before = {**record, "asked": Settings().replace(**record["asked"]).to_dict()}
+        task = {key: value for key, value in self._task.items() if key != "input"}  # it may move
+        if changed := [key for key, value in task.items() if before[key] != value]:
+            how = "another version of the file" if changed == ["fingerprint"] else "other settings"
+            raise ValueError(
+                f"{record['files'][0]} was made from {how}; allow overwriting (--overwrite), "
+                "or choose another folder."
+            )
+        return True
+
+    @property
+    def _overview_name(self) -> str:
+        return f"{self.name}_overview.png"
+
+    def add_missing_overview(self) -> None:
+        """For labels that are done, and which the user may have edited since."""
+        files = self.earlier["files"]
+        if self.overview and not (self.folder.path / self._overview_name).exists():
+            _, image = fit_to_file(self.settings, self._image)
+            labels = Source((self.folder.path / files[0],)).read(0)
+            write_record(
+                self._record_path,
+                {**self.earlier, "files": [files[0], self._overview_name]},
+            )
+            self._write_overview(image, labels.data, labels.axes)
+
+    def n_series(self) -> int:
+        return self.earlier.get("n_series") or self._image.n_series
+
+    @cached_property
+    def _image(self) -> ImageFile:
+        return self.source.read(self.series)
+
+    def segment(self, mask: ImageFile | None, force_chunks: bool, job: Job) -> Record:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            settings, image = fit_to_file(self.settings, self._image)
+        inside = None if mask is None else aligned_mask(mask, image)
+        axes = Layout(image.axes, image.data.shape).without(CHANNELS).axes
+
+        result: Any
+        if force_chunks or suits_chunks(image.data, inside, settings):
+            from napari_aitv.runs.chunked.run import run_in_chunks
+
+            record = self._claim(".ome.zarr", image)
+            path = self.folder.path / record["files"][0]
+            result = run_in_chunks(image.data, inside, settings, path, job, image)
+            labels = result.labels
+        else:
+            result = run(image.data, inside, settings, job)
+            labels = result.labels if result.objects is None else result.objects
+            record = self._claim(labels_extension(self.source.path, image, labels), image)
+            write_labels(self.folder.path / record["files"][0], labels, axes, image)
+        if self.overview:
+            self._write_overview(image, labels, axes)
+
+        tables = {"class": result.class_table, "object": result.object_table}
+        of_reading = [str(w.message) for w in caught if w.category is UserWarning]
+        record |= {
+            "complete": True,
+            "name": self.source.shown.name,
+            "settings": result.settings.to_dict(),
+            "unit": image.unit or ("" if image.spacing else "pixel"),
+            "photons_per_pixel": result.photons,
+            "corrections": result.corrections,
+            "warnings": [*dict.fromkeys(of_reading), *result.warnings],
+            "measurements": {kind: plain_columns(table) for kind, table in tables.items() if table},
+        }
+        write_record(self._record_path, record)
+        return record
+
+    def _claim(self, extension: str, image: ImageFile) -> Record:
+        """Name the files before writing them, so that a rerun knows them for its own."""
+        files = [f"{self.name}_labels{extension}", *[self._overview_name] * self.overview]
+        before = [Path(file).name for file in self.earlier.get("files", ())]
+        ours = [self._record_path.name, *before] if self.earlier else []
+        self.folder.require_writable([self._record_path.name, *files, *before], ours)
+        record = {**self._task, "n_series": image.n_series, "files": files, "complete": False}
+        write_record(self._record_path, record)
+        for stale in set(before) - set(files):
+            remove(self.folder.path / stale)
+        return record
+
+    def _write_overview(self, image: ImageFile, labels: Any, label_axes: str) -> None:
+        from napari_aitv.runs.batch.overview import write_overview
+
+        path = self.folder.path / self._overview_name
+        write_overview(path, (image.data, image.axes), (labels, label_axes), self.name)

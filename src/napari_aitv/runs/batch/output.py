@@ -1,0 +1,86 @@
+"""The output folder: which name each image gets, and which files may be written."""
+
+from collections.abc import Iterable, Iterator
+from itertools import count
+from pathlib import Path
+
+from napari_aitv.objects.csv_file import is_our_csv, write_csv
+from napari_aitv.runs.batch.records import ENDING, Record, read_record
+from napari_aitv.runs.batch.sources import Source
+from napari_aitv.runtime.atomic import remove_orphan_drafts
+
+TABLE = "measurements.csv"
+_LONGEST_STEM = 180  # bytes, which leaves room for our endings within the usual 255
+
+
+class OutputFolder:
+    def __init__(self, path: Path, overwrite: bool) -> None:
+        if path.exists() and not path.is_dir():
+            raise ValueError(f"The output folder {path} is a file; choose another.")
+        self.path, self.overwrite = path.resolve(), overwrite
+        self._inputs: set[Path] = set()
+        self._names: dict[tuple[str, int], str] = {}
+        self._moved: dict[tuple[str, int, int], str] = {}
+        for name, record in self.records():
+            self._names[record["input"], record["series"]] = name
+            if not (was := Path(record["input"])).exists():
+                self._moved[was.name, record["series"], record["fingerprint"][0]] = name
+        self._taken = {name.casefold() for name in self._names.values()}
+
+    def records(self) -> Iterator[tuple[str, Record]]:
+        for file in sorted(self.path.glob(f"[!.]*{ENDING}")):
+            if record := read_record(file):
+                yield file.name.removesuffix(ENDING), record
+
+    def prepare(self, sources: Iterable[Source]) -> None:
+        self._inputs = {file.resolve() for source in sources for file in source.files}
+        if inside := self._inputs & {self.path, *self.path.parents}:
+            raise ValueError(
+                f"The output folder lies inside the image {inside.pop()}; choose another."
+            )
+        table = self.path / TABLE
+        self.require_writable([TABLE], [TABLE] if table.is_file() and is_our_csv(table) else [])
+        self.path.mkdir(parents=True, exist_ok=True)
+        remove_orphan_drafts(self.path)
+
+    def name_for(self, source: Source, series: int) -> str:
+        """An image keeps its first name, even if it moves or a later run has other inputs."""
+        key = (str(source.path), series)
+        if key not in self._names and self._moved:
+            same_file = (source.path.name, series, source.fingerprint()[0])
+            if same_file in self._moved:
+                self._names[key] = self._moved.pop(same_file)
+        if key not in self._names:
+            stem = (
+                source.stem.lstrip(".")
+                .encode(errors="replace")[:_LONGEST_STEM]
+                .decode(errors="ignore")
+            )
+            stem += f"_series{series}" * (series > 0)
+            names = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
+            self._names[key] = next(name for name in names if name.casefold() not in self._taken)
+            self._taken.add(self._names[key].casefold())
+        return self._names[key]
+
+    def require_writable(self, names: Iterable[str], claimed: Iterable[str]) -> None:
+        """`claimed` are the files that an unfinished run of the same image began."""
+        for name in names:
+            path = self.path / name
+            if path.resolve() in self._inputs:
+                raise ValueError(
+                    f"its result would replace the input {path}; choose another folder."
+                )
+            if path.exists() and not self.overwrite and name not in claimed:
+                raise ValueError(
+                    f"{path} exists; allow overwriting (--overwrite), or choose another folder."
+                )
+
+    def write_table(self) -> None:
+        """From every finished record, so that it also holds those of earlier runs."""
+        tables = []
+        for _, record in self.records():
+            for kind, columns in record.get("measurements", {}).items():
+                shared = {"file": record["name"], "kind": kind, "unit": record["unit"]}
+                tables.append(({**shared, "labels_file": record["files"][0]}, columns))
+        if tables:
+            write_csv(self.path / TABLE, tables)

@@ -1,0 +1,48 @@
+"""The work on one chunk, which may run on another machine."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_aitv.objects.numbering import number_objects
+from napari_aitv.objects.tables import Sums
+from napari_aitv.recipe import Recipe
+from napari_aitv.recording.stack import Stack
+from napari_aitv.runs.chunked.seams import faces_of
+from napari_aitv.runs.chunked.tiling import Tiling
+from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.lazy import Window
+
+Notes = dict[str, np.ndarray]
+"""What the whole needs to know of a chunk, besides its labels."""
+
+
+@dataclass(frozen=True)
+class ChunkWork:
+    recipe: Recipe
+    template: Stack
+    """The stack without its pixels."""
+    tiling: Tiling
+
+    def __call__(
+        self, core: Window, pixels: np.ndarray, mask: np.ndarray | None
+    ) -> tuple[np.ndarray, Notes]:
+        """The core's classes, or its objects numbered from 1, given its padded window."""
+        recipe, stack, job = (
+            self.recipe,
+            replace(self.template, pixels=pixels, mask=mask),
+            Job(workers=1),
+        )
+        labels = recipe.label(stack, job)
+        within, origin = self.tiling.within(core), tuple(cut.start for cut in core)
+        raw = stack.cut(within).pixels
+        count = recipe.classifier.rule.n_classes + (mask is not None)
+        notes = {
+            "classes": Sums.of(labels[within], count, raw, origin).rows,
+            "warnings": np.array(job.warnings, str),
+        }
+        if recipe.objects is None:
+            return labels[within].copy(), notes
+        objects = number_objects(labels, recipe.objects, drop_small=False)
+        notes["objects"] = Sums.of(objects[within], int(objects.max()) + 1, raw, origin).rows
+        return objects[within].astype(np.uint32), notes | faces_of(objects, within)

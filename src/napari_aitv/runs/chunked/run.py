@@ -1,0 +1,168 @@
+"""Segmenting an array of any size into OME-Zarr."""
+
+import warnings
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from statistics import median_high
+from typing import Any
+
+import numpy as np
+
+from napari_aitv.io import ngff
+from napari_aitv.io.image import ImageFile, calibrated
+from napari_aitv.objects.tables import Sums, Table
+from napari_aitv.pipeline import takes_settings
+from napari_aitv.recipe import make_recipe, run_smoothing
+from napari_aitv.recording.axes import SPATIAL
+from napari_aitv.recording.stack import Stack, open_stack, without_grey_copies
+from napari_aitv.runs.chunked.chunk import ChunkWork
+from napari_aitv.runs.chunked.draft import Draft
+from napari_aitv.runs.chunked.seams import join_objects
+from napari_aitv.runs.chunked.tiling import plan_tiling
+from napari_aitv.runtime.job import Job, Progress
+from napari_aitv.runtime.lazy import Window, compute_each
+from napari_aitv.runtime.validation import whole
+from napari_aitv.settings.options import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """What `segment_to_zarr` returns. The fields are those of `Result`."""
+
+    path: Path
+    levels: list[Any]
+    """Dask arrays in the image's order of axes, each about half as wide as the one before."""
+    settings: Settings
+    class_table: Table
+    object_table: Table | None
+    photons: float | None
+    corrections: dict[str, str]
+    warnings: tuple[str, ...]
+
+    @property
+    def labels(self) -> Any:
+        """The classes, or with `objects=True` the numbered objects."""
+        return self.levels[0]
+
+
+@takes_settings
+def segment_to_zarr(
+    image: Any,
+    path: str | PathLike[str],
+    n_classes: int | str = 2,
+    *,
+    mask: Any | None = None,
+    progress: Progress | None = None,
+    workers: int | None = None,
+    chunk: int | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> StoredResult:
+    """Like `segment`, but in overlapping chunks, and into multiscale OME-Zarr labels at `path`.
+
+    `image` and `mask` may be dask, zarr or NumPy arrays. One noise model and one set of
+    thresholds serve all chunks. They run on the active `distributed` client, and else on
+    `workers` local threads. A run that was cut off goes on where it stopped.
+
+    `chunk` is the side of a chunk in pixels; by default each thread needs about 0.7 GB.
+    """
+    settings, path = Settings().replace(n_classes=n_classes, **options), Path(path)
+    if path.exists() and not (overwrite and ngff.holds_labels(path)):
+        mend = (
+            "pass overwrite=True to replace it"
+            if ngff.holds_labels(path)
+            else "choose another path"
+        )
+        raise FileExistsError(f"{path} exists; {mend}.")
+    with Job(progress, workers) as job:
+        result = run_in_chunks(image, mask, settings, path, job, chunk=chunk)
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=2)
+    return result
+
+
+def run_in_chunks(
+    image: Any, mask: Any | None, settings: Settings, path: Path, job: Job,
+    like: ImageFile | None = None, chunk: int | None = None,
+) -> StoredResult:  # fmt: skip
+    """`segment_to_zarr` within a job. The labels are placed `like` a file, if one is given."""
+    if settings.preset == "paper" or settings.per_slice:
+        option = "preset='paper'" if settings.preset == "paper" else "per_slice=True"
+        raise ValueError(
+            f"{option} needs the whole image in memory; leave it out to run in chunks."
+        )
+    stack = without_grey_copies(open_stack(image, mask, settings))
+    work = _plan(stack, settings, job, chunk)
+    draft = Draft(path, stack, work)
+    _label_chunks(stack, work, draft, job)
+    objects = _number_objects(work, draft, job)
+    classes = np.zeros(())
+    for notes in map(draft.load, range(len(work.tiling.cores()))):
+        classes = classes + notes["classes"]
+        for message in notes["warnings"].tolist():
+            job.warn(message)
+
+    report = partial(job.stage("Writing the pyramid"), 0)
+    ngff.add_pyramid(draft.folder, draft.layout, like or _placed_by(stack, settings), report)
+    draft.finish()
+    return StoredResult(
+        path=path,
+        levels=ngff.open_levels(path, stack.label_layout),
+        settings=work.recipe.settings,
+        class_table=Sums(classes).table(stack, int(stack.mask is not None)),
+        object_table=objects.table(stack, 1, per_frame=True) if objects else None,
+        photons=work.recipe.smoother.photons,
+        corrections={"background": "background levelled"} if work.recipe.background else {},
+        warnings=tuple(job.warnings),
+    )
+
+
+def _plan(stack: Stack, settings: Settings, job: Job, chunk: int | None) -> ChunkWork:
+    chunk = None if chunk is None else whole(8)("chunk", chunk)
+    smoothing = run_smoothing(stack, settings, job, whole=False)
+    recipe, scene = make_recipe(smoothing, settings, job)
+    iterations = median_high(history.iteration[-1] for history in smoothing.sample.history)
+    tiling = plan_tiling(stack, recipe, iterations, scene.structure.size, chunk)
+    if tiling.core[-stack.ndim :] != tiling.shape[-stack.ndim :]:
+        # Chunks that each stopped by their own residual would differ at their seams.
+        recipe = replace(recipe, smoother=replace(recipe.smoother, iterations=iterations))
+    return ChunkWork(recipe, replace(stack, pixels=None, mask=None), tiling)
+
+
+def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None:
+    def arguments(core: Window) -> tuple[Any, ...]:
+        padded = stack.cut(work.tiling.padded(core))
+        return core, padded.pixels, padded.mask
+
+    cores, report = work.tiling.cores(), job.stage("Segmenting chunks")
+    target = draft.pieces() if work.recipe.objects else draft.labels(np.uint8)
+    waiting = [number for number in range(len(cores)) if not draft.has(number)]
+    outcomes = compute_each(work, arguments, [cores[number] for number in waiting], job.size)
+    with closing(outcomes):  # so that a cancelled run leaves no thread at work
+        for done, (number, (labels, notes)) in enumerate(zip(waiting, outcomes, strict=True), 1):
+            place = draft.place_of(cores[number])
+            target[place] = labels.reshape([cut.stop - cut.start for cut in place])
+            draft.save(number, notes)
+            report(0, 1 - (len(waiting) - done) / len(cores))
+
+
+def _number_objects(work: ChunkWork, draft: Draft, job: Job) -> Sums | None:
+    """Turn each chunk's own numbers into the final ones."""
+    if (rule := work.recipe.objects) is None:
+        return None
+    cores, report = work.tiling.cores(), job.stage("Joining objects")
+    tables, sums = join_objects(cores, draft.load, rule.min_pixels, rule.split)
+    pieces, labels = draft.pieces(), draft.labels(tables[0].dtype)
+    for done, (core, table) in enumerate(zip(cores, tables, strict=True), 1):
+        labels[draft.place_of(core)] = table[pieces[draft.place_of(core)]]
+        report(0, done / len(cores))
+    return sums
+
+
+def _placed_by(stack: Stack, settings: Settings) -> ImageFile:
+    axes = stack.layout.only(SPATIAL).axes
+    sizes = dict(zip(axes, settings.spacing or (), strict=False))
+    return ImageFile(None, axes, "zarr", **calibrated(axes, sizes))

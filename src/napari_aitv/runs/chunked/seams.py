@@ -1,0 +1,69 @@
+"""Giving an object that crosses chunks one number."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from napari_aitv.objects.numbering import new_numbers
+from napari_aitv.objects.tables import Sums
+from napari_aitv.runtime.lazy import Window
+
+_SPATIAL = (1, 2, 3)
+
+
+def faces_of(objects: np.ndarray, within: Window) -> dict[str, np.ndarray]:
+    """The numbers on each face of the core, where the same object goes on in the halo."""
+    faces = {}
+    for axis in _SPATIAL:
+        first, last = within[axis].start, within[axis].stop - 1
+        for side, inner, outer in (("low", first, first - 1), ("high", last, last + 1)):
+            if 0 <= outer < objects.shape[axis]:
+                own, beyond = (
+                    objects[(*within[:axis], at, *within[axis + 1 :])] for at in (inner, outer)
+                )
+                faces[f"{side}{axis}"] = own * (own == beyond)
+    return faces
+
+
+def join_objects(
+    cores: Sequence[Window],
+    notes_of: Callable[[int], Mapping[str, np.ndarray]],
+    min_pixels: float,
+    were_split: bool,
+) -> tuple[list[np.ndarray], Sums]:
+    """For each chunk a table from its own numbers to the final ones; and the objects' sums."""
+    rows = [notes_of(number)["objects"] for number in range(len(cores))]
+    offsets = np.cumsum([0, *map(len, rows)])
+    starting_at = {tuple(cut.start for cut in core): number for number, core in enumerate(cores)}
+    # The chunks' backgrounds are one, and come first.
+    links = [np.stack([np.zeros(len(cores), int), offsets[:-1]])]
+    for number, core in enumerate(cores):
+        for axis in _SPATIAL:
+            corner = tuple(cut.stop if a == axis else cut.start for a, cut in enumerate(core))
+            if (other := starting_at.get(corner)) is not None:
+                pairs = _pairs(
+                    notes_of(number)[f"high{axis}"], notes_of(other)[f"low{axis}"], were_split
+                )
+                links.append(pairs + offsets[[number, other], None])
+    ends = np.concatenate(links, axis=1)
+    graph = sparse.coo_array((np.ones(ends.shape[1], bool), tuple(ends)), (offsets[-1],) * 2)
+    _, joined = sparse.csgraph.connected_components(graph, directed=False)
+
+    pieces = np.concatenate(rows)
+    final = new_numbers(np.bincount(joined, pieces[:, 0]), min_pixels)[joined]
+    totals = np.zeros((int(final.max()) + 1, pieces.shape[1]))
+    np.add.at(totals, final, pieces)
+    return np.split(final, offsets[1:-1]), Sums(totals)
+
+
+def _pairs(ours: np.ndarray, theirs: np.ndarray, were_split: bool) -> np.ndarray:
+    touching = (ours > 0) & (theirs > 0)
+    pairs, shared = np.unique(
+        np.stack([ours[touching], theirs[touching]]).astype(int), axis=1, return_counts=True
+    )
+    if not were_split or not shared.size:
+        return pairs
+    # Two chunks may draw one cut a pixel apart, which must not weld the objects together again.
+    areas = [np.bincount(side, shared)[side] for side in pairs]
+    return pairs[:, 2 * shared > np.minimum(*areas)]

@@ -1,0 +1,114 @@
+"""The labels of one plane, quickly, and as near to those of the full run as can be."""
+
+from dataclasses import dataclass, replace
+from math import ceil, isqrt, prod
+
+import numpy as np
+
+from napari_aitv.classify.scene import Scene
+from napari_aitv.objects.numbering import number_objects
+from napari_aitv.pipeline import run_on
+from napari_aitv.recipe import Recipe, make_recipe, run_smoothing
+from napari_aitv.recording.stack import Stack, without_grey_copies
+from napari_aitv.result import Result
+from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.lazy import Window
+from napari_aitv.settings.options import Settings
+from napari_aitv.smoothing.given_blur import blur_kernel
+
+_BUDGET = 2**21  # values that are smoothed in about a tenth of a second
+_REFERENCE_PLANES = 4
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What was chosen for a stack. It serves every plane until the settings change."""
+
+    settings: Settings
+    values: np.ndarray | None
+    """Some values of the image that the thresholds cut; None for several channels."""
+    warnings: tuple[str, ...]
+    maker: Result | Recipe
+    """For a small stack the full result, and else a recipe from a few planes."""
+
+    @property
+    def is_exact(self) -> bool:
+        return isinstance(self.maker, Result)
+
+
+def choose(stack: Stack, settings: Settings, view: Window, job: Job) -> Choices:
+    """`view` is a (frame, Z, Y, X) window one plane deep."""
+    is_plane = prod(stack.pixels.shape[:3]) == stack.n_channels
+    if prod(stack.pixels.shape) <= _BUDGET and (is_plane or settings.preset != "paper"):
+        result = run_on(stack, settings, job)
+        return Choices(result.settings, some_values(result), result.warnings, result)
+    smoothing = run_smoothing(without_grey_copies(_reference(stack, settings, view)), settings, job)
+    recipe, scene = make_recipe(smoothing, settings, job)
+    return Choices(recipe.settings, _values_of(scene, recipe), tuple(job.warnings), recipe)
+
+
+def plane_labels(
+    stack: Stack, choices: Choices, view: Window, job: Job
+) -> tuple[np.ndarray, Window]:
+    """The (Y, X) labels, and the window that they fill; a large view is cropped to its middle."""
+    maker = choices.maker
+    if isinstance(maker, Result):
+        labels = stack.label_layout.pack(maker.labels if maker.objects is None else maker.objects)
+        whole = (*view[:2], *(slice(0, n) for n in labels.shape[-2:]))
+        return labels[view[0].start, 0, view[1].start].copy(), whole
+    depths = _slab(stack, choices.settings, view[1].start)
+    view = (
+        *view[:2],
+        *_cropped(view[2:], _BUDGET // stack.n_channels // (depths.stop - depths.start)),
+    )
+    part = stack.cut((view[0], depths, *view[2:])).loaded()
+    labels = maker.label(replace(part, pixels=part.pixels[:, : len(maker.smoother.models)]), job)
+    if maker.objects:
+        labels = number_objects(labels, maker.objects)
+    return labels[0, view[1].start - depths.start], view
+
+
+def some_values(result: Result) -> np.ndarray | None:
+    """For a histogram of the image that the result's thresholds cut."""
+    return _values_of(result._scene, result._recipe)
+
+
+def _values_of(scene: Scene, recipe: Recipe) -> np.ndarray | None:
+    if scene.counts.shape[1] > 1:
+        return None
+    step = scene.counts.size // 2**17 | 1
+    counts, levelled = (values.reshape(-1)[::step] for values in (scene.counts, scene.levelled))
+    zero, gain = recipe.smoother.zero_and_gain()[:, 0]
+    return zero + gain * levelled[counts >= 0]
+
+
+def _slab(stack: Stack, settings: Settings, z: int) -> slice:
+    """The slices around `z` that bear on it. The slab is equally deep wherever it lies."""
+    psf, depth = blur_kernel(stack, settings), stack.pixels.shape[2]
+    margin = max(ceil(4 * stack.axis_weights[0]), 0 if psf is None else len(psf) // 2)
+    start = max(min(z - margin, depth - 2 * margin - 1), 0)
+    return slice(start, min(start + 2 * margin + 1, depth))
+
+
+def _cropped(area: Window, budget: int) -> Window:
+    height, width = (cut.stop - cut.start for cut in area)
+    tall = min(height, max(isqrt(budget), budget // width))
+    sides = tall, min(width, budget // tall)
+    starts = [(cut.start + cut.stop - side) // 2 for cut, side in zip(area, sides, strict=True)]
+    return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
+
+
+def _reference(stack: Stack, settings: Settings, view: Window) -> Stack:
+    """The area in view, on a few planes from all through the stack, each as a frame."""
+    frames, _, depth = stack.pixels.shape[:3]
+    planes = [(view[0].start, view[1].start)]
+    if not settings.per_slice and settings.preset != "paper":
+        spread = (np.arange(_REFERENCE_PLANES) + 0.5) / _REFERENCE_PLANES
+        planes = sorted({(int(at * frames), int(at * depth)) for at in spread})
+    slabs = [(slice(frame, frame + 1), _slab(stack, settings, z)) for frame, z in planes]
+    deep = slabs[0][1].stop - slabs[0][1].start
+    area = _cropped(view[2:], _BUDGET // stack.n_channels // deep // len(planes))
+    reference = stack.gathered([(*slab, *area) for slab in slabs])
+    if reference.mask is not None and not reference.mask.any():  # the mask lies on other planes
+        return stack.cut((view[0], _slab(stack, settings, view[1].start), *area)).loaded()
+    return reference
