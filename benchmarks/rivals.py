@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 
-from napari_aitv.smoothing.operators import transfer_function
+from napari_aitv.paper.operators import transfer_function
 
 
 def gradient(u: np.ndarray) -> np.ndarray:

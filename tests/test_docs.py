@@ -14,6 +14,7 @@ from scenes import expose, noisy_discs
 
 from napari_aitv import Settings, samples
 from napari_aitv.runs.batch.command import main
+from scripts.options_table import with_table
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -59,9 +60,10 @@ def test_command_examples(line, named_files):
     assert main(shlex.split(line)) == 0
 
 
-def test_every_option_is_in_the_manual():
+def test_the_table_of_options_is_current():
     text = (ROOT / "docs/scripting.md").read_text("utf-8")
-    assert [name for name in Settings() if f"`{name}`" not in text] == []
+    assert "| `n_classes` | `2` |" in text
+    assert text == with_table(text), "run python scripts/options_table.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -42,7 +42,7 @@ def refuse(self): raise PermissionError
 for locator in vars(caching).values():
     if isinstance(locator, type) and "ensure_cache_path" in vars(locator):
         locator.ensure_cache_path = refuse
-from napari_aitv.classify.kmeans1d import kmeans_thresholds, partition
+from napari_aitv.numerics.kmeans1d import kmeans_thresholds, partition
 print(kmeans_thresholds(numpy.array([1.0, 3.0]), numpy.ones(2), 2), type(partition._cache).__name__)
 """
     assert run_python(code).split() == ["[2.]", "NullCache"]

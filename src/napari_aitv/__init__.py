@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_aitv.api import segment, smooth
     from napari_aitv.io.files import read_image
-    from napari_aitv.pipeline import segment, smooth
     from napari_aitv.plugin.console import segment_layer
     from napari_aitv.result import Result
     from napari_aitv.runs.chunked.run import segment_to_zarr
@@ -39,10 +39,10 @@ _HOMES = {
     "motion_psf": "smoothing.psf",
     "psnr": "scores",
     "read_image": "io.files",
-    "segment": "pipeline",
+    "segment": "api",
     "segment_layer": "plugin.console",
     "segment_to_zarr": "runs.chunked.run",
-    "smooth": "pipeline",
+    "smooth": "api",
 }
 
 

@@ -1,113 +1,27 @@
-"""The pipeline that the widget, the console and the command all call."""
+"""The whole method: describe the recording, smooth, classify, find objects."""
 
-import dataclasses
-import inspect
-import warnings
-from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from napari_aitv.recipe import run_smoothing
+from napari_aitv.classify.per_plane import label_each_plane
+from napari_aitv.objects.numbering import choose_objects, number_objects
+from napari_aitv.paper import classify as paper_classify
+from napari_aitv.paper import smooth as paper_smooth
+from napari_aitv.paper.classify import Classes
+from napari_aitv.paper.model import Signal
+from napari_aitv.recipe import Smoothing, describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.stack import Stack, bytes_needed, load, open_stack
-from napari_aitv.result import Result, smoothed_image
-from napari_aitv.runtime.job import Job, Progress
+from napari_aitv.recording.structure import Structure
+from napari_aitv.result import Result, Stages
+from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import is_lazy
 from napari_aitv.runtime.memory import fits
-from napari_aitv.settings.options import OPTIONS, Settings
+from napari_aitv.settings.options import AFTER_SMOOTHING, AS_PUBLISHED, Settings
+from napari_aitv.smoothing.given_blur import blur_kernel
 
 _MOST_FOR_LAZY = 2**32  # bytes of working memory
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def takes_settings(function: Function) -> Function:
-    """Show the fields of `Settings` in place of `**options`, for `help` and tab completion."""
-    signature = inspect.signature(function)
-    *own, _ = signature.parameters.values()
-    fields = [
-        field for field in dataclasses.fields(Settings) if field.name not in signature.parameters
-    ]
-    extra = [
-        inspect.Parameter(f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default) for f in fields
-    ]
-    function.__signature__ = signature.replace(parameters=own + extra)  # type: ignore[attr-defined]
-    entries = "".join(
-        f"\n    {field.name}\n        {OPTIONS[field.name].meaning}" for field in fields
-    )
-    function.__doc__ = f"{function.__doc__}\n    Other Parameters\n    ----------------{entries}\n"
-    return function
-
-
-@takes_settings
-def segment(
-    image: ArrayLike,
-    n_classes: int | str = 2,
-    *,
-    mask: ArrayLike | None = None,
-    progress: Progress | None = None,
-    workers: int | None = None,
-    track_energy: bool = False,
-    **options: Any,
-) -> Result:
-    """Smooth an image under a Poisson model, then sort its pixels into classes.
-
-    The smoothed image `u` minimises, for counts `f` and blur `A`::
-
-        lam <Au - f log Au, 1> + mu/2 |grad u|^2 + |grad u|_1 - alpha |grad u|_{2,1}
-
-    Whatever is left at `None` is chosen from the image, and reported in `result.settings`.
-    Giving `lam` asks for the paper's pipeline: `stabilize`, `threshold_method`, `refine` and
-    `background` then default to the paper's choices.
-
-    Parameters
-    ----------
-    image
-        2D, 3D, RGB, or any order of axes that `axes` names. NaN carries no data.
-    n_classes
-        Number of classes, the background included, or "auto".
-    mask
-        Where to segment, in the shape of the labels. Pixels outside carry no data.
-    progress
-        Called as `progress(stage, fraction)`, perhaps from another thread. Raise in it to cancel.
-    workers
-        The most threads to use; all cores by default. The labels do not depend on it.
-    track_energy
-        Record the energy in `result.history`, at some cost in time.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> clean = np.pad(np.full((40, 40), 6.0), 30, constant_values=1.0)
-    >>> result = segment(np.random.default_rng(0).poisson(clean))
-    >>> int(result.labels[50, 50]), int(result.labels[5, 5])
-    (1, 0)
-    """
-    settings = Settings().replace(n_classes=n_classes, **options)
-    with Job(progress, workers) as job:
-        result = run(image, mask, settings, job, track_energy)
-    for message in result.warnings:
-        warnings.warn(message, stacklevel=2)
-    return result
-
-
-@takes_settings
-def smooth(
-    image: ArrayLike,
-    *,
-    mask: ArrayLike | None = None,
-    progress: Progress | None = None,
-    workers: int | None = None,
-    **options: Any,
-) -> np.ndarray:
-    """Stage one of `segment` alone: the smoothed image, in the input's shape and units."""
-    settings = Settings().replace(**options)
-    with Job(progress, workers) as job:
-        smoothing = run_smoothing(load(open_stack(image, mask, settings), settings), settings, job)
-    for message in smoothing.warnings:
-        warnings.warn(message, stacklevel=2)
-    return smoothed_image(smoothing)
 
 
 def run(image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool = False) -> Result:
@@ -115,9 +29,81 @@ def run(image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool 
     return run_on(open_stack(image, mask, settings), settings, job, track_energy)
 
 
-def run_on(stack: Stack, settings: Settings, job: Job, track_energy: bool = False) -> Result:
-    smoothing = run_smoothing(load(stack, settings), settings, job, track_energy=track_energy)
-    return Result(smoothing, settings, job)
+def run_on(stack: Stack, asked: Settings, job: Job, track_energy: bool = False) -> Result:
+    stack = load(stack, asked)
+    if asked.preset == "paper":
+        signal, settings = _smooth_as_published(stack, asked, job, track_energy)
+        return _finish_as_published(stack, signal, settings, tuple(job.warnings), asked, job)
+    smoothing, signal = _smooth(stack, asked, job, track_energy)
+    return _finish(smoothing, signal, tuple(job.warnings), asked, job)
+
+
+def _smooth(
+    stack: Stack, asked: Settings, job: Job, track_energy: bool = False
+) -> tuple[Smoothing, Signal]:
+    recording = describe_recording(stack, asked, job)
+    smoothing = smooth_sample(recording, job, track_energy)
+    if smoothing.is_whole:
+        return smoothing, smoothing.sample
+    counts = recording.sensor.count(stack, job).counts
+    return smoothing, smoothing.smoother.smooth(counts, job, track_energy)
+
+
+def _finish(
+    smoothing: Smoothing, signal: Signal, said: tuple[str, ...], asked: Settings, job: Job
+) -> Result:
+    recipe, scene, recording = make_recipe(smoothing, asked, job)
+    stack, settings = recording.stack, recipe.settings
+    scene = scene if smoothing.is_whole else recipe.scene(stack, signal, job)
+    if asked.per_slice and asked.thresholds is None:
+        classes = label_each_plane(
+            scene, stack.mask, recording.lighting, recipe.smoother, settings, job
+        )
+    else:
+        labels = recipe.classifier.label(scene, stack.mask, stack.is_volume, job)
+        thresholds = None if settings.thresholds is None else np.array(settings.thresholds)
+        classes = Classes(labels, thresholds, settings)
+    objects = recipe.objects and number_objects(classes.labels, recipe.objects, job)
+
+    again = partial(_finish_anew, smoothing, signal, said)
+    stages = Stages(stack, signal, scene.levelled, classes, objects, asked, again, job.size)
+    warnings = tuple(dict.fromkeys([*said, *job.warnings]))
+    return Result(stages, classes.settings, recording.corrections, recording.photons, warnings)
+
+
+def _finish_anew(
+    smoothing: Smoothing, signal: Signal, said: tuple[str, ...], asked: Settings, job: Job
+) -> Result:
+    return _finish(smoothing.asked_anew(asked, job), signal, said, asked, job)
+
+
+def _smooth_as_published(
+    stack: Stack, asked: Settings, job: Job, track_energy: bool = False
+) -> tuple[Signal, Settings]:
+    psf, settings = blur_kernel(stack, asked), asked.replace(axes=stack.given_axes)
+    return paper_smooth.smooth(
+        stack.masked(), psf, stack.is_rgb, stack.is_volume, settings, job, track_energy
+    )
+
+
+def _finish_as_published(
+    stack: Stack, signal: Signal, chosen: Settings, said: tuple[str, ...], asked: Settings, job: Job
+) -> Result:
+    late = chosen.replace(**{name: asked[name] for name in AFTER_SMOOTHING}).filled(AS_PUBLISHED)
+    classes = paper_classify.classify(signal, stack.mask, stack.is_rgb, late, job)
+    settings, objects = classes.settings, None
+    if settings.objects:
+        rule, settings = choose_objects(stack, Structure.of(signal.counts[:, 0]).size, settings)
+        objects = number_objects(classes.labels, rule, job)
+    again = partial(_finish_as_published, stack, signal, chosen, said)
+    stages = Stages(stack, signal, signal.smoothed, classes, objects, asked, again, job.size)
+    return Result(stages, settings, {}, None, tuple(dict.fromkeys([*said, *job.warnings])))
+
+
+def smooth_only(stack: Stack, asked: Settings, job: Job) -> Signal:
+    if asked.preset == "paper":
+        return _smooth_as_published(stack, asked, job)[0]
+    return _smooth(stack, asked, job)[1]
 
 
 def suits_chunks(image: Any, mask: Any, settings: Settings) -> bool:

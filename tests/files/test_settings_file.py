@@ -38,7 +38,7 @@ def test_a_bad_file_is_named_with_its_cause(tmp_path, text, cause):
 
 def test_words_may_have_any_case_and_spaces_around_them(tmp_path):
     typed = {"regularizer": "AITV", "n_classes": " auto", "preset": "Auto ", "axes": " z y x"}
-    (tmp_path / "typed.json").write_text(json.dumps({"version": 1, **typed}))
+    (tmp_path / "typed.json").write_text(json.dumps({"version": 2, **typed}))
     assert Settings.load(tmp_path / "typed.json") == Settings(n_classes="auto", axes="ZYX")
 
 

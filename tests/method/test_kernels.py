@@ -10,15 +10,16 @@ from scipy import fft, ndimage, special
 
 from napari_aitv.classify import field_kernels
 from napari_aitv.classify.histogram import histogram_of
-from napari_aitv.classify.kmeans1d import kmeans_thresholds
 from napari_aitv.classify.scene import Scene
+from napari_aitv.numerics import grid
+from napari_aitv.numerics.kmeans1d import kmeans_thresholds
 from napari_aitv.objects.tables import Sums
+from napari_aitv.paper import operators as ops
 from napari_aitv.recording import cells, photons, structure
-from napari_aitv.runtime import grid
 from napari_aitv.runtime.team import SOLO
 from napari_aitv.smoothing import kernels
-from napari_aitv.smoothing import operators as ops
 from napari_aitv.smoothing.deblur import SharpCounts
+from napari_aitv.smoothing.model import reflecting_gradient
 
 SHAPES = [(1, 1, 1), (1, 1, 9), (1, 9, 1), (1, 2, 2), (2, 2, 2), (1, 17, 35), (3, 1, 2), (5, 7, 19)]
 each_shape = pytest.mark.parametrize("shape", SHAPES, ids=str)
@@ -47,7 +48,7 @@ def test_sweep(rng, shape, alpha):
     u = ahead = np.abs(f).astype(float)
     z = np.zeros((3, *shape))
     for tau, shift, _, _, theta, sigma, keep in SCHEDULE.tolist():
-        z = z + sigma * ops.reflecting_gradient(ahead, WEIGHTS)
+        z = z + sigma * reflecting_gradient(ahead, WEIGHTS)
         z -= keep * (ops.prox_tv(z, 1) if alpha < 0 else ops.prox_aitv(z, alpha, 1))
         push = tau * ops.gradient_adjoint(z * np.reshape(WEIGHTS, (3, 1, 1, 1)))
         new = np.where(f < 0, np.maximum(u - push, 0), ops.prox_poisson(u - push, abs(f), shift))
@@ -96,7 +97,9 @@ def test_clean(rng, shape):
     plane.flat[::3] = rng.choice([np.nan, np.inf, -np.inf], len(plane.flat[::3]))
     expected = np.where(np.isfinite(plane), np.maximum(plane, 0), photons.NO_DATA)
     data = expected[expected >= 0]
-    assert photons.clean(plane) == pytest.approx((data.sum(), data.size, data.max(initial=0)))
+    assert photons.clean(plane, False)[:3] == pytest.approx(
+        (data.sum(), data.size, data.max(initial=0))
+    )
     np.testing.assert_array_equal(plane, expected)
 
 
@@ -104,7 +107,7 @@ def test_clean(rng, shape):
 def test_a_hot_pixel_is_mended_and_a_bright_pair_is_not(place):
     plane = np.full((7, 9), 4, np.float32)
     plane[place], plane[1, 6:8] = 900, 900
-    photons.clean(plane)
+    assert photons.clean(plane, True)[3] == 1
     assert np.argwhere(plane != 4).tolist() == [[1, 6], [1, 7]]
 
 
@@ -112,9 +115,9 @@ def test_a_hot_pixel_is_mended_and_a_bright_pair_is_not(place):
 def test_halve(rng, shape):
     finer = rng.uniform(0, 9, shape).astype(np.float32)
     n, height, width = shape[0], shape[1] // 2, shape[2] // 2
-    quads = np.minimum(finer, 8)[:, : 2 * height, : 2 * width].reshape(n, height, 2, width, 2)
+    quads = finer[:, : 2 * height, : 2 * width].reshape(n, height, 2, width, 2)
     means = np.empty((n, height, width), np.float32)
-    spread, _, count = structure.halve(finer, means, np.float32(8))
+    spread, _, count = structure.halve(finer, means)
     np.testing.assert_allclose(means, quads.mean(axis=(2, 4)), rtol=1e-5)
     assert spread * count == pytest.approx(quads.var(axis=(2, 4)).sum(), rel=1e-4)
 

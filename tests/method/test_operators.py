@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, optimize
 
+from napari_aitv.paper import operators as ops
+from napari_aitv.paper.admm import Admm
 from napari_aitv.runtime.team import SOLO, Team
-from napari_aitv.smoothing import operators as ops
 from napari_aitv.smoothing.blur import Blur
 from napari_aitv.smoothing.model import Model
-from napari_aitv.smoothing.paper import Admm
 
 vectors = st.lists(st.floats(-3, 3), min_size=2, max_size=3).map(np.array)
 shapes = st.lists(st.integers(1, 9), min_size=2, max_size=3).map(tuple)

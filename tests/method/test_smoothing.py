@@ -5,8 +5,7 @@ from scipy import ndimage, special
 
 from napari_aitv import dice, gaussian_psf, motion_psf, segment, smooth
 from napari_aitv.smoothing import fast
-from napari_aitv.smoothing.model import Model
-from napari_aitv.smoothing.operators import reflecting_gradient
+from napari_aitv.smoothing.model import Model, reflecting_gradient
 
 WEIGHTS = {"lam": 4, "mu": 0.5, "alpha": 0.3}
 each_preset = pytest.mark.parametrize("preset", ["auto", "paper"])

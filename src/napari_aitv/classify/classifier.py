@@ -1,16 +1,15 @@
-"""Stages two and three with every choice made, ready for a whole stack or any chunk of it."""
+"""The classes with every choice made, ready for a whole stack or any chunk of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
 
-from napari_aitv.classify.background import Background
-from napari_aitv.classify.clusters import Clusters
 from napari_aitv.classify.refinement import Refinement
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
-from napari_aitv.recording.stack import parts
+from napari_aitv.numerics.parts import parts
+from napari_aitv.paper.clusters import Clusters
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.team import Team
 
@@ -20,6 +19,8 @@ class Classifier:
     rule: Thresholds | Clusters
     refinement: Refinement | None = None
     is_dark: bool = False
+    channels: slice = field(default_factory=lambda: slice(None))
+    """Those that the rule looks at."""
 
     def label(self, scene: Scene, mask: np.ndarray | None, is_volume: bool, job: Job) -> np.ndarray:
         """Labels as (frame, Z, Y, X), numbered as the user sees them."""
@@ -40,6 +41,7 @@ class Classifier:
         self, scene: Scene, mask: np.ndarray | None, out: np.ndarray, team: Team
     ) -> None:
         """Label a (channel, Z, Y, X) scene."""
+        scene = scene[self.channels]
         if self.refinement is None:
             self.rule.assign(scene.levelled, out)
         else:
@@ -47,20 +49,12 @@ class Classifier:
         if self.is_dark:
             np.subtract(self.rule.n_classes - 1, out, out=out)
         if scene.counts.min() < 0:
-            out *= near_data(scene.counts).any(axis=0)
+            out *= _in_small_gaps_or_data(scene.counts)
         if mask is not None:
             out += 1
             out *= mask
 
 
-def near_data(counts: np.ndarray) -> np.ndarray:
-    """Small gaps take the class around them. Deeper in a gap, nothing is known."""
-    return ndimage.maximum_filter(counts >= 0, 5, axes=(-2, -1))
-
-
-def scene_of(
-    counts: np.ndarray, smoothed: np.ndarray, background: Background | None, team: Team
-) -> Scene:
-    return Scene(
-        counts, smoothed, background.levelled(counts, smoothed, team) if background else smoothed
-    )
+def _in_small_gaps_or_data(counts: np.ndarray) -> np.ndarray:
+    """Small gaps take the class around them. Of a larger one, nothing is known."""
+    return ndimage.grey_closing((counts >= 0).any(axis=0), (1, 5, 5))

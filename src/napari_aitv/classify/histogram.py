@@ -29,14 +29,14 @@ class Histogram:
             self.count[::-1], -self.value[::-1], -self.raw[::-1], self.raw_square[::-1]
         )
 
-    def part(self, kept: ndarray) -> "Histogram":
-        return Histogram(self.count[kept], self.value[kept], self.raw[kept], self.raw_square[kept])
-
     def quantile(self, share: ndarray | float) -> ndarray:
         reached = np.cumsum(self.count)
         return self.value[
             np.minimum(np.searchsorted(reached, share * reached[-1]), len(reached) - 1)
         ]
+
+    def near(self, value: float, within: float) -> float:
+        return float(self.count[np.abs(self.value - value) < within].sum())
 
     def class_means(self, values: ndarray, thresholds: ndarray) -> ndarray:
         """Per class, the mean of one of the per-bin means; NaN for an empty class."""
@@ -45,6 +45,36 @@ class Histogram:
             return np.bincount(classes, self.count * values, length) / np.bincount(
                 classes, self.count, length
             )
+
+
+@dataclass(frozen=True)
+class Split:
+    """Ground and objects either side of cuts between bins, with an entry per cut."""
+
+    share: ndarray
+    """Of the pixels, above the cut."""
+    ground: ndarray
+    """The median below the cut."""
+    spread: ndarray
+    """The ground's deviation, read on its dark side where no object reaches."""
+    median: ndarray
+    """Above the cut, and measured from the ground, like the next two."""
+    mean: ndarray
+    lost: ndarray
+    """What the smoothing took from the mean."""
+
+
+def split_at(histogram: Histogram, cuts: ndarray) -> Split:
+    """A cut is the index of the first bin above it."""
+    count = histogram.count
+    below = np.cumsum(count)[cuts - 1] / count.sum()
+    value, raw = (
+        np.cumsum((count * means)[::-1])[::-1] / np.cumsum(count[::-1])[::-1]
+        for means in (histogram.value, histogram.raw)
+    )
+    ground, dark, median = histogram.quantile(np.stack([below / 2, 0.16 * below, (1 + below) / 2]))
+    lost = np.maximum(raw[cuts] - value[cuts], 0)
+    return Split(1 - below, ground, ground - dark, median - ground, value[cuts] - ground, lost)
 
 
 def histogram_of(scene: Scene, team: Team) -> Histogram:
@@ -69,25 +99,7 @@ def histogram_of(scene: Scene, team: Team) -> Histogram:
         team.map(tally, spans(counts.size, min(max(counts.size >> 17, 1), 16))), np.zeros(())
     )
     count, *sums = table[table[:, 0] > 0].T
-    return _without_outliers(Histogram(count, *(total / count for total in sums)))
-
-
-def _without_outliers(histogram: Histogram) -> Histogram:
-    """Specks of up to a hundred pixels count as no brighter than three times all the rest."""
-    total = histogram.count.sum()
-    if total < 5000:
-        return histogram
-    darkest, bright = histogram.value[0], histogram.quantile(1 - max(100 / total, 1e-4))
-    ceiling = darkest + 3 * (bright - darkest)
-    kept = np.searchsorted(histogram.value, ceiling, "right")
-    if kept == len(histogram.value) or bright - darkest < 0.1:
-        return histogram
-    return Histogram(
-        np.append(histogram.count[:kept], histogram.count[kept:].sum()),
-        np.append(histogram.value[:kept], ceiling),
-        np.append(histogram.raw[:kept], ceiling),
-        np.append(histogram.raw_square[:kept], ceiling**2),
-    )
+    return Histogram(count, *(total / count for total in sums))
 
 
 @kernel

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from napari_aitv import fitted
 from napari_aitv.classify.field_kernels import REACH, update
 from napari_aitv.classify.scene import Scene
 from napari_aitv.runtime.team import Team
@@ -32,15 +33,9 @@ class Prior:
     start: float
     """The smoothed image's weight in the first beliefs; with 0 they start out even."""
 
-
-# fmt: off
-#                       near  wide  line  counts smoothed step rounds start
-REGIONS =         Prior(5.1,  3.1,  0.0,  0.83,  0.12,    1.0,  5,    0.76)
-TISSUES =         Prior(4.2, -5.0,  5.6,  0.67,  1.0,     0.27, 5,    0.0)
-LINES =           Prior(2.6, -7.0,  8.2,  0.57,  0.5,     0.9,  5,    0.0)
-BLURRED_TISSUES = Prior(3.3, -0.4,  2.3,  0.0,   1.8,     0.2,  5,    0.0)
-BLURRED_LINES =   Prior(1.5, -5.2,  8.6,  2.3,   0.0,     0.6,  8,    0.7)
-# fmt: on
+    @classmethod
+    def named(cls, name: str) -> "Prior":
+        return cls(**fitted.numbers("priors")[name])
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from napari_aitv.classify.histogram import Histogram
-from napari_aitv.classify.object_threshold import split_at
+from napari_aitv import fitted
+from napari_aitv.classify.histogram import Histogram, split_at
 from napari_aitv.classify.scene import Scene
-from napari_aitv.runtime.grid import Block, enlarge, shrink
+from napari_aitv.numerics.grid import Block, enlarge, shrink
 from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
 from napari_aitv.smoothing.psf import gaussian_psf
 
-_DIMMEST = 0.15  # of the typical object: anything fainter is taken for haze
 _BRIGHTEST = 2.0  # so that a bright speck cannot eat into the object around it
 _FAR = 0.003  # weight of the typical object, which rules where no object is near
 
@@ -33,7 +32,7 @@ class Outlines:
     share: float
     dimmest: float
     size: float
-    """Of the objects; 0 for thin ones, whose peaks say little of their true brightness."""
+    """How far objects count as near; 0 for thin ones, whose peaks understate them."""
     rounding: float
     """The width of the averaging, in pixels. It fades as the contrast outgrows the noise."""
     axis_weights: tuple[float, ...]
@@ -43,19 +42,20 @@ class Outlines:
         cls, histogram: Histogram, threshold: float, size: float, is_dark: bool,
         axis_weights: tuple[float, ...],
     ) -> "Outlines":  # fmt: skip
-        sign = -1 if is_dark else 1
+        sign, rules = -1 if is_dark else 1, fitted.numbers("rules")
         histogram = histogram.mirrored() if is_dark else histogram
         split = split_at(histogram, np.searchsorted(histogram.value, [sign * threshold], "right"))
-        ground, height = sign * float(split.ground[0]), float((split.median + 0.3 * split.lost)[0])
-        noise = max(4 * float(split.spread[0]), 1.2 * np.sqrt(max(ground, 0)))
+        ground = sign * float(split.ground[0])
+        height = float((split.median + rules["lost_by_wide"] * split.lost)[0])
+        noise = max(4 * float(split.spread[0]), np.sqrt(max(ground, 0)))
         contrast = height / np.sqrt(max(threshold, 1e-3))
         return cls(
             ground=ground,
             height=sign * height,
             share=abs(threshold - ground) / height,
-            dimmest=min(max(_DIMMEST, noise / height), 0.7),
-            size=size,
-            rounding=(1.2 if size else 0.9) * min(1, 3.5 / contrast),
+            dimmest=min(max(rules["dimmest"], noise / height), 0.7),
+            size=rules["neighbourhood"] * size,
+            rounding=rules["rounding"] * min(1, rules["rounded_contrast"] / contrast),
             axis_weights=axis_weights,
         )
 
@@ -67,7 +67,7 @@ class Outlines:
     @property
     def reach(self) -> float:
         """How far, in pixels, a label depends on its surroundings."""
-        return 2 * self.size + 4
+        return 2.5 * self.size + 4
 
     def assign(self, scene: Scene, out: np.ndarray, team: Team) -> None:
         """Label a (channel, Z, Y, X) scene, 1 on the bright side."""
@@ -94,9 +94,7 @@ class Outlines:
         ) / self.height
         # Weighing by the squared height lets plateaus, not their slopes, set the mean.
         weight = (height > self.dimmest) * np.clip(height, 0, _BRIGHTEST) ** 2
-        sigma = [
-            0.8 * self.size * w / b for w, b in zip(self.axis_weights, self.block, strict=True)
-        ]
+        sigma = [self.size * w / b for w, b in zip(self.axis_weights, self.block, strict=True)]
         total, mass = (
             ndimage.gaussian_filter(a, sigma, truncate=3.2) + _FAR
             for a in (weight * np.minimum(height, 2 * _BRIGHTEST), weight)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from napari_aitv import fitted
 from napari_aitv.classify import mean_field
-from napari_aitv.classify.clusters import Clusters
-from napari_aitv.classify.histogram import Histogram
-from napari_aitv.classify.mean_field import MeanField
+from napari_aitv.classify.mean_field import MeanField, Prior
 from napari_aitv.classify.outlines import Outlines
+from napari_aitv.classify.quality import Judge
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
-from napari_aitv.recording.structure import THIN
+from napari_aitv.paper.clusters import Clusters
 from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
-from napari_aitv.smoothing.model import Model
+from napari_aitv.smoothing.model import Model, blur_variances
 
 Refinement = Outlines | MeanField
 
@@ -22,16 +22,20 @@ _DARKEST = 0.03  # photons; a level of zero would let one stray photon rule its 
 
 def is_thin(size: float, psf: np.ndarray | None) -> bool:
     """Whether structures that appear this wide are lines or specks once the blur is taken off."""
-    if psf is None:
-        return size < THIN
-    spread = np.cov(np.indices(psf.shape).reshape(3, -1)[1:], aweights=psf.ravel(), ddof=0).trace()
-    return bool(size**2 - 3.5 * spread < THIN**2)
+    rules = fitted.numbers("rules")
+    blurred = 0 if psf is None else rules["size_of_blur"] * blur_variances(psf)[1:].sum()
+    return bool(size**2 - blurred < rules["thin_size"] ** 2)
 
 
 def refine_thresholds(
-    scene: Scene, histogram: Histogram, rule: Thresholds, size: float, model: Model, is_dark: bool,
-    team: Team,
-) -> Refinement | None:  # fmt: skip
+    judge: Judge, rule: Thresholds, model: Model, team: Team
+) -> Refinement | None:
+    scene, histogram, size, is_dark = (
+        judge.scene,
+        judge.histogram,
+        judge.structure().size,
+        judge.is_dark,
+    )
     levels, smooth, squares = (
         histogram.class_means(means, rule.values)
         for means in (histogram.raw, histogram.value, histogram.raw_square)
@@ -50,9 +54,11 @@ def refine_thresholds(
         # Blurred counts are too ambiguous among several classes, so only the smoothed image
         # speaks. It has drawn the classes a little toward one another.
         levels = np.maximum(smooth + 0.03 * (smooth - smooth.mean()), _DARKEST)
-        return MeanField(levels[:, None], 0.1 * float(levels.mean()), mean_field.BLURRED_TISSUES)
+        return MeanField(
+            levels[:, None], 0.1 * float(levels.mean()), Prior.named("blurred_tissues")
+        )
     sizes = np.bincount(np.searchsorted(rule.values, histogram.value), histogram.count)
-    prior = mean_field.LINES if rule.n_classes == 2 else _prior_for(scene, rule)
+    prior = Prior.named("lines") if rule.n_classes == 2 else _prior_for(scene, rule)
     excess = max(float(np.average(squares - levels**2 - levels, weights=sizes)), 0)
     if rule.n_classes > 2:  # the evidence is partly the smoothed image, so the levels are too
         levels += 0.2 * (smooth - levels)
@@ -70,7 +76,7 @@ def refine_clusters(scene: Scene, rule: Clusters, model: Model) -> Refinement | 
     return MeanField(np.maximum(levels, _DARKEST), excess, _prior_for(scene, rule))
 
 
-def _prior_for(scene: Scene, rule: Thresholds | Clusters) -> mean_field.Prior:
+def _prior_for(scene: Scene, rule: Thresholds | Clusters) -> Prior:
     """The plain Potts prior suits only if no class is thin: most of each lies well inside it."""
     frames, _, *extent = scene.counts.shape
     frame, z, y, x = np.random.default_rng(0).integers(0, (frames, *extent), (4096, 4)).T[..., None]
@@ -81,7 +87,7 @@ def _prior_for(scene: Scene, rule: Thresholds | Clusters) -> mean_field.Prior:
     rule.assign(np.moveaxis(scene.levelled[frame, :, z, y, x], -1, 0)[:, None], labels)
     centres, is_inside = labels[0, has_data, 0], (np.ptp(labels[0], axis=1) == 0)[has_data]
     inside, seen = (np.bincount(centres, w, rule.n_classes) for w in (is_inside, None))
-    return mean_field.REGIONS if (inside > 0.35 * seen).all() else mean_field.TISSUES
+    return Prior.named("regions" if (inside > seen / 3).all() else "tissues")
 
 
 def _for_blurred_lines(
@@ -98,12 +104,14 @@ def _for_blurred_lines(
     levels = np.linalg.lstsq(moments[:2, :2], moments[:2, 2])[0]
     variance = (moments[2, 2] - levels @ moments[:2, 2]) / moments[:2, :2].sum()
     # The first labels draw lines too wide, so the fit still falls short of their contrast.
-    levels = np.maximum(levels + 1.2 * (levels - smooth), _DARKEST)
+    levels = np.maximum(
+        levels + fitted.numbers("rules")["blurred_shortfall"] * (levels - smooth), _DARKEST
+    )
     step = levels[1] - levels[0]
     if step <= 0:
         return None
     # Blur couples many pixels, and all move at once; with too firm data they would overshoot.
     variance = max(variance, step**2 / 9)
     return MeanField(
-        levels[:, None], max(variance - levels.mean(), 0), mean_field.BLURRED_LINES, psf
+        levels[:, None], max(variance - levels.mean(), 0), Prior.named("blurred_lines"), psf
     )

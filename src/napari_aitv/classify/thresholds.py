@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.classify.histogram import Histogram
-from napari_aitv.classify.kmeans1d import kmeans_thresholds
 from napari_aitv.classify.object_threshold import object_threshold
+from napari_aitv.classify.quality import Judge
+from napari_aitv.numerics.kmeans1d import kmeans_thresholds
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,9 @@ class Thresholds:
             out += (levelled[0] > value).view(np.uint8)
 
 
-def tissue_thresholds(histogram: Histogram, n_classes: int, is_dark: bool) -> ndarray:
+def tissue_thresholds(judge: Judge, n_classes: int) -> ndarray:
     """k-means under the Poisson deviance. No class is spent on splitting the ground's noise."""
+    histogram, is_dark = judge.histogram, judge.is_dark
     # A pedestal adds variance that does not grow with brightness: that of the tissues' own
     # texture, and a little in any case, or a ground of zero would be infinitely far from all.
     plain = kmeans_thresholds(histogram.value, histogram.count, n_classes)
@@ -43,12 +44,8 @@ def tissue_thresholds(histogram: Histogram, n_classes: int, is_dark: bool) -> nd
     )
     end = -1 if is_dark else 0
     if len(thresholds) > 1 and np.diff(raw)[end] > 2 * np.diff(smooth)[end]:
-        edge = object_threshold(histogram, is_dark)
-        if edge is not None:
-            is_ground = (histogram.value > edge) == is_dark
-            value = np.where(is_ground, np.average(value, weights=count * is_ground), value)
-            value, merged = np.unique(value, return_inverse=True)
-            thresholds = kmeans_thresholds(
-                value, np.bincount(merged, count), n_classes, poisson=True
-            )
+        is_ground = (histogram.value > object_threshold(judge)) == is_dark
+        value = np.where(is_ground, np.average(value, weights=count * is_ground), value)
+        value, merged = np.unique(value, return_inverse=True)
+        thresholds = kmeans_thresholds(value, np.bincount(merged, count), n_classes, poisson=True)
     return thresholds - pedestal

@@ -8,6 +8,10 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure, morphology, segmentation
 
+from napari_aitv.recording.stack import Stack
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
+
 _SOFTEN = 1.5  # pixels; a ragged outline must not raise peaks of its own
 _NECK = 0.5  # pixels of half-width
 
@@ -56,6 +60,22 @@ class ObjectRule:
         return pieces[(slice(1, -1),) * body.ndim].reshape(inside.shape)
 
 
+def choose_objects(stack: Stack, size: float, settings: Settings) -> tuple[ObjectRule, Settings]:
+    """`size` is that of the image's structures."""
+    # A lone class is all ground, so the objects' class is then one that does not occur.
+    highest = max(int(settings.n_classes), 2) - (stack.mask is None)
+    label = highest if settings.object_class is None else settings.object_class
+    if label > highest and settings.n_classes != 1:
+        raise ValueError(f"object_class={label}, but the labels end at {highest}.")
+    spacing = np.array(stack.spacing) / min(stack.spacing[1:])
+    min_size = settings.min_size
+    if min_size is None:  # half as wide as the structures, along each axis
+        widths = np.clip(0.5 * size / spacing, 1, stack.pixels.shape[2:])
+        min_size = round(float(widths.prod()))
+    rule = ObjectRule(label, min_size, settings.fill_holes, settings.split, tuple(spacing))
+    return rule, settings.replace(min_size=min_size)
+
+
 def _filled(region: np.ndarray) -> np.ndarray:
     """Holes are filled in each plane, since a thin stack often cuts them open along Z."""
     filled = np.empty_like(region)
@@ -78,17 +98,14 @@ def new_numbers(sizes: np.ndarray, min_pixels: float) -> np.ndarray:
 def number_objects(
     labels: np.ndarray,
     rule: ObjectRule,
-    report: Callable[[float], None] = lambda done: None,
+    job: Job,
     drop_small: bool = True,
 ) -> np.ndarray:
     """The objects of (frame, Z, Y, X) labels. No two frames share a number."""
     objects, count = np.empty(labels.shape, np.int32), 0
-
-    def report_frame(frame: int, done: float) -> None:
-        report((frame + done) / len(labels))
-
+    report = job.stage("Finding objects", len(labels))
     for frame, out in enumerate(objects):
-        out[...] = rule.find(labels[frame], partial(report_frame, frame))
+        out[...] = rule.find(labels[frame], partial(report, frame))
         found = int(out.max())
         np.add(out, count, out=out, where=out > 0)
         count += found

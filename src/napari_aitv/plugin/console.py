@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from napari_aitv.pipeline import takes_settings
+from napari_aitv.api import takes_settings
 from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.source import Source
 from napari_aitv.runtime.job import Job, Progress

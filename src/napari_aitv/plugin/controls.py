@@ -187,13 +187,13 @@ class Controls:
         source = self.input.source_if_valid()
         layout = source.layout if source else None
         is_ours = self.fields["preset"].value == "auto"
-        is_levelled = is_ours and self.levelling.value == "on"
-        is_on = {"objects": self.fields["objects"].value, "background": is_levelled}
+        may_level = is_ours and self.levelling.value != "off"
+        is_on = {"objects": self.fields["objects"].value, "background": may_level}
         has_channels = bool(layout and layout.only(CHANNELS).axes)
         return {
             **dict.fromkeys([*AS_PUBLISHED, "padding", "specks", "levelling", "folder"], is_ours),
             **{name: is_on[option.needs] for name, option in _DECLARED.items() if option.needs},
-            "background": is_levelled,
+            "background": is_ours and self.levelling.value == "on",
             "fading": is_ours and (not layout or layout.size("TZ") > 1),
             "slicewise": not layout or layout.size("Z") > 1,
             "per_slice": not layout or layout.size("PTZ") > 1,

@@ -49,6 +49,8 @@ class LivePreview:
         self.layer: Labels | None = None
         self.tasks, self._timer = Tasks(), QTimer()
         self._choices: tuple[int, preview.Choices] | None = None
+        self._earlier: tuple[int, preview.Choices] | None = None
+        self._input: tuple[Any, ...] = ()
         self._view: _View | None = None
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._update)
@@ -62,6 +64,7 @@ class LivePreview:
 
     def restart(self) -> None:
         """Begin, or begin anew because the settings changed."""
+        self._earlier = self._choices or self._earlier
         self._choices = self._view = None
         self.tasks.cancel()
         if not self._is_on:
@@ -70,13 +73,18 @@ class LivePreview:
         self._is_on = True
         self._schedule()
 
+    def forget_input(self) -> None:
+        """The pixels or the mask were edited."""
+        self._choices = self._earlier = None
+
     def pause(self) -> None:
         """Follow nothing any more, but leave the layer until something takes its place."""
         self._timer.stop()
         self.tasks.cancel()
         for event, handler in self._events if self._is_on else ():
             event.disconnect(handler)
-        self._is_on, self._choices = False, None
+        self._is_on = False
+        self.forget_input()
 
     def stop(self) -> None:
         self.pause()
@@ -112,6 +120,9 @@ class LivePreview:
         pixels, read_mask = source.pixels(view.level), mask_reader(request.mask, source)
         is_reusable = self._choices and self._choices[0] == view.level and not settings.per_slice
         known = self._choices[1] if self._choices and is_reusable else None
+        is_same, self._input = self._input == (source, request.mask), (source, request.mask)
+        last = self._choices or self._earlier
+        earlier = last[1] if is_same and last and last[0] == view.level else None
         start, stop = (dict(zip(axes, corner, strict=True)) for corner in (view.start, view.stop))
 
         def work(job: Job) -> Any:
@@ -129,7 +140,7 @@ class LivePreview:
                 slice(z, z + 1),
                 *(slice(start[a], stop[a]) for a in "YX"),
             )
-            choices = known or preview.choose(stack, settings, window, job)
+            choices = known or preview.choose(stack, settings, window, job, earlier)
             labels, window = preview.plane_labels(stack, choices, window, job)
             corner = start | {"Y": window[2].start, "X": window[3].start}
             return (

@@ -158,14 +158,11 @@ class Outcome:
         result, settings = self.result, self.result.settings
         parts = [f"{self.seconds:.2g} s" if self.seconds < 10 else f"{self.seconds:.0f} s"]
         if result.photons is not None:
-            # So little noise is no longer photon noise, and the count means nothing.
-            count = _short(result.photons) if result.photons < 1e4 else "over 10,000"
-            parts.append(f"{count} photons per pixel")
+            parts.append(f"{_short(result.photons)} photons per pixel")
         parts.append(
             ", ".join(f"{sign}\N{NO-BREAK SPACE}{_short(settings[n])}" for n, sign in SIGNS.items())
         )
-        if settings.background:
-            parts.append(f"background levelled at {settings.background:g} pixels")
+        parts += result.corrections.values()
         if result.object_table:
             parts.append(f"{len(result.object_table['label'])} objects")
         elif self.request.settings.n_classes == "auto":

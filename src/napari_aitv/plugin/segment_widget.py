@@ -106,6 +106,7 @@ class SegmentWidget(Panel):
 
     def _on_edit(self) -> None:
         self._is_input_edited = True
+        self.preview.forget_input()
         self.controls.input.refresh()
         self._on_controls()
 
@@ -172,7 +173,8 @@ class SegmentWidget(Panel):
 
     def _show_preview(self, choices: Choices, layer: Labels, note: str) -> None:
         self._reveal_labels(False)
-        self.status.value = " ".join([note, *choices.warnings])
+        corrected = [f"{words.capitalize()}." for words in choices.corrections.values()]
+        self.status.value = " ".join([note, *corrected, *choices.warnings])
         self._show_histogram(choices.values, choices.settings, layer)
 
     def _show_histogram(self, values: np.ndarray | None, settings: Settings, layer: Labels) -> None:

@@ -18,6 +18,8 @@ class Camera:
     gain: float
     offset: float
     read_noise: float
+    counts_photons: bool = True
+    """False if the noise does not grow with the level, so that the gain merely scales it."""
 
     @property
     def zero(self) -> float:
@@ -31,7 +33,7 @@ class Camera:
     def noisier(self, factor: float, read_noise_too: bool) -> "Camera":
         """With `factor` times the variance."""
         read_noise = self.read_noise * (sqrt(factor) if read_noise_too else 1)
-        return Camera(self.gain * factor, self.offset, read_noise)
+        return Camera(self.gain * factor, self.offset, read_noise, self.counts_photons)
 
 
 def estimate_camera(
@@ -77,7 +79,9 @@ def estimate_camera(
         return Camera(gain, lowest, 0.0)
     if read_noise is None:
         read_noise = _read_noise(cells, curve, gain, gain * (darkest - zero))
-    return Camera(gain, zero + read_noise**2 / gain, read_noise)
+    # A line that meets zero far below all the values has a slope that the bounds gave it.
+    is_level = given_gain is None and darkest - zero > 10 * (cells.second.max() - darkest)
+    return Camera(gain, zero + read_noise**2 / gain, read_noise, not is_level)
 
 
 def _rests_on_floor(cells: Cells) -> bool:
@@ -138,6 +142,5 @@ def _noiseless(
     values = planes[np.isfinite(planes)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     low = min(low, 0.0) if prefer_zero else low
-    return Camera(
-        gain or (high - low or 1) * _FINEST, low if offset is None else offset, read_noise or 0.0
-    )
+    offset = low if offset is None else offset
+    return Camera(gain or (high - low or 1) * _FINEST, offset, read_noise or 0.0, bool(gain))

@@ -3,28 +3,59 @@
 Runs in memory and in chunks take the same sample, and so choose alike.
 """
 
-from contextlib import closing
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from math import prod
-from typing import Any
 
 import numpy as np
 
+from napari_aitv.recording.photons import Photons
 from napari_aitv.recording.stack import Stack
+from napari_aitv.recording.structure import Structure
 from napari_aitv.runtime.job import Job
-from napari_aitv.runtime.lazy import Window, compute_each, is_lazy, windows
+from napari_aitv.runtime.lazy import map_windows, windows
 from napari_aitv.settings.options import Settings
 
 SAMPLE_SIZE = 2**23  # pixels; a stack up to this size is its own sample
 _SURVEY_SIZE = 2**24
 
 
-def take_sample(stack: Stack, settings: Settings, psf: np.ndarray | None, job: Job) -> Stack:
+@dataclass(frozen=True)
+class Sample:
+    stack: Stack
+    photons: Photons
+
+    @cached_property
+    def structures(self) -> tuple[Structure, ...]:
+        """Of each channel."""
+        return tuple(map(Structure.of, self.photons.counts.swapaxes(0, 1)))
+
+    def some_bins(self) -> np.ndarray:
+        """(channel, bin), where all channels hold data."""
+        step = self.structures[0].bins.size // 8192 | 1
+        bins = np.stack([each.bins.ravel()[::step] for each in self.structures])
+        return bins[:, (bins >= 0).all(axis=0)].astype(float)
+
+    @cached_property
+    def only_stain(self) -> int | None:
+        """The one channel; or the strongest, if the colours are all shades of one stain."""
+        if not self.stack.is_rgb:
+            return 0 if self.stack.n_channels == 1 else None
+        bins = self.some_bins()
+        if bins.shape[1] < 256:
+            return None
+        spreads, directions = np.linalg.eigh(np.cov(bins))
+        tint = directions[:, -1] * np.sign(directions[:, -1].sum())
+        is_one = spreads[-1] > 0.97 * spreads.sum() > 0 and tint.min() > -0.05
+        return int(tint.argmax()) if is_one else None
+
+
+def take_sample(stack: Stack, settings: Settings, least: tuple[int, ...], job: Job) -> Stack:
     """The stack itself if it is small; else blocks of it, each as a frame, in memory."""
     frames, _, *extent = stack.pixels.shape
     if frames * prod(extent) <= SAMPLE_SIZE:
         return stack.loaded()
-    block = _block_shape(stack, settings, psf)
+    block = _block_shape(stack, settings, least)
     corners, brightness = _survey(stack, block, job)
     if not len(corners):
         raise ValueError("The image holds no finite value inside the mask; there is no data.")
@@ -41,10 +72,10 @@ def take_sample(stack: Stack, settings: Settings, psf: np.ndarray | None, job: J
     )
 
 
-def _block_shape(stack: Stack, settings: Settings, psf: np.ndarray | None) -> tuple[int, ...]:
+def _block_shape(stack: Stack, settings: Settings, least: tuple[int, ...]) -> tuple[int, ...]:
     side = 256 if stack.is_volume else 512
     side = max(side, int(3 * (settings.background or 0)))
-    wanted = np.maximum([8 if stack.is_volume else 1, side, side], 1 if psf is None else psf.shape)
+    wanted = np.maximum([8 if stack.is_volume else 1, side, side], least)
     return (1, *np.minimum(wanted, stack.pixels.shape[2:]).tolist())
 
 
@@ -55,27 +86,15 @@ def _survey(stack: Stack, block: tuple[int, ...], job: Job) -> tuple[np.ndarray,
     deep = max(_SURVEY_SIZE // prod(block) // prod(across), 1)
     places = windows(shape, np.multiply(block, (1, deep, *across)).tolist())
 
-    def arguments(place: Window) -> tuple[Any, ...]:
-        part = stack.cut(place)
-        return part.pixels, part.mask
-
-    work, report = partial(_rate_blocks, block), job.stage("Surveying")
-    if is_lazy(stack.pixels):
-        ratings = compute_each(work, arguments, places, job.size)
-    else:
-        ratings = (rated for rated in job.map(lambda place: work(*arguments(place)), places))
-    rows = []
-    with closing(ratings):
-        for done, (place, rated) in enumerate(zip(places, ratings, strict=True), 1):
-            rows.append(rated + np.array([*(cut.start for cut in place), 0]))
-            report(0, done / len(places))
-    table = np.concatenate(rows)
+    table = np.concatenate(
+        map_windows(partial(_rate_blocks, block), stack.cut, places, job, "Surveying")
+    )
     return table[:, :4].astype(int), table[:, 4]
 
 
-def _rate_blocks(block: tuple[int, ...], pixels: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+def _rate_blocks(block: tuple[int, ...], part: Stack) -> np.ndarray:
     """A row per block with data: its corner, and the mean of its brightest 8 x 8 patch."""
-    rows = []
+    rows, pixels, mask = [], part.pixels, part.mask
     for place in windows((1, *pixels.shape[2:]), block):
         values = pixels[0][(slice(None), *place[1:])]
         inside = None if mask is None else mask[place][0]
@@ -84,7 +103,9 @@ def _rate_blocks(block: tuple[int, ...], pixels: np.ndarray, mask: np.ndarray | 
             if not usable.any():
                 continue
             values = np.where(usable, values, values[usable].min())
-        rows.append([*(cut.start for cut in place), _brightest_patch(values)])
+        rows.append(
+            [*np.add(part.origin(0), [cut.start for cut in place]), _brightest_patch(values)]
+        )
     return np.array(rows, float).reshape(-1, 5)
 
 

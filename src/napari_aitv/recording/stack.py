@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import prod
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,23 @@ class Stack:
     is_rgb: bool
     is_volume: bool
     """Whether Z is smoothed along with Y and X."""
+    origins: tuple[tuple[int, ...], ...] | None = None
+    """For a part: where in the whole each frame starts, as (frame, Z, Y, X)."""
+
+    def origin(self, frame: int) -> tuple[int, ...]:
+        return (frame, 0, 0, 0) if self.origins is None else self.origins[frame]
+
+    @property
+    def aspect(self) -> tuple[float, float]:
+        """A pixel's size along Y and X, the smaller being 1."""
+        _, tall, wide = self.spacing
+        return tall / min(tall, wide), wide / min(tall, wide)
+
+    def masked(self) -> np.ndarray:
+        """The pixels, with NaN outside the mask."""
+        return (
+            self.pixels if self.mask is None else np.where(self.mask[:, None], self.pixels, np.nan)
+        )
 
     @property
     def n_channels(self) -> int:
@@ -54,7 +72,11 @@ class Stack:
     def cut(self, window: tuple[slice, ...]) -> "Stack":
         """The part in a (frame, Z, Y, X) window. Its `layout` still describes the whole."""
         pixels = self.pixels[(window[0], slice(None), *window[1:])]
-        return replace(self, pixels=pixels, mask=None if self.mask is None else self.mask[window])
+        mask = None if self.mask is None else self.mask[window]
+        shift = (0, *(cut.start or 0 for cut in window[1:]))
+        frames = range(len(self.pixels))[window[0]]
+        origins = tuple(tuple(map(add, self.origin(frame), shift)) for frame in frames)
+        return replace(self, pixels=pixels, mask=mask, origins=origins)
 
     def loaded(self) -> "Stack":
         if isinstance(self.pixels, np.ndarray) and isinstance(self.mask, np.ndarray | None):
@@ -66,13 +88,9 @@ class Stack:
         """The parts in windows of one shape, each as a frame, in memory."""
         pieces = [self.cut(window).loaded() for window in windows]
         mask = None if self.mask is None else np.concatenate([piece.mask for piece in pieces])
-        return replace(self, pixels=np.concatenate([piece.pixels for piece in pieces]), mask=mask)
-
-
-def parts(shape: tuple[int, ...], is_volume: bool) -> list[tuple[Any, ...]]:
-    """Indices into (..., Z, Y, X) of what is treated on its own. Each leaves three axes."""
-    depths = [slice(None)] if is_volume else [slice(z, z + 1) for z in range(shape[-3])]
-    return [(*index, depth) for index in np.ndindex(shape[:-3]) for depth in depths]
+        pixels = np.concatenate([piece.pixels for piece in pieces])
+        origins = tuple(origin for piece in pieces for origin in piece.origins or ())
+        return replace(self, pixels=pixels, mask=mask, origins=origins)
 
 
 def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:

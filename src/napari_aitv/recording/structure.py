@@ -1,86 +1,142 @@
-"""How large and how distinct an image's structures are, measured before any smoothing."""
+"""How large and how distinct an image's structures are, read from one Haar pyramid."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy import ndarray
 
-from napari_aitv.recording.photons import plausible_ceiling
 from napari_aitv.runtime.compiled import kernel
 
+BIN = 4
+"""The side, in pixels, of the bins in which the lighting is measured."""
+
 _WIDTHS = np.array([2, 4, 8, 16])
-_MOST_PIXELS = 2**21
-THIN = 6.2
-"""Structures of less size than this are lines or specks, too narrow to show a plateau."""
+_LOWER_QUARTILE = 0.404  # of a chi-squared variable with 3 degrees of freedom, over its mean
+_FAINTEST = 0.2  # of one pixel's noise: a ripple under this is no object, however wide
 
 
 @dataclass(frozen=True)
 class Structure:
-    size: float
-    """The width, from 2 to 16 pixels, about which the signal's variance is centred."""
-    contrast: float
-    """The step from ground to object, in deviations of one pixel's noise."""
-    is_noise: bool
-    """Whether noise alone explains the image."""
+    """The planes of one channel's counts, halved again and again. Negative means no data."""
 
+    means: tuple[ndarray, ...]
+    """Of blocks 2, 4, 8, 16 and 32 pixels wide."""
+    details: tuple[tuple[float, float, float], ...]
+    """For each of `_WIDTHS`: the variance between such blocks, their level and their number."""
 
-def pyramid(
-    counts: np.ndarray, levels: int, most: int = _MOST_PIXELS
-) -> tuple[list[np.ndarray], list[tuple[float, ...]]]:
-    """Some planes of `counts`, shape (..., Y, X), halved again and again; and what `halve` said."""
-    counts = counts.reshape(-1, *counts.shape[-2:])
-    step = -(-counts.size // most)
-    means, statistics = [np.ascontiguousarray(counts[min(step, len(counts)) // 2 :: step])], []
-    for _ in range(levels):
-        finer = means[-1]
-        means.append(np.empty((len(finer), finer.shape[1] // 2, finer.shape[2] // 2), np.float32))
-        ceiling = plausible_ceiling(finer, 100)  # or a piece of debris would outweigh all else
-        statistics.append(halve(finer, means[-1], np.float32(ceiling)))
-    return means, statistics
+    @classmethod
+    def of(cls, counts: ndarray) -> "Structure":
+        means, details = _halvings(counts.reshape(-1, *counts.shape[-2:]), 5)
+        return cls(means, details[1:])
 
+    @classmethod
+    def of_bins(cls, bins: ndarray) -> "Structure":
+        """Of what is at least a bin wide."""
+        return cls((bins,), ((0.0, 0.0, 0.0),)).with_bins(bins)
 
-def measure_structure(counts: np.ndarray, most: int = _MOST_PIXELS) -> Structure:
-    """Read a Haar pyramid of `counts`, shape (..., Y, X), less what Poisson noise adds."""
-    means, statistics = pyramid(counts, 1 + len(_WIDTHS), most)
-    if np.count_nonzero(means[2] >= 0) < 16:  # too small, or too full of gaps, to tell
-        return Structure(float(_WIDTHS[0]), 4.0, False)
-    variance, is_noise = [], True
-    for width, (spread, level, cells) in zip(_WIDTHS, statistics[1:], strict=True):
-        noise = 0.75 * level / width**2
-        variance.append(max(spread - noise, 0))
+    def with_bins(self, bins: ndarray) -> "Structure":
+        """After a smooth correction, which the finest details do not feel."""
+        means, details = _halvings(bins, 3)
+        return Structure((self.means[0], bins, *means), (self.details[0], *details))
+
+    @property
+    def bins(self) -> ndarray:
+        return self.means[1]
+
+    @cached_property
+    def is_measurable(self) -> bool:
+        """Else the image is too small, or too full of gaps."""
+        return np.count_nonzero(self.bins >= 0) >= 16
+
+    @cached_property
+    def size(self) -> float:
+        """The width, from 2 to 16 pixels, about which the signal's variance is centred."""
+        if not self.is_measurable:
+            return float(_WIDTHS[0])
+        spread, level, _ = np.array(self.details).T
+        shares = np.maximum(spread - 0.75 * level / _WIDTHS**2, 0) + 1e-30
+        return float(2 ** (shares @ np.log2(_WIDTHS) / shares.sum()))
+
+    @cached_property
+    def contrast(self) -> float:
+        """The step from ground to object, in deviations of one pixel's noise."""
+        if not self.is_measurable:
+            return 4.0
+        means = self.means[2] if self.size > 7 and self.means[2].size >= 64 else self.bins
+        values = means.ravel()[:: means.size // 2**17 | 1]
+        values = np.sort(2 * np.sqrt(values[values >= 0]))
+        steps = [0.0]
+        for rising in (values, -values[::-1]) if len(values) else ():
+            ground, top = rising[len(rising) // 4], rising[-1 - len(rising) // 1000]
+            first = np.searchsorted(rising, ground + 0.4 * (top - ground))
+            steps.append(float(rising[(first + len(rising)) // 2] - ground))
+        return max(steps)
+
+    @cached_property
+    def is_noise(self) -> bool:
+        """Whether noise alone explains the image."""
+        spread, level, cells = np.array(self.details).T
         # The fixed margin allows for an error in the gain.
-        is_noise &= spread <= noise * (1.25 + 5 * np.sqrt(2 / (3 * cells + 1)))
+        chance = 0.75 / _WIDTHS**2 * (1.25 + 5 * np.sqrt(2 / (3 * cells + 1)))
+        if not self.is_measurable or (spread > level * (chance + (_FAINTEST / 4) ** 2)).any():
+            return False
+        return not any(map(_has_outlier, self.means[1:], _WIDTHS[1:] ** 2))
 
-    shares = np.array(variance) + 1e-30
-    size = float(2 ** (shares @ np.log2(_WIDTHS) / shares.sum()))
-    is_noise = is_noise and not any(_has_outlier(means[n], 4**n) for n in (1, 2, 3, 4))
-    if is_noise and means[0].size < counts.size:  # the planes passed over may hold the object
-        return measure_structure(counts, counts.size)
-    coarse = means[3] if size > 7 and means[3].size >= 64 else means[2]
-    return Structure(size, _contrast(coarse), bool(is_noise))
+    def noise_excess(self) -> float:
+        """How many times noisier wide blocks are than their pixels suggest.
+
+        The camera model reads noise between neighbours, where noise that they share hides, as after
+        resampling. In wide blocks it shows in full, and then grows no further with the width,
+        whereas structure keeps growing. The quietest quarter of the cells speaks for the noise.
+        """
+        if self.means[2].size < 400:
+            return 1.0
+        near = _excess_at(self.bins, 16)
+        far = _excess_at(self.means[2], 64) if near > 3 else np.inf
+        return float(np.sqrt(near * far)) if far < 2.2 * near else 1.0
 
 
-def _has_outlier(means: np.ndarray, pixels: int) -> bool:
+def _halvings(finer: ndarray, count: int) -> tuple[tuple, tuple]:
+    means, details = [np.ascontiguousarray(finer, np.float32)], []
+    for _ in range(count):
+        planes, height, width = means[-1].shape
+        means.append(np.empty((planes, height // 2, width // 2), np.float32))
+        details.append(halve(means[-2], means[-1]))
+    return tuple(means[1:]), tuple(details)
+
+
+def binned(counts: ndarray, side: int) -> ndarray:
+    """Means of (plane, Y, X) counts in whole squares, whose `side` is a power of two."""
+    return _halvings(counts, side.bit_length() - 1)[0][-1]
+
+
+def _has_outlier(means: ndarray, pixels: int) -> bool:
     """Whether some block's count is beyond chance, by the Poisson likelihood ratio."""
-    sums = means[means >= 0] * pixels
-    if not sums.size or (expected := float(sums.mean())) <= 0:
+    values = means[means >= 0]
+    if not values.size or (usual := float(values.mean())) <= 0:
         return False
-    extremes = np.array([sums.min(), sums.max()], float) + 1e-9
-    evidence = extremes * np.log(extremes / expected) - extremes + expected
-    return bool(evidence.max() > 1.2 * (np.log(sums.size) + 7))
+    extremes = np.array([values.min(), values.max()], float) + 1e-9
+    evidence = extremes * np.log(extremes / usual) - extremes + usual
+    chance = np.sqrt(1.2 * (np.log(values.size) + 7) / pixels)
+    return bool(np.sqrt(evidence.max()) > chance + _FAINTEST / np.sqrt(2))
 
 
-def _contrast(means: np.ndarray) -> float:
-    values = np.sort(2 * np.sqrt(means[means >= 0]))
-    steps = [0.0]
-    for rising in (values, -values[::-1]) if len(values) else ():
-        ground, top = rising[len(rising) // 4], rising[-1 - len(rising) // 1000]
-        first = np.searchsorted(rising, ground + 0.4 * (top - ground))
-        steps.append(float(rising[(first + len(rising)) // 2] - ground))
-    return max(steps)
+def _excess_at(means: ndarray, pixels: int) -> float:
+    means = means[:: means.size // 2**17 + 1]
+    height, width = (length // 2 * 2 for length in means.shape[1:])
+    a, b, c, d = (means[:, y:height:2, x:width:2] for y in (0, 1) for x in (0, 1))
+    level = (a + b + c + d) / 4
+    variance = ((a - level) ** 2 + (b - level) ** 2 + (c - level) ** 2 + (d - level) ** 2) / 3
+    usable = (np.minimum(np.minimum(a, b), np.minimum(c, d)) >= 0) & (variance > 0)
+    if np.count_nonzero(usable) < max(usable.size / 4, 1):
+        return 1.0
+    ratios = variance[usable] * pixels / level[usable]
+    return float(np.partition(ratios, len(ratios) // 4)[len(ratios) // 4]) / _LOWER_QUARTILE
 
 
 @kernel
-def halve(finer: np.ndarray, means: np.ndarray, ceiling: float) -> tuple[float, float, float]:
+def halve(finer: ndarray, means: ndarray) -> tuple[float, float, float]:
     """Average 2 x 2 cells; return their mean variance, their mean level and their number."""
     spread, level, cells = 0.0, 0.0, 0.0
     quarter, zero = np.float32(0.25), np.float32(0)
@@ -89,8 +145,7 @@ def halve(finer: np.ndarray, means: np.ndarray, ceiling: float) -> tuple[float, 
             top, bottom, row = finer[n, 2 * y], finer[n, 2 * y + 1], means[n, y]
             row_spread, row_level, row_cells = zero, zero, zero
             for x in range(len(row)):
-                a, b = min(top[2 * x], ceiling), min(top[2 * x + 1], ceiling)
-                c, d = min(bottom[2 * x], ceiling), min(bottom[2 * x + 1], ceiling)
+                a, b, c, d = top[2 * x], top[2 * x + 1], bottom[2 * x], bottom[2 * x + 1]
                 mean, is_whole = quarter * (a + b + c + d), min(a, b, c, d) >= 0
                 squares = (a - mean) ** 2 + (b - mean) ** 2 + (c - mean) ** 2 + (d - mean) ** 2
                 row[x] = mean if is_whole else np.float32(-1)

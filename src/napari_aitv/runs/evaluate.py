@@ -10,7 +10,7 @@ from napari_aitv.pipeline import run
 from napari_aitv.recording.stack import load, open_stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.scores import dice
-from napari_aitv.settings.options import MAX_CLASSES, Settings
+from napari_aitv.settings.options import LIGHTING, MAX_CLASSES, Settings
 from napari_aitv.smoothing.given_blur import blur_kernel
 
 FOREGROUND = "All foreground"
@@ -61,7 +61,16 @@ def sweep(
     """The scores at each value of one weight, with the others held where they were chosen."""
     if weight != "smoothing":
         chosen = run(image, None, settings, job).settings
-        held = ("lam", "mu", "alpha", "stabilize", "threshold_method", "refine", "background")
+        held = (
+            "lam",
+            "mu",
+            "alpha",
+            "stabilize",
+            "threshold_method",
+            "refine",
+            "stripes",
+            *LIGHTING,
+        )
         settings = settings.replace(**{name: chosen[name] for name in held})
     elif settings.lam is not None:
         raise ValueError("Smoothing has no effect while lam is set; sweep lam instead.")

@@ -5,10 +5,12 @@ from math import ceil, isqrt, prod
 
 import numpy as np
 
-from napari_aitv.classify.scene import Scene
 from napari_aitv.objects.numbering import number_objects
+from napari_aitv.paper.model import Signal
 from napari_aitv.pipeline import run_on
-from napari_aitv.recipe import Recipe, make_recipe, run_smoothing
+from napari_aitv.recipe import Recipe, describe_recording, make_recipe, smooth_sample
+from napari_aitv.recording.axes import Layout
+from napari_aitv.recording.describe import Recording, seen_in
 from napari_aitv.recording.stack import Stack, without_grey_copies
 from napari_aitv.result import Result
 from napari_aitv.runtime.job import Job
@@ -17,6 +19,7 @@ from napari_aitv.settings.options import Settings
 from napari_aitv.smoothing.given_blur import blur_kernel
 
 _BUDGET = 2**21  # values that are smoothed in about a tenth of a second
+_MOST_DESCRIBED = 2**29  # values that are read in a few seconds
 _REFERENCE_PLANES = 4
 
 
@@ -27,24 +30,54 @@ class Choices:
     settings: Settings
     values: np.ndarray | None
     """Some values of the image that the thresholds cut; None for several channels."""
+    corrections: dict[str, str]
     warnings: tuple[str, ...]
-    maker: Result | Recipe
-    """For a small stack the full result, and else a recipe from a few planes."""
+    maker: Result | Recipe | None
+    """The full result of a small stack, or a recipe; or None to run each view on its own."""
+    described: tuple[Settings, Recording] | None = None
+    """Of the whole stack, with the request that it was made for."""
 
     @property
     def is_exact(self) -> bool:
         return isinstance(self.maker, Result)
 
 
-def choose(stack: Stack, settings: Settings, view: Window, job: Job) -> Choices:
-    """`view` is a (frame, Z, Y, X) window one plane deep."""
-    is_plane = prod(stack.pixels.shape[:3]) == stack.n_channels
-    if prod(stack.pixels.shape) <= _BUDGET and (is_plane or settings.preset != "paper"):
-        result = run_on(stack, settings, job)
-        return Choices(result.settings, some_values(result), result.warnings, result)
-    smoothing = run_smoothing(without_grey_copies(_reference(stack, settings, view)), settings, job)
-    recipe, scene = make_recipe(smoothing, settings, job)
-    return Choices(recipe.settings, _values_of(scene, recipe), tuple(job.warnings), recipe)
+def choose(
+    stack: Stack, settings: Settings, view: Window, job: Job, earlier: Choices | None = None
+) -> Choices:
+    """`view` is a (frame, Z, Y, X) window one plane deep. `earlier` was made for this stack."""
+    size, is_plane = prod(stack.pixels.shape), prod(stack.pixels.shape[:3]) == stack.n_channels
+    is_small = size <= _BUDGET and (is_plane or settings.preset != "paper")
+    if is_small or settings.preset == "paper" or size > _MOST_DESCRIBED:
+        result = run_on(
+            stack if is_small else _alone(_reference(stack, settings, view)), settings, job
+        )
+        said = result.corrections, result.warnings
+        return Choices(result.settings, some_values(result), *said, result if is_small else None)
+
+    recording = _described(stack, settings, earlier, job)
+    reference = _reference(recording.stack, settings, view)
+    smoothing = smooth_sample(seen_in(recording, reference, job), job)
+    recipe, scene, used = make_recipe(smoothing, settings, job)
+    values = _values_of(smoothing.sample, scene.levelled)
+    said = used.corrections, tuple(job.warnings)
+    return Choices(recipe.settings, values, *said, recipe, (settings, recording))
+
+
+def _alone(part: Stack) -> Stack:
+    """As a stack in its own right, whose frames are unrelated."""
+    axes, shape = "PCZYX", part.pixels.shape
+    return replace(part, origins=None, layout=Layout(axes, shape))
+
+
+def _described(stack: Stack, settings: Settings, earlier: Choices | None, job: Job) -> Recording:
+    """The whole stack is read once, and not again for each move of the smoothing."""
+    if earlier is not None and earlier.described is not None:
+        asked, recording = earlier.described
+        if asked.replace(smoothing=settings.smoothing) == settings:
+            chosen = recording.settings.replace(smoothing=settings.smoothing)
+            return replace(recording, lighting=replace(recording.lighting, settings=chosen))
+    return describe_recording(without_grey_copies(stack), settings, job)
 
 
 def plane_labels(
@@ -62,24 +95,26 @@ def plane_labels(
         *_cropped(view[2:], _BUDGET // stack.n_channels // (depths.stop - depths.start)),
     )
     part = stack.cut((view[0], depths, *view[2:])).loaded()
+    z = view[1].start - depths.start
+    if maker is None:
+        result = run_on(_alone(part), choices.settings, job)
+        stages = result._stages
+        return (stages.classes.labels if stages.objects is None else stages.objects)[0, z], view
     labels = maker.label(replace(part, pixels=part.pixels[:, : len(maker.smoother.models)]), job)
-    if maker.objects:
-        labels = number_objects(labels, maker.objects)
-    return labels[0, view[1].start - depths.start], view
+    return (number_objects(labels, maker.objects, job) if maker.objects else labels)[0, z], view
 
 
 def some_values(result: Result) -> np.ndarray | None:
     """For a histogram of the image that the result's thresholds cut."""
-    return _values_of(result._scene, result._recipe)
+    return _values_of(result._stages.signal, result._stages.levelled)
 
 
-def _values_of(scene: Scene, recipe: Recipe) -> np.ndarray | None:
-    if scene.counts.shape[1] > 1:
+def _values_of(signal: Signal, levelled: np.ndarray) -> np.ndarray | None:
+    if signal.counts.shape[1] > 1:
         return None
-    step = scene.counts.size // 2**17 | 1
-    counts, levelled = (values.reshape(-1)[::step] for values in (scene.counts, scene.levelled))
-    zero, gain = recipe.smoother.zero_and_gain()[:, 0]
-    return zero + gain * levelled[counts >= 0]
+    step = levelled.size // 2**17 | 1
+    zero, gain = signal.zero_and_gain[:, 0]
+    return zero + gain * levelled.reshape(-1)[::step][signal.counts.reshape(-1)[::step] >= 0]
 
 
 def _slab(stack: Stack, settings: Settings, z: int) -> slice:

@@ -3,11 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
 
+from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.team import usable_cores
 
 Window = tuple[slice, ...]
@@ -53,6 +55,28 @@ def compute_each(
         finally:
             for future in under_way:
                 future.cancel()
+
+
+def map_windows(
+    work: Callable[[Any], Out], cut: Callable[[Window], Any], places: Sequence[Window], job: Job,
+    stage: str,
+) -> list[Out]:  # fmt: skip
+    """`work(cut(window))` for each window, where `cut` gives a dataclass with `pixels`."""
+    report = job.stage(stage, len(places))
+
+    def do(number: int) -> Out:
+        found = work(cut(places[number]))
+        report(number, 1.0)
+        return found
+
+    if not is_lazy(cut(places[0]).pixels):
+        return job.map(do, range(len(places)))
+    results: list[Out] = []
+    with closing(compute_each(work, lambda place: (cut(place),), places, job.size)) as each:
+        for found in each:
+            report(len(results), 1.0)
+            results.append(found)
+    return results
 
 
 def _active_client() -> Any | None:

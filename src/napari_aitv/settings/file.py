@@ -7,7 +7,10 @@ from typing import Any
 from napari_aitv.runtime.atomic import atomic_path
 
 VERSION = 2
-"""Version 1 lacks the later options, which take their defaults."""
+AS_IN_VERSION_1 = {
+    "background_method": "opening", "shading": False, "fading": False, "stripes": False,
+}  # fmt: skip
+"""Later options, set so that a file of version 1 gives the labels that it gave."""
 RECORD_FORMAT = "napari-aitv record"
 
 
@@ -46,7 +49,7 @@ def read(path: Path) -> dict[str, Any]:
             f"it has format version {version}, and this napari-aitv reads up to version "
             f"{VERSION}; upgrade napari-aitv."
         )
-    return stored
+    return stored if version > 1 else AS_IN_VERSION_1 | stored
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

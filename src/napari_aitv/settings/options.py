@@ -328,6 +328,18 @@ def per_channel(settings: Settings, name: str, n_channels: int) -> np.ndarray:
     return np.broadcast_to(values, n_channels)
 
 
+def given_or(settings: Settings, name: str, chosen: np.ndarray) -> np.ndarray:
+    return chosen if settings[name] is None else per_channel(settings, name, len(chosen))
+
+
+def require_one_channel(settings: Settings, n_channels: int) -> None:
+    if settings.thresholds is not None and n_channels > 1:
+        raise ValueError(
+            f"thresholds apply to one channel, but {n_channels} are in use; "
+            "pick one with channel=, or pass thresholds=None."
+        )
+
+
 def once_or_each(values: Any) -> PerChannel:
     """The inverse of `per_channel`."""
     values = tuple(map(float, values))

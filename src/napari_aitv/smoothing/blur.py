@@ -6,9 +6,9 @@ from functools import partial, reduce
 import numpy as np
 from scipy import fft
 
+from napari_aitv.paper.operators import transfer_function
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
-from napari_aitv.smoothing.operators import transfer_function
 
 _MOST_TAPS = 120  # beyond this, a pair of FFTs is faster
 _RUN = 2048  # values that stay in the first-level cache while every tap is added to them

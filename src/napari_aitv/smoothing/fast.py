@@ -6,12 +6,12 @@ from math import sqrt
 import numpy as np
 from scipy import ndimage
 
+from napari_aitv.paper.model import History
 from napari_aitv.runtime.team import Team, spans
 from napari_aitv.smoothing import kernels
 from napari_aitv.smoothing.blur import Blur
 from napari_aitv.smoothing.deblur import SharpCounts
-from napari_aitv.smoothing.model import History, Model
-from napari_aitv.smoothing.operators import reflecting_gradient
+from napari_aitv.smoothing.model import Model, reflecting_gradient
 
 MAX_ITERATIONS = 1000
 FIRST_TOLERANCE = 0.09

@@ -28,11 +28,10 @@ class ChunkWork:
         self, core: Window, pixels: np.ndarray, mask: np.ndarray | None
     ) -> tuple[np.ndarray, Notes]:
         """The core's classes, or its objects numbered from 1, given its padded window."""
-        recipe, stack, job = (
-            self.recipe,
-            replace(self.template, pixels=pixels, mask=mask),
-            Job(workers=1),
-        )
+        recipe, job = self.recipe, Job(workers=1)
+        first, *corner = (cut.start for cut in self.tiling.padded(core))
+        origins = tuple((first + frame, *corner) for frame in range(len(pixels)))
+        stack = replace(self.template, pixels=pixels, mask=mask, origins=origins)
         labels = recipe.label(stack, job)
         within, origin = self.tiling.within(core), tuple(cut.start for cut in core)
         raw = stack.cut(within).pixels
@@ -43,6 +42,6 @@ class ChunkWork:
         }
         if recipe.objects is None:
             return labels[within].copy(), notes
-        objects = number_objects(labels, recipe.objects, drop_small=False)
+        objects = number_objects(labels, recipe.objects, job, drop_small=False)
         notes["objects"] = Sums.of(objects[within], int(objects.max()) + 1, raw, origin).rows
         return objects[within].astype(np.uint32), notes | faces_of(objects, within)

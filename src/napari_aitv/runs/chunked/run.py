@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.api import takes_settings
 from napari_aitv.io import ngff
 from napari_aitv.io.image import ImageFile, calibrated
 from napari_aitv.objects.tables import Sums, Table
-from napari_aitv.pipeline import takes_settings
-from napari_aitv.recipe import make_recipe, run_smoothing
+from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.axes import SPATIAL
+from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.stack import Stack, open_stack, without_grey_copies
 from napari_aitv.runs.chunked.chunk import ChunkWork
 from napari_aitv.runs.chunked.draft import Draft
@@ -95,7 +96,7 @@ def run_in_chunks(
             f"{option} needs the whole image in memory; leave it out to run in chunks."
         )
     stack = without_grey_copies(open_stack(image, mask, settings))
-    work = _plan(stack, settings, job, chunk)
+    work, recording = _plan(stack, settings, job, chunk)
     draft = Draft(path, stack, work)
     _label_chunks(stack, work, draft, job)
     objects = _number_objects(work, draft, job)
@@ -114,22 +115,24 @@ def run_in_chunks(
         settings=work.recipe.settings,
         class_table=Sums(classes).table(stack, int(stack.mask is not None)),
         object_table=objects.table(stack, 1, per_frame=True) if objects else None,
-        photons=work.recipe.smoother.photons,
-        corrections={"background": "background levelled"} if work.recipe.background else {},
+        photons=recording.photons,
+        corrections=recording.corrections,
         warnings=tuple(job.warnings),
     )
 
 
-def _plan(stack: Stack, settings: Settings, job: Job, chunk: int | None) -> ChunkWork:
+def _plan(
+    stack: Stack, settings: Settings, job: Job, chunk: int | None
+) -> tuple[ChunkWork, Recording]:
     chunk = None if chunk is None else whole(8)("chunk", chunk)
-    smoothing = run_smoothing(stack, settings, job, whole=False)
-    recipe, scene = make_recipe(smoothing, settings, job)
+    smoothing = smooth_sample(describe_recording(stack, settings, job), job)
+    recipe, _, recording = make_recipe(smoothing, settings, job)
     iterations = median_high(history.iteration[-1] for history in smoothing.sample.history)
-    tiling = plan_tiling(stack, recipe, iterations, scene.structure.size, chunk)
+    tiling = plan_tiling(stack, recipe, iterations, recording.lighting.structure.size, chunk)
     if tiling.core[-stack.ndim :] != tiling.shape[-stack.ndim :]:
         # Chunks that each stopped by their own residual would differ at their seams.
         recipe = replace(recipe, smoother=replace(recipe.smoother, iterations=iterations))
-    return ChunkWork(recipe, replace(stack, pixels=None, mask=None), tiling)
+    return ChunkWork(recipe, replace(stack, pixels=None, mask=None), tiling), recording
 
 
 def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None:

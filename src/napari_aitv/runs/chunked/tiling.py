@@ -6,6 +6,7 @@ from math import ceil, prod
 import numpy as np
 
 from napari_aitv.recipe import Recipe
+from napari_aitv.recording.opening import Opening
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.lazy import Window, windows
 
@@ -41,11 +42,8 @@ def plan_tiling(
     stack: Stack, recipe: Recipe, iterations: int, size: float, chunk: int | None
 ) -> Tiling:
     """`size` is that of the structures, and `chunk` the core's side if the user sets it."""
-    model, refinement, background = (
-        recipe.smoother.models[0],
-        recipe.classifier.refinement,
-        recipe.background,
-    )
+    model, refinement = recipe.smoother.models[0], recipe.classifier.refinement
+    ground = recipe.lights[0].ground
     weights = np.array(model.axis_weights)
     # An iteration carries influence one pixel on, but little of it gets half as far.
     reach = (
@@ -56,9 +54,10 @@ def plan_tiling(
         reach = np.maximum(reach, 3 * size / np.array(recipe.objects.spacing) + 2)
     # Coarse grids start at the chunk's corner, so that corner must lie on the whole's grid.
     grid = np.array([4 if stack.is_volume else 1, 4, 4])
-    if background:
-        reach[1:] += 1.3 * np.array(background.widths)
-        grid = np.maximum(grid, background.block)
+    reach[1:] += recipe.sensor.reach
+    if isinstance(ground, Opening):
+        reach[1:] += 1.3 * np.array(ground.widths)
+        grid = np.maximum(grid, ground.block)
     halo = np.ceil(reach / grid).astype(int) * grid
 
     extent = np.array(stack.pixels.shape[2:])

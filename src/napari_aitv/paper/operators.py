@@ -13,13 +13,6 @@ def gradient_adjoint(field: np.ndarray) -> np.ndarray:
     return np.sum([part - np.roll(part, -1, axis) for axis, part in enumerate(field)], axis=0)
 
 
-def reflecting_gradient(u: np.ndarray, weights: tuple[float, ...]) -> np.ndarray:
-    """Weighted backward differences that are zero across the border."""
-    return np.stack(
-        [w * np.diff(u, axis=axis, prepend=u.take([0], axis)) for axis, w in enumerate(weights)]
-    )
-
-
 def transfer_function(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Real FFT of the circular convolution with `kernel`, whose centre is at `size // 2`."""
     padded = np.zeros(shape)

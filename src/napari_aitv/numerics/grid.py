@@ -1,5 +1,8 @@
 """Between a (Z, Y, X) array and a coarse copy of it, on which slow filters are cheap."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from numpy import ndarray
 from scipy import ndimage
@@ -21,13 +24,38 @@ def shrink(values: ndarray, counts: ndarray, block: Block) -> ndarray:
     return means
 
 
-def enlarge(coarse: ndarray, block: Block, shape: tuple[int, ...]) -> ndarray:
-    """Linear interpolation between the block centres."""
+@dataclass(frozen=True)
+class Field:
+    """A smooth quantity over a whole stack, held at the centres of blocks."""
+
+    values: ndarray
+    """(frame, Z, Y, X); an axis along which it is constant may have length 1."""
+    block: Block
+    extends: bool = False
+    """Whether its slope in a plane runs on beyond the outermost centres."""
+
+    def at(self, origin: Sequence[int], shape: Sequence[int], step: Block = (1, 1, 1)) -> ndarray:
+        """In a (Z, Y, X) array of bins of `step` pixels, from a (frame, Z, Y, X) `origin`."""
+        values = self.values[min(origin[0], len(self.values) - 1)]
+        block, start = np.divide(self.block, step), np.divide(origin[1:], step)
+        return enlarge(values, block.tolist(), shape, start.tolist(), self.extends)
+
+
+def enlarge(
+    coarse: ndarray, block: Sequence[float], shape: Sequence[int],
+    start: Sequence[float] = (0, 0, 0), extend: bool = False,
+) -> ndarray:  # fmt: skip
+    """Linear interpolation between the block centres, for the part of `shape` at `start`."""
     neighbours = []
-    for length, size, count in zip(shape, block, coarse.shape, strict=True):
-        place = np.clip((np.arange(length) + 0.5) / size - 0.5, 0, count - 1)
-        before = place.astype(np.intp)
-        neighbours.append((before, np.minimum(before + 1, count - 1), np.float32(place - before)))
+    for axis, count in enumerate(coarse.shape):
+        place = (np.arange(shape[axis]) + (start[axis] + 0.5)) / block[axis] - 0.5
+        beyond = int(extend and axis > 0 and count > 1)
+        place = np.minimum(np.maximum(place, -beyond), count - 1 + beyond)
+        before = np.minimum(np.maximum(place, 0), count - 1 - beyond).astype(np.intp)
+        after = np.minimum(before + 1, count - 1)
+        first = before[0] * (axis < 2)  # only the rows in use are widened
+        neighbours.append((before - first, after - first, np.float32(place - before)))
+        coarse = coarse[(*[slice(None)] * axis, slice(first, after[-1] + 1))]
     along_z, along_y, (left, right, share) = neighbours
     wide = np.ascontiguousarray(coarse[..., left] * (1 - share) + coarse[..., right] * share)
     out = np.empty(shape, np.float32)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from napari_aitv.smoothing.model import History, Model
-from napari_aitv.smoothing.operators import (
+from napari_aitv.paper.model import History, Model
+from napari_aitv.paper.operators import (
     gradient,
     gradient_adjoint,
     prox_aitv,

@@ -5,7 +5,31 @@ from itertools import combinations
 
 import numpy as np
 
+from napari_aitv.numerics.parts import pixels_with_data
+from napari_aitv.paper.clusters import count_distinct
+from napari_aitv.runtime.job import Job
+
 MOST_SUGGESTED = 8
+
+
+def fillable_count(
+    counts: np.ndarray, asked: int | str, suggestion: Callable[[], int], job: Job
+) -> int:
+    """The count asked for, or fewer where a (frame, channel, Z, Y, X) image cannot fill it."""
+    wanted = asked if isinstance(asked, int) else MOST_SUGGESTED
+    frame = counts[0].reshape(counts.shape[1], -1)
+    some = frame[:, :: frame.shape[1] // 256 | 1].T  # in most images, these settle the matter
+    levels = count_distinct(some[(some >= 0).all(axis=1)], wanted)
+    if levels < wanted:
+        levels = count_distinct(counts[pixels_with_data(counts)], wanted)
+    if levels < 2 <= wanted:
+        job.warn("The image is constant, so there is only one class.")
+        return 1
+    if asked == "auto":
+        return min(suggestion(), levels)
+    if levels < wanted:
+        job.warn(f"The image has only {levels} levels, so it gives {levels} classes.")
+    return max(levels, 1)
 
 
 def suggest_class_count(values: np.ndarray, partition: Callable[[int], np.ndarray]) -> int:

@@ -1,10 +1,11 @@
-"""Classes of several channels: lifting, and k-means."""
+"""Lifting, and k-means."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
+
+from napari_aitv.runtime.job import Job
 
 _RUN = 2**16  # pixels lifted at a time, which bounds the memory
 
@@ -22,16 +23,10 @@ class Lifting:
 
     @classmethod
     def of_colours(cls, values: ndarray, white: float) -> "Lifting":
-        lab = _lab(values / white)
+        lab = _lab(values / white) if len(values) else np.zeros((1, 3))
         return cls(
             np.full(3, white), lab_range=(lab.min(axis=0), np.maximum(np.ptp(lab, axis=0), 1e-6))
         )
-
-    @classmethod
-    def of_counts(cls, values: ndarray) -> "Lifting":
-        """Each channel spans about 1, except that one holding only noise stays small."""
-        low, high = np.quantile(np.sqrt(np.maximum(values, 0)), (0.01, 0.999), axis=0)
-        return cls(high - low + 1, is_root=True)
 
     def __call__(self, values: ndarray) -> ndarray:
         scaled = (np.sqrt(np.maximum(values, 0)) if self.is_root else values) / self.scale.astype(
@@ -76,12 +71,14 @@ class Clusters:
 
 
 def fit_clusters(
-    values: ndarray, lifting: Lifting, n_classes: int, seed: int, report: Callable[[float], None]
+    values: ndarray, lifting: Lifting, n_classes: int, seed: int, job: Job
 ) -> Clusters:
     """scikit-learn's k-means on (pixel, channel) values, with the paper's number of restarts."""
     from sklearn.cluster import KMeans
 
-    features = lifting(values).astype(float)
+    if not len(values):
+        raise ValueError("No pixel has a finite value in every channel; pick one channel.")
+    features, report = lifting(values).astype(float), job.stage("Clustering")
     # More centres than distinct pixels would leave some of them empty.
     n_classes = min(n_classes, count_distinct(features, n_classes))
     restarts = 5 if values.shape[1] == 1 else 10
@@ -90,7 +87,7 @@ def fit_clusters(
         fit = KMeans(n_classes, n_init=1, random_state=generator).fit(features)
         # Its threads add in any order; rounding takes away the last digits that this changes.
         fits.append((np.float32(fit.inertia_), fit.cluster_centers_.round(9)))
-        report((restart + 1) / restarts)
+        report(0, (restart + 1) / restarts)
     centres = min(fits, key=lambda fit: fit[0])[1]
     return Clusters(lifting, centres[np.argsort(centres[:, : values.shape[1]].sum(axis=1))])
 

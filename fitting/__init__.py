@@ -1,0 +1,1 @@
+"""Makes every fitted number of the package: `python -m fitting DATA`."""

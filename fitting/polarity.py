@@ -1,0 +1,31 @@
+"""The odds that an image's objects are dark."""
+
+from pathlib import Path
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+
+from fitting import scenes, subjects
+from fitting.store import store_network
+from napari_aitv import Settings
+from napari_aitv.recipe import describe_recording
+from napari_aitv.recording.polarity import polarity_features
+from napari_aitv.recording.stack import open_stack
+from napari_aitv.runtime.job import Job
+
+_PLAIN = Settings(background=0, shading=False, fading=False, stripes=False, padding=False)
+
+
+def fit(data: Path, rng: np.random.Generator) -> str:
+    features, is_dark = [], np.arange(900) % 2 == 1
+    for dark in is_dark:
+        if dark:
+            light, contrast = scenes.any_subject(rng, data)[0], subjects.log_uniform(rng, 1, 30)
+            image = scenes.recorded(rng, scenes.in_bright_field(rng, light, contrast))
+        else:
+            image = scenes.two_classes(rng, data, uneven=0.4).image
+        recording = describe_recording(open_stack(image, None, _PLAIN), _PLAIN, Job(workers=1))
+        features.append(polarity_features(recording.sample.structures[0]))
+    model = LogisticRegression(fit_intercept=False).fit(features, is_dark)
+    store_network("polarity", model)
+    return f"right on {model.score(features, is_dark):.1%} of its scenes"

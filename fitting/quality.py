@@ -1,0 +1,65 @@
+"""The Dice to expect of a threshold."""
+
+from pathlib import Path
+
+import numpy as np
+from sklearn.neural_network import MLPRegressor
+from sklearn.preprocessing import StandardScaler
+
+from fitting import scenes, subjects
+from fitting.scenes import Scene
+from fitting.store import store_network
+from napari_aitv import Settings
+from napari_aitv.classify.choose import ClassChoice
+from napari_aitv.classify.object_threshold import candidates
+from napari_aitv.classify.refinement import is_thin
+from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
+from napari_aitv.recording.stack import open_stack
+from napari_aitv.runtime.job import Job
+
+
+def _scene(rng: np.random.Generator, data: Path) -> Scene:
+    """Many are hard, or hopeless, or run with the wrong options."""
+    kind = rng.random()
+    if kind < 0.07:  # texture without objects
+        light = subjects.clouds(rng, (256, 256), subjects.log_uniform(rng, 1, 40))
+        photons = scenes.lit(rng, light, subjects.log_uniform(rng, 0.5, 30), 0.3)
+        return Scene(scenes.recorded(rng, photons), np.zeros(light.shape))
+    if kind < 0.14:
+        return scenes.lines(rng, data, blurred=kind < 0.11)
+    if kind < 0.24:
+        light, truth = scenes.any_subject(rng, data)
+        photons = scenes.in_bright_field(rng, light, subjects.log_uniform(rng, 0.7, 20))
+        return Scene(scenes.recorded(rng, photons), truth, {"dark_objects": True})
+    scene = scenes.two_classes(rng, data, lowest=0.25, uneven=0.35)
+    options = {"background": 0} if rng.random() < 0.3 else {}
+    if rng.random() < 0.2:
+        options["smoothing"] = subjects.log_uniform(rng, 0.25, 4)
+    return Scene(scene.image, scene.truth, options)
+
+
+def _examples(scene: Scene) -> tuple[np.ndarray, list[float]]:
+    """Every candidate's features and Dice. No choice among them is made, so no model is needed."""
+    job, asked = Job(workers=1), Settings(threshold_method="kmeans", refine=False, **scene.options)
+    recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
+    smoothing = smooth_sample(recording, job)
+    given = asked.replace(thresholds=[0])
+    recipe, seen, _ = make_recipe(smoothing, given, job)
+    judge = ClassChoice(seen, recording.lighting, recipe.smoother, recipe.settings, job).judge
+    thin = is_thin(judge.structure().size, recipe.smoother.models[0].psf)
+    found = candidates(judge.histogram, judge.is_dark, thin)
+    levelled = seen.levelled.reshape(scene.truth.shape)
+    return judge.features(found), [scene.score((levelled > t) != judge.is_dark) for t in found]
+
+
+def fit(data: Path, rng: np.random.Generator) -> str:
+    examples = [_examples(_scene(rng, data)) for _ in range(1800)]
+    features, scores = (np.concatenate(part) for part in zip(*examples, strict=True))
+    scaler = StandardScaler().fit(features)
+    model = MLPRegressor(
+        hidden_layer_sizes=(24,), alpha=0.6, solver="lbfgs", max_iter=600, random_state=0
+    )
+    model.fit(scaler.transform(features), scores)
+    store_network("quality", model, scaler)
+    error = np.abs(model.predict(scaler.transform(features)) - scores).mean()
+    return f"off by {error:.3f} on average, over {len(scores)} thresholds"

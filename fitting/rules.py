@@ -1,0 +1,62 @@
+"""The factors in the rules for the weights, the threshold and the outlines."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from fitting import scenes
+from fitting.search import climb
+from fitting.store import store
+from napari_aitv import fitted, segment
+
+# The start of the search, its first step, and the kinds of scene that the number bears on.
+RULES = {
+    "strength": (0.75, 0.15, "objects lines tissues"),
+    "size_power": (1.0, 0.2, "objects lines"),
+    "contrast_power": (0.25, 0.1, "objects lines"),
+    "clear_contrast": (10.0, 4.0, "objects"),
+    "softness": (0.5, 0.2, "objects lines tissues"),
+    "nesting": (1.0, 0.25, "tissues"),
+    "joint_strength": (2.0, 0.5, "regions"),
+    "joint_softness": (0.25, 0.2, "regions"),
+    "blur_yield": (2.0, 0.6, "blurred"),
+    "size_of_blur": (4.0, 1.5, "blurred"),
+    "blurred_shortfall": (1.0, 0.4, "blurred"),
+    "thin_size": (6.0, 0.5, "objects lines"),
+    "edge_share": (0.5, 0.03, "objects"),
+    "lost_by_thin": (0.5, 0.2, "objects lines"),
+    "lost_by_wide": (0.25, 0.2, "objects"),
+    "dimmest": (0.2, 0.08, "objects"),
+    "rounding": (1.0, 0.3, "objects"),
+    "rounded_contrast": (4.0, 1.5, "objects"),
+    "neighbourhood": (1.0, 0.3, "objects"),
+}
+
+
+def start() -> None:
+    store("rules", {name: first for name, (first, *_) in RULES.items()})
+
+
+def fit(data: Path, rng: np.random.Generator) -> str:
+    kinds = {
+        "objects": [scenes.two_classes(rng, data, 1, uneven=0) for _ in range(120)],
+        "lines": [scenes.lines(rng, data, blurred=False) for _ in range(20)],
+        "tissues": [scenes.tissues(rng, blurred=False) for _ in range(20)],
+        "regions": [scenes.regions(rng) for _ in range(16)],
+        "blurred": [scenes.lines(rng, data, blurred=True) for _ in range(10)]
+        + [scenes.tissues(rng, blurred=True) for _ in range(10)],
+    }
+    even = {"background": 0, "shading": False, "stripes": False, "padding": False, "workers": 1}
+
+    def score_for(name: str) -> Callable[[], float]:
+        used = [scene for kind in RULES[name][2].split() for scene in kinds[kind]]
+        # A scene that flips between right and wrong would outweigh the outlines of all the rest.
+        return lambda: float(
+            np.mean([max(s.score(segment(s.image, **s.options, **even).labels), 0.6) for s in used])
+        )
+
+    rules, steps = fitted.numbers("rules"), {name: rule[1] for name, rule in RULES.items()}
+    climb(rules, steps, score_for, least=dict.fromkeys(RULES, 0.01))
+    store("rules", rules)
+    return f"Dice {score_for('strength')():.3f} on its scenes"

@@ -1,0 +1,107 @@
+"""`segment` and `smooth`, for scripts."""
+
+import dataclasses
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_aitv.pipeline import run, smooth_only
+from napari_aitv.recording.stack import load, open_stack
+from napari_aitv.result import Result, in_image_units
+from napari_aitv.runtime.job import Job, Progress
+from napari_aitv.settings.options import OPTIONS, Settings
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def takes_settings(function: Function) -> Function:
+    """Show the fields of `Settings` in place of `**options`, for `help` and tab completion."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    fields = [
+        field for field in dataclasses.fields(Settings) if field.name not in signature.parameters
+    ]
+    extra = [
+        inspect.Parameter(f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default) for f in fields
+    ]
+    function.__signature__ = signature.replace(parameters=own + extra)  # type: ignore[attr-defined]
+    entries = "".join(
+        f"\n    {field.name}\n        {OPTIONS[field.name].meaning}" for field in fields
+    )
+    function.__doc__ = f"{function.__doc__}\n    Other Parameters\n    ----------------{entries}\n"
+    return function
+
+
+@takes_settings
+def segment(
+    image: ArrayLike,
+    n_classes: int | str = 2,
+    *,
+    mask: ArrayLike | None = None,
+    progress: Progress | None = None,
+    workers: int | None = None,
+    track_energy: bool = False,
+    **options: Any,
+) -> Result:
+    """Smooth an image under a Poisson model, then sort its pixels into classes.
+
+    The smoothed image `u` minimises, for counts `f` and blur `A`::
+
+        lam <Au - f log Au, 1> + mu/2 |grad u|^2 + |grad u|_1 - alpha |grad u|_{2,1}
+
+    Whatever is left at `None` is chosen from the image, and reported in `result.settings`.
+    Giving `lam` asks for the paper's pipeline: `stabilize`, `threshold_method`, `refine`,
+    `background`, `shading`, `fading` and `stripes` then default to the paper's choices.
+
+    Parameters
+    ----------
+    image
+        2D, 3D, RGB, or any order of axes that `axes` names. NaN carries no data.
+    n_classes
+        Number of classes, the background included, or "auto".
+    mask
+        Where to segment, in the shape of the labels. Pixels outside carry no data.
+    progress
+        Called as `progress(stage, fraction)`, perhaps from another thread. Raise in it to cancel.
+    workers
+        The most threads to use; all cores by default. The labels do not depend on it.
+    track_energy
+        Record the energy in `result.history`, at some cost in time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> clean = np.pad(np.full((40, 40), 6.0), 30, constant_values=1.0)
+    >>> result = segment(np.random.default_rng(0).poisson(clean))
+    >>> int(result.labels[50, 50]), int(result.labels[5, 5])
+    (1, 0)
+    """
+    settings = Settings().replace(n_classes=n_classes, **options)
+    with Job(progress, workers) as job:
+        result = run(image, mask, settings, job, track_energy)
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=2)
+    return result
+
+
+@takes_settings
+def smooth(
+    image: ArrayLike,
+    *,
+    mask: ArrayLike | None = None,
+    progress: Progress | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> np.ndarray:
+    """Stage one of `segment` alone: the smoothed image, in the input's shape and units."""
+    settings = Settings().replace(**options)
+    with Job(progress, workers) as job:
+        stack = load(open_stack(image, mask, settings), settings)
+        signal = smooth_only(stack, settings, job)
+    for message in job.warnings:
+        warnings.warn(message, stacklevel=2)
+    return in_image_units(stack, signal)

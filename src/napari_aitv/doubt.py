@@ -1,0 +1,88 @@
+"""Warnings of a result that may be wrong, each saying what to try."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.classify.histogram import Histogram
+from napari_aitv.classify.quality import NUDGE, Judge
+from napari_aitv.recording.describe import Recording
+from napari_aitv.recording.ground import encloses_the_field
+from napari_aitv.recording.polarity import looks_dark
+from napari_aitv.settings.options import Settings
+
+_MOST_CHANNELS = 4  # more than this is rare in fluorescence
+_WEAK = 0.7  # an expected Dice
+
+_SWINGS = (
+    "The mask swings with a small change of threshold, so its sizes are uncertain. Look at it "
+    "closely; try more smoothing, another class count, or a threshold of your own."
+)
+_NO_EDGES = (
+    "The outlines follow no clear edges, so the mask may be wrong. Try levelling the background "
+    "with the width of the widest object, or more smoothing."
+)
+
+
+def doubts(
+    recording: Recording, judged: Callable[[], Judge], thresholds: ndarray | None, asked: Settings
+) -> Iterator[str]:
+    """`thresholds` are in counts; None for classes of several channels."""
+    if _channels_look_like_slices(recording):
+        yield (
+            f"The {recording.stack.n_channels} channels look like slices or time points. If they "
+            "are, name that axis Z or T in axes; else pick one with channel."
+        )
+    # Whoever gives weights or thresholds has looked at the result.
+    if thresholds is None or asked.lam is not None or asked.thresholds is not None:
+        return
+    judge = judged()
+    if len(thresholds) > 1 and _has_no_valley(judge.histogram, thresholds):
+        yield _SWINGS
+    if len(thresholds) != 1:
+        return
+    lighting = recording.lighting
+    if asked.dark_objects is False and looks_dark(lighting.sample.structures[lighting.lead or 0]):
+        yield (
+            "The objects look dark on a bright ground, and the mask holds what is bright. To have "
+            "the dark ones, set dark_objects to True or 'auto'."
+        )
+    elif judge.is_dark and _frames_the_field(judge, thresholds[0]):
+        yield (
+            "The mask is the dark surround of the field. Give a mask of the field, or level the "
+            "background with the width of the widest object."
+        )
+    elif judge.expected_dice(thresholds)[0] < _WEAK:
+        swing, edge = judge.features(thresholds)[0, :2]
+        yield _SWINGS if swing + edge > 0 else _NO_EDGES
+
+
+def _frames_the_field(judge: Judge, threshold: float) -> bool:
+    frames, _, depth = judge.scene.counts.shape[:3]
+    plane = judge.scene[frames // 2, :, depth // 2, ::4, ::4]
+    mask = (plane.levelled < threshold) & (plane.counts >= 0)
+    return min(mask.shape[1:]) > 8 and encloses_the_field(mask)
+
+
+def _has_no_valley(histogram: Histogram, thresholds: ndarray) -> bool:
+    """Whether more pixels lie at some threshold than at the centres of the classes beside it."""
+    means = histogram.class_means(histogram.value, thresholds)
+    for low, cut, high in zip(means, thresholds, means[1:], strict=False):
+        at_low, at_cut, at_high = (
+            histogram.near(v, NUDGE * (high - low)) for v in (low, cut, high)
+        )
+        if at_cut > max(np.sqrt(at_low * at_high), 1.2 * min(at_low, at_high)):
+            return True
+    return False
+
+
+def _channels_look_like_slices(recording: Recording) -> bool:
+    """Different stains do not each resemble the next, as slices do."""
+    if recording.stack.n_channels <= _MOST_CHANNELS:
+        return False
+    bins = recording.sample.some_bins()
+    if bins.shape[1] < 16:
+        return False
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return bool(np.median(np.nan_to_num(np.corrcoef(bins).diagonal(1))) > 0.7)

@@ -1,0 +1,1 @@
+"""The published method, whole. It knows nothing of the stages that we add."""

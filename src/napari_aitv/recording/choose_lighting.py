@@ -1,0 +1,180 @@
+"""Finds out how the specimen was lit: the polarity, the ground and the gain."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.numerics.grid import Field
+from napari_aitv.recording.choose_gain import GainSearch
+from napari_aitv.recording.ground import Trial, choose_ground, evened
+from napari_aitv.recording.lighting import Light
+from napari_aitv.recording.opening import Opening
+from napari_aitv.recording.polarity import looks_dark
+from napari_aitv.recording.sample import Sample
+from napari_aitv.recording.structure import BIN, Structure
+from napari_aitv.recording.surface import cell_of, fit_surface
+from napari_aitv.recording.thumbnail import Thumbnail
+from napari_aitv.settings.options import Settings
+
+
+@dataclass(frozen=True)
+class Lighting:
+    lights: tuple[Light, ...]
+    settings: Settings
+    """With the options that give it again."""
+    sample: Sample
+    lead: int | None
+    """The channel that alone tells the classes apart, if one does."""
+    spans: dict[str, float]
+    """For "shading" and "fading", the brightest gain over the dimmest."""
+
+    @cached_property
+    def structures(self) -> tuple[Structure, ...]:
+        """Of each channel of the sample, on an even ground."""
+        return tuple(map(self._evened, self.lights, self.sample.structures))
+
+    @property
+    def structure(self) -> Structure:
+        return self.structures[self.lead or 0]
+
+    def seeing(self, even_counts: ndarray) -> "Lighting":
+        """For other (frame, channel, Z, Y, X) counts, which are lit evenly already."""
+        sample = replace(self.sample, photons=replace(self.sample.photons, counts=even_counts))
+        return replace(self, lights=(Light(),) * len(self.lights), sample=sample)
+
+    def _evened(self, light: Light, structure: Structure) -> Structure:
+        bins, stack = structure.bins, self.sample.stack
+        if light.ground is None or not bins.size:
+            return structure
+        if isinstance(light.ground, Opening):
+            if min(light.ground.widths) < 4 * BIN:
+                return structure
+            trial = Trial(bins, BIN, stack.aspect, light.ground.is_dark)
+            opened = trial.ground("opening", self.settings.background or 0)
+            return structure.with_bins(evened(bins, opened))
+        shape, frames = (stack.pixels.shape[2], *bins.shape[1:]), range(len(stack.pixels))
+        ground = [light.ground.at(stack.origin(n), shape, (1, BIN, BIN)) for n in frames]
+        return structure.with_bins(evened(bins, np.concatenate(ground)))
+
+
+def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) -> Lighting:
+    stack = thumbnail.stack
+    lead = 0 if stack.n_channels == 1 else None
+    if settings.n_classes == 2 and settings.threshold_method == "robust":
+        lead = sample.only_stain
+    # With more classes, a wide region may be one of them, and either end may be the ground.
+    has_objects = settings.n_classes == 2 and lead is not None
+    if settings.dark_objects == "auto":
+        is_dark = has_objects and looks_dark(sample.structures[lead or 0])
+        settings = settings.replace(dark_objects=is_dark)
+    if settings.background is None:
+        method, width = "surface", 0.0
+        if has_objects:
+            trial = _trial(thumbnail, lead or 0, settings)
+            structure = sample.structures[lead or 0]
+            method, width = choose_ground(trial, structure, settings.background_method)
+        settings = settings.replace(background=width, background_method=method if width else None)
+    elif settings.background:
+        settings = settings.filled({"background_method": "opening"})
+
+    channels = range(stack.n_channels)
+    lights = tuple(_ground(thumbnail, c, settings) for c in channels)
+    if lead is None:
+        settings = settings.filled({"shading": False} | ({"fading": False} if stack.is_rgb else {}))
+    if settings.per_slice:
+        settings = settings.filled({"fading": False})
+    lighting = Lighting(lights, settings, sample, lead, {})
+    if settings.shading is False and settings.fading is False:
+        return lighting
+    return _with_gain(lighting, thumbnail, has_objects)
+
+
+def _trial(thumbnail: Thumbnail, channel: int, settings: Settings) -> Trial:
+    bins = thumbnail.bins[:, channel]
+    planes = bins.reshape(len(bins) * bins.shape[1], *bins.shape[2:])
+    return Trial(planes, thumbnail.block[2], thumbnail.stack.aspect, bool(settings.dark_objects))
+
+
+def _ground(thumbnail: Thumbnail, channel: int, settings: Settings) -> Light:
+    width, is_dark = settings.background, bool(settings.dark_objects)
+    if not width:
+        return Light()
+    trial = _trial(thumbnail, channel, settings)
+    if settings.background_method == "opening" or not trial.bins.size:
+        tall, wide = thumbnail.stack.aspect
+        return Light(Opening((width / tall, width / wide), is_dark))
+    tall, wide = np.maximum(trial.widths(width), 3).tolist()
+    cells = fit_surface(trial.bins, (tall, wide), trial.side, -1 if is_dark else 1)
+    deep, high, broad = np.multiply(cell_of((tall, wide)), thumbnail.block).tolist()
+    values = cells.reshape(len(thumbnail.bins), -1, *cells.shape[1:])
+    seen = cells[(trial.bins >= 0).any(axis=(1, 2))]
+    level = float(np.median(seen)) if seen.size else 0.0
+    return Light(Field(values, (deep, high, broad), extends=True), level=level)
+
+
+def _with_gain(lighting: Lighting, thumbnail: Thumbnail, has_objects: bool) -> Lighting:
+    """What is clear in one channel applies to all, each by its own measure."""
+    settings, lead = lighting.settings, lighting.lead
+    if min(thumbnail.bins.shape[3:]) < 4:
+        return replace(lighting, settings=settings.replace(shading=False, fading=False))
+    channels = range(len(lighting.lights)) if lead is None else [lead]
+    searches = {c: _search(lighting, thumbnail, c) for c in channels}
+    logs = {c: np.zeros((1, 1, 1, 1)) for c in channels}
+    spans: dict[str, float] = {}
+
+    def consider(name: str, found: dict[int, list[tuple[ndarray, bool]]]) -> None:
+        is_clear = np.array([[clear for _, clear in parts] for parts in found.values()]).any(axis=0)
+        used = is_clear if is_clear.any() or not settings[name] else ~is_clear
+        for c, parts in found.items() if used.any() else ():
+            added = sum(part for (part, _), is_used in zip(parts, used, strict=True) if is_used)
+            logs[c] = logs[c] + added
+            spans[name] = max(spans.get(name, 1), float(np.exp(np.ptp(added))))
+
+    by_tissue = lead is not None and not has_objects
+    if settings.fading is not False and thumbnail.bins[:, 0, :, 0, 0].size > 1:
+        found = {c: [search.with_time()] for c, search in searches.items()}
+        for c, search in () if by_tissue else searches.items():
+            found[c].append(search.with_depth(found[c][0][0]))
+        consider("fading", found)
+    if settings.shading is not False:
+        consider("shading", {
+            c: [
+                search.across_tissues(lighting.sample, c, logs[c]) if by_tissue
+                else search.across_objects(logs[c])
+            ]
+            for c, search in searches.items()
+        })  # fmt: skip
+
+    lights = list(lighting.lights)
+    for c, search in searches.items() if spans else ():
+        lights[c] = replace(lights[c], gain=search.field(logs[c]))
+        if lights[c].ground is None and (not by_tissue or "fading" in spans):
+            lights[c] = _with_plain_ground(lights[c], search, logs[c])
+    chosen = settings.replace(**{name: name in spans for name in ("shading", "fading")})
+    return replace(lighting, lights=tuple(lights), settings=chosen, spans=spans)
+
+
+def _search(lighting: Lighting, thumbnail: Thumbnail, channel: int) -> GainSearch:
+    settings, ground = lighting.settings, lighting.lights[channel].ground
+    bins, size = thumbnail.bins[:, channel], lighting.structures[channel].size
+    if isinstance(ground, Opening):
+        opened = _trial(thumbnail, channel, settings).ground("opening", settings.background or 0)
+        ground = Field(opened.reshape(bins.shape), thumbnail.block)
+    is_dark = bool(settings.dark_objects)
+    return GainSearch(thumbnail.stack, bins, thumbnail.block, ground, is_dark, size)
+
+
+def _with_plain_ground(light: Light, search: GainSearch, logs: ndarray) -> Light:
+    """The gain scales the objects' height over an even ground, which may fade along with them."""
+    levels = search.plane_levels
+    gains = np.broadcast_to(np.exp(logs.mean(axis=(2, 3))), levels.shape)
+    is_seen = (search.bins >= 0).any(axis=(2, 3))
+    seen, at = levels[is_seen], gains[is_seen]
+    dim, bright = at <= np.median(at), at >= np.median(at)
+    rise = np.median(at[bright]) - np.median(at[dim])
+    slope = max(np.median(seen[bright]) - np.median(seen[dim]), 0) / rise if rise > 1e-3 else 0.0
+    level = float(np.median(seen - slope * (at - 1)))
+    values = (level + slope * (gains - 1)).astype(np.float32)[..., None, None]
+    return replace(light, ground=Field(values, (search.block[0], 1, 1)), level=level)

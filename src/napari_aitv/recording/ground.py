@@ -1,0 +1,136 @@
+"""Whether the ground is uneven, and which way of levelling it suits the image."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+from scipy import ndimage
+
+from napari_aitv.numerics.grid import enlarge
+from napari_aitv.recording.opening import Opening
+from napari_aitv.recording.structure import Structure
+from napari_aitv.recording.surface import cell_of, fit_surface
+
+_TRIAL_PLANES = 4
+_WIDTH = 11  # times the structures' size, which is a third to a half of an object's width
+_SOFTEST = 64  # pixels; haze that changes faster than this passes for objects
+_HARMLESS = 0.25  # of the objects' height: such a ground stays well under their threshold
+_CLEARLY = 1.03
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Some planes of bins, on which a ground can be tried."""
+
+    bins: ndarray
+    side: int
+    """Of a bin, in pixels."""
+    aspect: tuple[float, float]
+    """A pixel's size along Y and X, the smaller being 1."""
+    is_dark: bool
+
+    def widths(self, width: float) -> tuple[float, float]:
+        return width / self.aspect[0] / self.side, width / self.aspect[1] / self.side
+
+    def ground(self, method: str, width: float) -> ndarray:
+        """At each bin."""
+        widths = self.widths(width)
+        if method == "opening":
+            return Opening(widths, self.is_dark).of(self.bins, self.bins)
+        cells = fit_surface(self.bins, widths, self.side, -1 if self.is_dark else 1)
+        return enlarge(cells, cell_of(widths), self.bins.shape, extend=True)
+
+
+def evened(bins: ndarray, ground: ndarray) -> ndarray:
+    """Bins on the mean ground, with their noise scaled to that of this level."""
+    has_data = bins >= 0
+    ground = np.maximum(ground, 0.05)
+    level = ground[has_data].mean() if has_data.any() else 1
+    even = level + (bins - ground) * np.sqrt(level / ground)
+    return np.where(has_data, np.maximum(even, 0), bins).astype(np.float32)
+
+
+def choose_ground(whole: Trial, structure: Structure, method: str | None) -> tuple[str, float]:
+    """The method, and the width in pixels or 0 to leave the ground as it is.
+
+    True outlines run along edges, whereas a threshold through a slope draws outlines where there
+    are none; and so does a ground that has eaten into a wide object.
+    """
+    planes = np.flatnonzero((whole.bins >= 0).mean(axis=(1, 2)) > 0.1)
+    if not len(planes) or min(whole.bins.shape[1:]) < 16:
+        return "surface", 0
+    places = np.linspace(0, len(planes) - 1, _TRIAL_PLANES + 2)[1:-1].round().astype(int)
+    trial = Trial(whole.bins[planes[np.unique(places)]], whole.side, whole.aspect, whole.is_dark)
+    if not _may_be_uneven(trial, structure.contrast):
+        return "surface", 0
+
+    usual = round(max(_WIDTH * structure.size, 8 * trial.side))
+    candidates = [("surface", usual), ("surface", 3 * usual), ("opening", usual)]
+    if method == "opening":
+        candidates = [("opening", 2 * usual), ("opening", usual)]
+    elif usual > 1.5 * _SOFTEST >= 12 * trial.side:
+        candidates.insert(1, ("surface", _SOFTEST))
+    edges = _Edges(trial)
+    best, best_fit = ("surface", 0), edges.fit(trial.bins)[0] / _CLEARLY**2
+    for candidate in candidates:
+        extent = min(trial.bins.shape[1:]) * trial.side
+        if candidate[0] != (method or candidate[0]) or candidate[1] > extent * (
+            0.5 if candidate[0] == "opening" else 2
+        ):
+            continue
+        ground = trial.ground(*candidate)
+        if candidate[0] == "surface" and Structure.of_bins(evened(trial.bins, ground)).is_noise:
+            return candidate
+        fit, height = edges.fit(trial.bins - ground)
+        low, high = np.quantile(ground[edges.has_data][::7], (0.01, 0.99))
+        if high - low > _HARMLESS * height and fit > best_fit * _CLEARLY:
+            best, best_fit = candidate, fit * _CLEARLY ** (candidate[0] == "surface")
+    return best
+
+
+def _may_be_uneven(trial: Trial, contrast: float) -> bool:
+    """A glance at the darkest spot in each part of the field, in deviations of a pixel's noise."""
+    pairs = Structure.of_bins(trial.bins).means[2]
+    roots = np.where(pairs < 0, np.inf, (-2 if trial.is_dark else 2) * np.sqrt(np.abs(pairs)))
+    for axis in (1, 2):
+        count = int(np.clip(roots.shape[axis] // 6, 3, 12))
+        roots = np.minimum.reduceat(roots, np.arange(count) * roots.shape[axis] // count, axis)
+    spans = [np.ptp(plane[np.isfinite(plane)]) for plane in roots if np.isfinite(plane).any()]
+    return max(spans, default=0) > 1 / trial.side + _HARMLESS * contrast
+
+
+class _Edges:
+    def __init__(self, trial: Trial) -> None:
+        self.has_data, self._sign = trial.bins >= 0, -1 if trial.is_dark else 1
+        self._is_inner = ndimage.minimum_filter(self.has_data, (1, 5, 5))
+        self._slopes = self._gradient(self._sign * np.sqrt(np.maximum(trial.bins, 0)))
+
+    def _gradient(self, values: ndarray) -> ndarray:
+        soft = ndimage.gaussian_filter(values, (0, 0.6, 0.6))
+        return np.stack(np.gradient(soft, axis=(1, 2))) * self._is_inner
+
+    def fit(self, levelled: ndarray) -> tuple[float, float]:
+        """How well a plain threshold's outlines follow the edges; and the objects' height."""
+        heights = ndimage.gaussian_filter(self._sign * levelled * self.has_data, (0, 0.6, 0.6))
+        values = np.sort(heights[self._is_inner][:: self.has_data.size // 2**15 + 1])
+        if len(values) < 16:
+            return 0.0, 0.0
+        ground, objects = values[len(values) // 4], values[-1 - len(values) // 500]
+        for _ in range(4):
+            cut = np.searchsorted(values, ground + 0.4 * (objects - ground))
+            ground, objects = (
+                values[cut // 2],
+                values[min((cut + len(values)) // 2, len(values) - 1)],
+            )
+        mask = (heights > ground + 0.4 * (objects - ground)) & self.has_data
+        if encloses_the_field(mask):
+            return 0.0, float(objects - ground)
+        outline = self._gradient(np.float32(mask))
+        along = (outline * self._slopes).sum() / (np.sqrt((outline**2).sum()) + 1e-30)
+        return float(along), float(objects - ground)
+
+
+def encloses_the_field(mask: ndarray) -> bool:
+    """What runs all round the border, as the wall of a well does, is no object."""
+    rim = np.concatenate([mask[:, 1], mask[:, -2], mask[:, :, 1], mask[:, :, -2]], axis=1)
+    return bool(rim.mean() > 0.85)

@@ -1,0 +1,60 @@
+"""Whether the objects are darker than their ground."""
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv import fitted
+from napari_aitv.recording.structure import Structure
+from napari_aitv.runtime.compiled import kernel
+
+_MOST_BINS = 2**16
+_CLEAR = np.log(9)  # odds that count as clear evidence
+
+
+def looks_dark(structure: Structure) -> bool:
+    if min(structure.bins.shape[1:]) < 8 or not structure.is_measurable or structure.is_noise:
+        return False
+    return bool(fitted.network("polarity")(polarity_features(structure)) > _CLEAR)
+
+
+def polarity_features(structure: Structure) -> list[float]:
+    """Objects are rarer than their ground, and curve more; each feature turns with the image."""
+    features = []
+    for means, side in zip(structure.means[1:4], (4, 8, 16), strict=True):
+        planes = means[:: means.size // _MOST_BINS + 1]
+        roots = np.sqrt(np.abs(planes))
+        roots = np.where(planes < 0, np.float32(np.nan), roots)
+        count, _, square, cube, vote = curvature_sums(roots, np.float32(0.5 / side))
+        count = max(count, 1)
+        features += [np.arcsinh(cube / count / (square / count + 1e-9) ** 1.5), vote]
+    values = np.sqrt(structure.bins[structure.bins >= 0])
+    low, dark, middle, bright, high = np.quantile(
+        values[:: len(values) // 4096 | 1], (0.005, 0.1, 0.5, 0.9, 0.995)
+    )
+    tails = [(b + a - 2 * middle) / (b - a + 0.25) for a, b in ((low, high), (dark, bright))]
+    return [*features, *tails]
+
+
+@kernel
+def curvature_sums(roots: ndarray, noise: float) -> tuple[float, float, float, float, float]:
+    """Of each bin's height over its ring: the count, three powers, and the vote of the peaks.
+
+    A bin that stands clear of both neighbours along some line votes with its sign. A step, such as
+    the rim of a well, casts no vote.
+    """
+    count, total, square, cube, votes, weight = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for n in range(len(roots)):
+        for y in range(2, roots.shape[1] - 2):
+            up, row, down = roots[n, y - 2], roots[n, y], roots[n, y + 2]
+            for x in range(2, roots.shape[2] - 2):
+                a, b = row[x] - row[x - 2], row[x] - row[x + 2]
+                c, d = row[x] - up[x], row[x] - down[x]
+                height = (a + b + c + d) / 4
+                if not np.isfinite(height):
+                    continue
+                count, total = count + 1, total + height
+                square, cube = square + height**2, cube + height**3
+                ridge = max(max(min(a, b), min(c, d)) - 3 * noise, 0.0)
+                valley = max(-min(max(a, b), max(c, d)) - 3 * noise, 0.0)
+                votes, weight = votes + ridge**2 - valley**2, weight + ridge**2 + valley**2
+    return count, total, square, cube, votes / (weight + 0.02 * count * noise**2 + 1e-30)

@@ -1,0 +1,65 @@
+"""From stored values to photon counts, for the whole stack or any part of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.recording.camera import Camera
+from napari_aitv.recording.debris import Debris
+from napari_aitv.recording.marks import Box
+from napari_aitv.recording.padding import Padding
+from napari_aitv.recording.photons import Photons, count_photons
+from napari_aitv.recording.stack import Stack
+from napari_aitv.runtime.team import Team
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What was done to each pixel's value. The tuples of cameras and debris are per channel."""
+
+    padding: tuple[Padding, ...] = ()
+    marks: tuple[Box, ...] = ()
+    row_offsets: ndarray | None = None
+    """(frame, channel, Z, Y), in image values."""
+    column_offsets: ndarray | None = None
+    cameras: tuple[Camera, ...] = ()
+    mends_hot_pixels: bool = True
+    debris: tuple[Debris | None, ...] = ()
+
+    @property
+    def reach(self) -> float:
+        """How far, in pixels, a count depends on its surroundings."""
+        return max((each.reach for each in (*self.padding, *self.debris) if each), default=0)
+
+    def zero_and_gain(self) -> ndarray:
+        """Per channel: `image value = zero + gain * count`."""
+        return np.array([(camera.zero, camera.gain) for camera in self.cameras]).T
+
+    def cleaned(self, part: Stack) -> Stack:
+        """Without stripes, and with NaN where nothing was recorded."""
+        offsets = self.row_offsets, self.column_offsets
+        if not self.padding and not self.marks and all(each is None for each in offsets):
+            return part
+        pixels = part.pixels.astype(np.result_type(part.pixels.dtype, np.float32))
+        height, width = pixels.shape[3:]
+        for number, depth in np.ndindex(len(pixels), pixels.shape[2]):
+            plane, (frame, z, top, left) = pixels[number, :, depth], part.origin(number)
+            for padding in self.padding:
+                plane[:, padding.blank(part.pixels[number, :, depth])] = np.nan
+            for box in self.marks:
+                rows, columns = (
+                    slice(max(cut.start - at, 0), max(cut.stop - at, 0))
+                    for cut, at in zip(box, (top, left), strict=True)
+                )
+                plane[:, rows, columns] = np.nan
+            if self.row_offsets is not None:
+                plane -= self.row_offsets[frame, :, z + depth, top : top + height, None]
+            if self.column_offsets is not None:
+                plane -= self.column_offsets[frame, :, z + depth, None, left : left + width]
+        return replace(part, pixels=pixels)
+
+    def count(self, part: Stack, team: Team) -> Photons:
+        return count_photons(
+            self.cleaned(part), self.cameras, self.mends_hot_pixels, self.debris, team
+        )

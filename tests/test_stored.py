@@ -1,0 +1,47 @@
+"""What users stored with an earlier release."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from recording.recordings import quietly
+from stored_runs import RUNS
+
+from napari_aitv import Settings, read_image
+from napari_aitv.runs.batch.command import main
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.mark.parametrize("kind", ["asked", "chosen"])
+@pytest.mark.parametrize("name", RUNS)
+def test_stored_settings_give_the_labels_that_they_gave(name, kind):
+    settings = Settings.load(STORED / f"runs-v1/{name}-{kind}.json")
+    before = np.load(STORED / "runs-v1/labels.npz")[name]
+    changed = np.mean(quietly(RUNS[name][0](), **settings).labels != before)
+    assert changed == 0 if name == "paper" else changed < 0.03
+
+
+@pytest.mark.parametrize("flags", [["--objects"], ["--settings", "results/cells_record.json"]])
+def test_a_results_folder_is_seen_as_done_and_keeps_its_rows(tmp_path, monkeypatch, capsys, flags):
+    def rows():
+        with Path("results/measurements.csv").open(encoding="utf-8-sig") as file:
+            return list(csv.DictReader(file))
+
+    monkeypatch.chdir(shutil.copytree(STORED / "folder-v1", tmp_path / "copy"))
+    for path in Path("results").glob("*_record.json"):  # git keeps neither places nor dates
+        record = json.loads(path.read_text())
+        image = Path(record["input"]).resolve()
+        record |= {
+            "input": str(image),
+            "fingerprint": [image.stat().st_size, image.stat().st_mtime_ns],
+        }
+        path.write_text(json.dumps(record))
+    before = rows()
+    assert main(["segment", "images", "-o", "results", "-q", *flags]) == 0
+    assert "2 already done" in capsys.readouterr().out
+    assert all(old.items() <= new.items() for old, new in zip(before, rows(), strict=True))
+    assert np.asarray(read_image("results/large_labels.ome.zarr").data).max() == 2
