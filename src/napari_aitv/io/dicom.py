@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +12,13 @@ import pydicom
 from pydicom import Dataset, encaps, pixels, uid
 
 from napari_aitv.io.dicom_geometry import arrange, lookup
-from napari_aitv.io.image import ImageFile, check_claim, require_room
+from napari_aitv.io.dicom_time import time_step
+from napari_aitv.io.image import ImageFile, check_claim, native, require_room
 from napari_aitv.io.palette import resolve_palette
-from napari_aitv.io.sniff import format_of
 
 
 def read(path: Path, series: int) -> ImageFile:
-    if not path.is_dir():
-        return read_files([path])
-    files = [f for f in sorted(path.iterdir()) if not f.name.startswith(".") and f.is_file()]
-    groups = group_series([file for file in files if format_of(file) == "dicom"])
-    if not groups:
-        raise ValueError("it is a folder with no DICOM images or OME-Zarr data in it.")
-    return replace(read_files(groups[min(series, len(groups) - 1)]), n_series=len(groups))
+    return read_files([path])
 
 
 def group_series(files: Sequence[Path]) -> list[list[Path]]:
@@ -66,12 +59,18 @@ def read_files(files: Sequence[Path]) -> ImageFile:
                 raise
             raise ValueError(f"its slice {file.name} is unreadable: {error}") from error
         del dataset.PixelData
-        planes += [_values(plane, dataset, index) for index, plane in enumerate(stored)]
+        planes += [
+            _without_padding(_values(plane, dataset, index), plane, dataset)
+            for index, plane in enumerate(stored)
+        ]
         frames += [(dataset, index) for index in range(len(stored))]
-    order, axes, spacing, affine = arrange(frames)
+    order, axes, geometry = arrange(frames)
     data = np.stack([planes[i] for i in order.ravel()]).reshape(*order.shape, *planes[0].shape)
     axes += "S" * (planes[0].ndim - 2)
-    return ImageFile(data, axes, "dicom", spacing, affine, "mm" if spacing else None)
+    step = None
+    if "T" in axes:
+        step = time_step([frames[i] for i in order.reshape(len(order), -1)[:, 0]])
+    return ImageFile(data, axes, "dicom", **geometry, time_step=step)
 
 
 def _frame_count(dataset: Dataset) -> int:
@@ -109,8 +108,19 @@ def _stored_frames(dataset: Dataset, stored: int, alike: int) -> np.ndarray:
             array = (array << spare).view(f"i{array.itemsize}") >> spare
     else:
         array = dataset.pixel_array
-    array = array.astype(array.dtype.newbyteorder("="), copy=False)
-    return array.reshape(*shape, *[-1][: dataset.get("SamplesPerPixel", 1) > 1])
+    return native(array).reshape(*shape, *[-1][: dataset.get("SamplesPerPixel", 1) > 1])
+
+
+def _without_padding(values: np.ndarray, stored: np.ndarray, dataset: Dataset) -> np.ndarray:
+    """NaN where the scanner recorded nothing, as outside a CT's circle."""
+    ends = [dataset.get(name) for name in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
+    if not isinstance(ends[0], int) or values.ndim > 2:
+        return values
+    # Writers often give the wrong one of the signed and the unsigned type.
+    kind = "i2" if stored.dtype.kind == "i" else "u2"
+    limits = np.array([end for end in ends if isinstance(end, int)]).astype(kind)
+    is_padding = (stored >= limits.min()) & (stored <= limits.max())
+    return np.where(is_padding, np.float32("nan"), values) if is_padding.any() else values
 
 
 def _values(stored: np.ndarray, dataset: Dataset, frame: int) -> np.ndarray:

@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 from pydicom import Dataset
 
+from napari_aitv.io.calibration import assumed
+from napari_aitv.io.units import positive
+from napari_aitv.io.world import LPS_TO_RAS
+
 Frame = tuple[Dataset, int]
 
-_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+_CENTIMETRES = 3  # as an ultrasound region codes its unit
 
 
 def lookup(dataset: Dataset, frame: int, group: str, name: str) -> Any:
@@ -21,23 +25,25 @@ def lookup(dataset: Dataset, frame: int, group: str, name: str) -> Any:
     return dataset.get(name)
 
 
-def arrange(
-    frames: Sequence[Frame],
-) -> tuple[np.ndarray, str, tuple[float, ...] | None, np.ndarray]:
-    """The frames' indices in the shape of the leading axes; the axes, spacing and affine."""
+def arrange(frames: Sequence[Frame]) -> tuple[np.ndarray, str, dict[str, Any]]:
+    """The frames' indices in the shape of the leading axes; the axes; and their placement."""
     first = frames[0]
 
     def measure(name: str) -> Any:
         return lookup(*first, "PixelMeasuresSequence", name)
 
-    pixel = measure("PixelSpacing") or first[0].get("ImagerPixelSpacing")
-    down, across = (float(size) or 1.0 for size in pixel or (1, 1))
+    given: Any = (
+        measure("PixelSpacing"),
+        first[0].get("ImagerPixelSpacing"),
+        _ultrasound(first[0]),
+    )
+    pixel = next((p for p in given if np.size(p) == 2 and all(map(positive, p))), None)
+    down, across = map(float, pixel or (1, 1))
     facing = lookup(*first, "PlaneOrientationSequence", "ImageOrientationPatient")
     along_row, along_column = np.array(facing or (1, 0, 0, 0, 1, 0), float).reshape(2, 3)
     normal = np.cross(along_row, along_column)
-    step = normal * float(
-        measure("SpacingBetweenSlices") or measure("SliceThickness") or min(down, across)
-    )
+    distance = measure("SpacingBetweenSlices") or measure("SliceThickness")
+    step = normal * float(distance or max(down, across))
 
     places = [lookup(*frame, "PlanePositionSequence", "ImagePositionPatient") for frame in frames]
     origin = np.array(places[0] or (0, 0, 0), float)
@@ -50,6 +56,7 @@ def arrange(
         origin = positions[order[0, 0]]
         if order.shape[1] > 1:
             step = (positions[order[0, -1]] - origin) / (order.shape[1] - 1)
+            distance = abs(step @ normal)
     elif "FrameTime" in first[0] or "FrameTimeVector" in first[0]:
         order = order.T
 
@@ -59,7 +66,24 @@ def arrange(
     affine = np.eye(4)
     affine[:3] = np.column_stack([*columns, origin])
     spacing = (float(f"{abs(step @ normal):.7g}"), down, across)[0 if "Z" in leading else 1 :]
-    return order.squeeze(), leading + "YX", spacing if pixel else None, _LPS_TO_RAS @ affine
+    geometry: dict[str, Any] = {"spacing": None, "affine": LPS_TO_RAS @ affine}
+    if pixel:
+        geometry |= {"spacing": spacing, "unit": "mm"}
+    if pixel and "Z" in leading and not distance:
+        instead = f"the pixel's width of {spacing[0]:g} mm"
+        geometry["doubts"] = (assumed("It gives no size along Z", instead),)
+    return order.squeeze(), leading + "YX", geometry
+
+
+def _ultrasound(dataset: Dataset) -> tuple[float, float] | None:
+    """The pixel's size in millimetres, if the regions that show tissue agree on it."""
+    sizes = {
+        (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
+        for region in dataset.get("SequenceOfUltrasoundRegions") or ()
+        if region.get("PhysicalUnitsXDirection") == _CENTIMETRES
+        and region.get("PhysicalUnitsYDirection") == _CENTIMETRES
+    }
+    return sizes.pop() if len(sizes) == 1 else None
 
 
 def _by_time_and_height(frames: Sequence[Frame], heights: np.ndarray) -> np.ndarray:

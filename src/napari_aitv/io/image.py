@@ -1,27 +1,20 @@
 """An image as a file holds it, and what the readers share."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isfinite, prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_aitv.recording.axes import SPATIAL
+from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, guess_axes
 from napari_aitv.runtime.memory import free_bytes, require_memory
 
 _MOST_BYTES = 2**47
 _BEST_COMPRESSION = 50_000  # zstd on nothing but zeros
-_UNITS = {
-    "um": ("um", "µm", "μm", "\\u00b5m", "micron", "microns", "micrometer", "micrometre"),
-    "nm": ("nm", "nanometer", "nanometre"),
-    "mm": ("mm", "millimeter", "millimetre"),
-    "cm": ("cm", "centimeter", "centimetre"),
-    "m": ("m", "meter", "metre"),
-    "angstrom": ("angstrom", "å"),
-    "inch": ("inch", "in", "inches"),
-}
-METRES = {"um": 1e-6, "nm": 1e-9, "mm": 1e-3, "cm": 1e-2, "m": 1, "angstrom": 1e-10, "inch": 0.0254}
+PLACED_IN_THE_WORLD = ("nifti", "minc", "mgh", "dicom", "nrrd", "metaimage", "brainweb")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +22,7 @@ class ImageFile:
     """What `read_image` returns."""
 
     data: Any
-    """A NumPy array; a dask array for OME-Zarr, and for a TIFF or NIfTI too large to load."""
+    """A NumPy array; a dask array for OME-Zarr, and for most files that are too large to load."""
     axes: str
     """A letter per axis, as `segment` takes them."""
     format: str
@@ -42,10 +35,15 @@ class ImageFile:
     """
     unit: str | None = None
     time_step: float | None = None
+    """In seconds; None if the file does not say."""
     n_series: int = 1
     """How many images the file or folder holds. `read_image(path, series)` picks one."""
     header: Any = None
     """What the format's writer needs to place labels exactly like the image."""
+    channel_names: tuple[str, ...] | None = None
+    """A name per channel, empty for one that has none; None if the file names no channel."""
+    doubts: tuple[str, ...] = ()
+    """What is missing or implausible in the file's sizes, and what was assumed instead."""
 
     @property
     def spatial_axes(self) -> str:
@@ -74,8 +72,34 @@ def calibrated(
     }
 
 
-def unit_named(name: Any) -> str | None:
-    return next((unit for unit, names in _UNITS.items() if str(name).lower() in names), None)
+def named_channels(names: Sequence[Any] | None, layout: Layout) -> tuple[str, ...] | None:
+    """None unless there is an entry for each channel, and some hold a name."""
+    texts = tuple("" if name is None else str(name).strip() for name in names or ())
+    return texts if any(texts) and len(texts) == layout.size(CHANNELS) else None
+
+
+def unnamed_axes(shape: tuple[int, ...]) -> str:
+    """For an array that comes with nothing but its shape."""
+    if len(shape) < 4:
+        return guess_axes(shape)
+    axes = ("PTZYXS" if guess_axes(shape[-3:]) == "YXS" else "PTCZYX")[-len(shape) :]
+    warnings.warn(
+        f"An array of shape {shape} does not name its axes, so {axes} is assumed; give the axes "
+        "if that is wrong.",
+        stacklevel=2,
+    )
+    return axes
+
+
+def native(array: np.ndarray) -> np.ndarray:
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def require_beside(data_file: Path) -> int:
+    """The bytes in a file that a header names."""
+    if not data_file.is_file():
+        raise ValueError(f"its pixels are in {data_file.name}, which is missing.")
+    return data_file.stat().st_size
 
 
 def check_claim(

@@ -1,4 +1,4 @@
-"""NIfTI and MINC."""
+"""NIfTI, MINC and MGH."""
 
 import gzip
 import shutil
@@ -10,22 +10,34 @@ from typing import Any
 import nibabel
 import numpy as np
 
-from napari_aitv.io.image import ImageFile, check_claim, is_large, require_room, unit_named
+from napari_aitv.io.image import (
+    ImageFile,
+    check_claim,
+    is_large,
+    native,
+    require_beside,
+    require_room,
+)
 from napari_aitv.io.on_disk import on_disk
-from napari_aitv.io.sniff import is_gzipped, neuro_variant
+from napari_aitv.io.sniff import is_gzipped, neuro_variant, open_unpacked
+from napari_aitv.io.units import seconds, unit_named
+from napari_aitv.io.world import anatomical_axes
 
 _CLASSES: dict[str, Any] = {
     "nifti1": nibabel.Nifti1Image,
     "nifti2": nibabel.Nifti2Image,
     "minc1": nibabel.Minc1Image,
     "minc2": nibabel.Minc2Image,
+    "mgh": nibabel.MGHImage,
 }
+_NIFTI_UNITS: dict[str | None, str] = {"um": "micron", "m": "meter"}
+_COLUMNS_LAST = ("dicom", "nrrd", "metaimage", "brainweb")
 
 
 def read(path: Path, series: int) -> ImageFile:
     variant, is_packed = neuro_variant(path), is_gzipped(path)
     if variant == "pair":
-        return _describe(path, nibabel.load(path), path.with_suffix(".img").stat().st_size, 1)
+        return _describe(path, nibabel.load(path), require_beside(path.with_suffix(".img")), 1)
     if variant == "minc2" and is_packed:  # HDF5 needs a plain file
         with TemporaryDirectory() as folder:
             plain = Path(folder, "unpacked.mnc")
@@ -33,7 +45,7 @@ def read(path: Path, series: int) -> ImageFile:
                 shutil.copyfileobj(source, target)
             return read(plain, series)
     # Told the class and given the stream, nibabel needs no extension.
-    with gzip.open(path) if is_packed else path.open("rb") as stream:
+    with open_unpacked(path) as stream:
         holder = nibabel.FileHolder(str(path), None if variant == "minc2" else stream)
         image = _CLASSES[variant or "nifti1"].from_file_map({"image": holder}, mmap=False)
         compression = 2000 if is_packed or variant == "minc2" else 1
@@ -43,10 +55,10 @@ def read(path: Path, series: int) -> ImageFile:
 def _describe(path: Path, image: Any, stored: int, compression: int) -> ImageFile:
     size = check_claim(image.shape, image.get_data_dtype().itemsize, stored, compression)
     is_minc = isinstance(image, nibabel.Minc1Image)
-    shape, affine = image.shape, np.array(image.affine, float)
+    shape, affine = tuple(map(int, image.shape)), np.array(image.affine, float)
     if len(shape) < 2:
         raise ValueError(f"it holds no image, only a row of {shape[0]} values.")
-    spatial = _anatomical_axes(affine) if len(shape) > 2 else "XY"
+    spatial = anatomical_axes(affine) if len(shape) > 2 else "XY"
     if is_minc:
         axes = "T" * (len(shape) - 3) + spatial
     else:
@@ -62,18 +74,21 @@ def _describe(path: Path, image: Any, stored: int, compression: int) -> ImageFil
         data = np.asarray(image.dataobj).reshape(shape[: len(axes)])
         if data.dtype.names:
             data, axes = np.stack([data[name] for name in data.dtype.names], axis=-1), axes + "S"
-        data = data.astype(data.dtype.newbyteorder("="), copy=False)
+        data = native(data)
 
     is_nifti = isinstance(image.header, nibabel.Nifti1Header)
+    is_mgh = isinstance(image, nibabel.MGHImage)
+    length, time = image.header.get_xyzt_units() if is_nifti else ("mm", "ms" if is_mgh else "s")
+    step = image.header.get_zooms()[axes.index("T")] if "T" in axes else None
     zooms = np.linalg.norm(affine[:3, : len(spatial)], axis=0)
     return ImageFile(
         data,
         axes,
-        "minc" if is_minc else "nifti",
+        "minc" if is_minc else "mgh" if is_mgh else "nifti",
         spacing=tuple(float(f"{zoom:.7g}") or 1.0 for zoom in zooms),
-        unit=(unit_named(image.header.get_xyzt_units()[0]) if is_nifti else None) or "mm",
+        unit=unit_named(length) or "mm",
         affine=affine,
-        time_step=float(image.header.get_zooms()[axes.index("T")]) if "T" in axes else None,
+        time_step=seconds(step, None if time == "unknown" else time),
         header=image.header if is_nifti else None,
     )
 
@@ -82,25 +97,24 @@ def _proxy(path: Path) -> Any:
     return nibabel.load(path, mmap=False).dataobj  # type: ignore[attr-defined]
 
 
-def _anatomical_axes(affine: np.ndarray) -> str:
-    """Z is the axis nearest to head-foot, so that Z slices are axial however the file is stored."""
-    nearest = nibabel.io_orientation(affine)[:, 0]
-    return "XYZ" if np.isnan(nearest).any() else "".join("XYZ"[int(i)] for i in nearest)
-
-
 def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
     spatial, affine = like.spatial_axes, like.affine
-    if like.format == "dicom":  # by custom NIfTI starts with the columns
+    if like.format in _COLUMNS_LAST:  # by custom NIfTI starts with the columns
         order = [*reversed(range(len(spatial))), *range(len(spatial), 4)]
         spatial, affine = spatial[::-1], affine[:, order]
     labels = labels.transpose([axes.index(axis) for axis in spatial + "T" if axis in axes])
-    if "Z" not in axes and like.format == "dicom":
+    if "Z" not in axes and like.format in _COLUMNS_LAST:
         labels = np.expand_dims(labels, 2)
 
     kind = nibabel.Nifti1Image if max(labels.shape) < 2**15 else nibabel.Nifti2Image
     image = kind(labels, affine, dtype=labels.dtype)
-    image.header.set_xyzt_units("mm")
-    if like.header is not None:  # viewers differ in which of the two affines they trust
+    image.header.set_xyzt_units(
+        _NIFTI_UNITS.get(like.unit, "mm"), "sec" if like.time_step else None
+    )
+    if like.time_step and labels.ndim == 4:
+        image.header.set_zooms((*image.header.get_zooms()[:3], like.time_step))
+    # Viewers differ in which of the two affines they trust.
+    if isinstance(like.header, nibabel.Nifti1Header):
         image.set_sform(*like.header.get_sform(coded=True))
         image.set_qform(*like.header.get_qform(coded=True))
         image.header.set_xyzt_units(*like.header.get_xyzt_units())

@@ -11,17 +11,19 @@ from ome_zarr.format import FormatV04
 from ome_zarr.io import ZarrLocation
 from ome_zarr.writer import write_multiscales_metadata
 
-from napari_aitv.io.image import ImageFile, calibrated, check_claim, sizes_by_axis, unit_named
-from napari_aitv.recording.axes import Layout, guess_axes
+from napari_aitv.io.calibration import calibration
+from napari_aitv.io.image import (
+    ImageFile,
+    calibrated,
+    check_claim,
+    named_channels,
+    sizes_by_axis,
+    unnamed_axes,
+)
+from napari_aitv.io.units import FULL_NAMES, seconds
+from napari_aitv.recording.axes import SPATIAL, Layout
 from napari_aitv.runtime.lazy import windows
 
-_UNITS = {
-    "um": "micrometer",
-    "nm": "nanometer",
-    "mm": "millimeter",
-    "cm": "centimeter",
-    "m": "meter",
-}
 _CHUNK = {"T": 1, "Z": 32, "Y": 256, "X": 256}
 _SMALLEST_LEVEL = 256
 
@@ -35,7 +37,7 @@ def read(path: Path, series: int) -> ImageFile:
         import dask.array
 
         check_claim(root.shape, root.dtype.itemsize, None)
-        axes = guess_axes(root.shape) if root.ndim < 4 else "TCZYX"[-root.ndim :]
+        axes = unnamed_axes(root.shape)
         return ImageFile(dask.array.from_zarr(root), axes, "zarr", **calibrated(axes, {}))
 
     if not (images := _images(ZarrLocation(path))):
@@ -58,14 +60,24 @@ def read(path: Path, series: int) -> ImageFile:
             scale * step.get("scale", 1),
             origin * step.get("scale", 1) + step.get("translation", 0),
         )
-    sizes = dict(zip(axes, scale.tolist(), strict=True))
+    units = [axis.get("unit") for axis in described]
+    steps, corner = (
+        dict(zip(axes, zip(values.tolist(), units, strict=True), strict=True))
+        for values in (scale, origin)
+    )
+    time = steps.get("T", (1, None))
+    layout = Layout(axes, stored.shape)
+    lengths = {axis: step for axis, step in steps.items() if axis in SPATIAL}
+    if lengths.get("Z") == (1, None) and lengths["X"][1]:  # the format's way to say "unknown"
+        del lengths["Z"]
+    channels = image.root_attrs.get("omero", {}).get("channels", ())
     return ImageFile(
         image.load(str(finest["path"])),
         axes,
         "zarr",
-        **calibrated(axes, sizes, dict(zip(axes, origin, strict=True))),
-        unit=unit_named(described[-1].get("unit")),
-        time_step=sizes.get("T"),
+        **calibration(layout, lengths, corner),
+        time_step=None if time == (1, None) else seconds(*time),
+        channel_names=named_channels([channel.get("label") for channel in channels], layout),
         n_series=len(images),
     )
 
@@ -146,11 +158,9 @@ def add_pyramid(
         scales.append(scales[-1] * steps)
         finer = coarser
 
-    unit = {"unit": _UNITS.get(like.unit, like.unit)} if like.unit else {}
-    axes = [
-        {"name": "t", "type": "time"} if a == "T" else {"name": a.lower(), "type": "space", **unit}
-        for a in layout.axes
-    ]
+    unit = {"unit": FULL_NAMES.get(like.unit, like.unit)} if like.unit else {}
+    time = {"name": "t", "type": "time", **({"unit": "second"} if like.time_step else {})}
+    axes = [time if a == "T" else {"name": a.lower(), "type": "space", **unit} for a in layout.axes]
     placed = [{"type": "translation", "translation": origin}] if any(origin) else []
     datasets = [
         {

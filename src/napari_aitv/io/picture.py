@@ -1,5 +1,6 @@
 """PNG, GIF, JPEG and BMP."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import imagecodecs
 import numpy as np
 from PIL import (
     BmpImagePlugin,
+    ExifTags,
     GifImagePlugin,
     Image,
     ImageSequence,
@@ -14,7 +16,7 @@ from PIL import (
     PngImagePlugin,
 )
 
-from napari_aitv.io.image import ImageFile, calibrated, check_claim, require_room
+from napari_aitv.io.image import ImageFile, calibrated, check_claim, require_room, sizes_by_axis
 from napari_aitv.io.palette import resolve_palette
 
 # Not `Image.open`, which refuses large images whatever memory there is.
@@ -25,6 +27,12 @@ _OPENERS: dict[bytes, Any] = {
     b"BM": BmpImagePlugin.BmpImageFile,
 }
 _PNG_BIT_DEPTH = 24  # its place in the file
+_SPACING = "napari-aitv spacing"  # PNG's own field is a size for printing
+# By Exif orientation: whether rows and columns trade places, and the axes to reverse after that.
+_TURNS = {
+    2: (False, (1,)), 3: (False, (0, 1)), 4: (False, (0,)),
+    5: (True, ()), 6: (True, (1,)), 7: (True, (0, 1)), 8: (True, (0,)),
+}  # fmt: skip
 
 
 def read(path: Path, series: int) -> ImageFile:
@@ -41,9 +49,14 @@ def read(path: Path, series: int) -> ImageFile:
                 frames = [frame[..., 0] for frame in frames]
         else:
             frames = [_pixels(picture)]
+        orientation = picture.getexif().get(ExifTags.Base.Orientation)
+        sizes = json.loads(picture.info.get(_SPACING, "{}"))
+    if orientation in _TURNS:
+        swaps, reversed_axes = _TURNS[orientation]
+        frames = [np.flip(f.swapaxes(0, 1) if swaps else f, reversed_axes).copy() for f in frames]
     axes = "YXS"[: frames[0].ndim]
     data, axes = (np.stack(frames), "T" + axes) if len(frames) > 1 else (frames[0], axes)
-    return ImageFile(data, axes, "picture", **calibrated(axes, {}))
+    return ImageFile(data, axes, "picture", **calibrated(axes, sizes))
 
 
 def _pixels(picture: Image.Image) -> np.ndarray:
@@ -54,4 +67,7 @@ def _pixels(picture: Image.Image) -> np.ndarray:
 
 
 def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
-    path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(labels)))
+    notes = PngImagePlugin.PngInfo()
+    if like.spacing:
+        notes.add_text(_SPACING, json.dumps(sizes_by_axis(like)))
+    Image.fromarray(np.ascontiguousarray(labels)).save(path, "PNG", pnginfo=notes)

@@ -1,21 +1,44 @@
 """Which format a path holds, by its first bytes; extensions are often wrong or missing."""
 
 import gzip
+import re
 import zlib
 from pathlib import Path
+from typing import Any
 
-_SIGNATURES = {
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "picture": (b"\x89PNG\r\n\x1a\n", b"GIF87a", b"GIF89a", b"\xff\xd8\xff"),
-}
 EXTENSIONS = {
     "tiff": (".ome.tiff", ".ome.tif", ".tiff", ".tif", ".lsm", ".btf"),
     "picture": (".png", ".gif", ".jpeg", ".jpg", ".bmp"),
-    "neuro": (".nii.gz", ".nii", ".mnc.gz", ".mnc"),
+    "netpbm": (".ppm.gz", ".ppm", ".pgm.gz", ".pgm", ".pbm", ".pnm"),
+    "neuro": (".nii.gz", ".nii", ".mnc.gz", ".mnc", ".mgz", ".mgh.gz", ".mgh"),
     "dicom": (".dcm", ".dicom", ".ima"),
-    "zarr": (".ome.zarr", ".zarr"),
-    "vendor": (".czi", ".nd2", ".lif"),
+    "nrrd": (".nrrd", ".nhdr"),
+    "metaimage": (".mha", ".mhd"),
+    "brainweb": (".rawb.gz", ".rawb", ".raws.gz", ".raws"),
+    "ngff": (".ome.zarr", ".zarr"),
+    "mrc": (".mrcs", ".mrc"),
+    "imaris": (".ims",),
+    "npy": (".npy",),
+    "zeiss": (".czi",),
+    "nikon": (".nd2",),
+    "leica": (".lif",),
 }
+"""By the module that reads them."""
+_SIGNATURES = {
+    "tiff": rb"II[*+]\0|MM\0[*+]",
+    "picture": rb"\x89PNG\r\n\x1a\n|GIF8[79]a|\xff\xd8\xff|BM....\0{4}",
+    "nrrd": rb"NRRD000",
+    "metaimage": rb"ObjectType *= *Image\b|NDims *=",
+    "mrc": rb".{208}MAP[ \0][\x44\x11\0]",
+    "npy": rb"\x93NUMPY",
+    "zeiss": rb"ZISRAWFILE",
+    "nikon": rb"\xda\xce\xbe\x0a",
+    "leica": rb"\x70\0\0\0....\x2a....<\0L\0",
+    # Old DICOM files have no preamble, and begin with an early element of group 8.
+    "dicom": rb"\x08\0[\0-\x16]\0",
+}
+_NETPBM = rb"P[1-6]\s+(#[^\n]*\n\s*)*(\d+\s+\d+\s|#[^\n]*$)"
+_HDF5 = b"\x89HDF"
 
 
 def image_extension(path: Path) -> str:
@@ -27,26 +50,28 @@ def image_extension(path: Path) -> str:
 def format_of(path: Path) -> str | None:
     """A key of `EXTENSIONS`; None for an ordinary folder, and for a file that is no image."""
     if path.is_dir():
-        return (
-            "zarr"
-            if any((path / n).exists() for n in (".zgroup", ".zarray", "zarr.json"))
-            else None
-        )
+        is_zarr = any((path / name).exists() for name in (".zgroup", ".zarray", "zarr.json"))
+        return "ngff" if is_zarr else None
     start, extension = _start(path), image_extension(path)
-    if start[128:132] == b"DICM":
+    named = next((name for name, endings in EXTENSIONS.items() if extension in endings), None)
+    if not start:
+        return None
+    if named == "brainweb":  # it has no header
+        return named
+    if start[128:132] == b"DICM" and not is_gzipped(path):
         return "dicom"
-    if extension in EXTENSIONS["vendor"]:
-        return "vendor"
     if neuro_variant(path):
         return "neuro"
-    if is_gzipped(path):
+    if re.match(_NETPBM, start):
+        return "netpbm"
+    if is_gzipped(path) or path.suffix.lower() == ".raw":  # bare pixels may begin like anything
         return None
-    if start[:2] == b"BM" and start[6:10] == bytes(4):
-        return "picture"
-    # Old DICOM files have no preamble, and begin with an early element of group 8.
-    if start[:2] == b"\x08\0" and start[3:4] == b"\0" and start[2] <= 0x16:
-        return "dicom"
-    return next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), None)
+    for name, signature in _SIGNATURES.items():
+        if re.match(signature, start, re.DOTALL):
+            return name
+    # These do not always begin in a way of their own.
+    is_trusted = named in ("metaimage", "mrc", "nikon") or (named, start[:4]) == ("imaris", _HDF5)
+    return named if is_trusted else None
 
 
 def neuro_variant(path: Path) -> str | None:
@@ -57,21 +82,27 @@ def neuro_variant(path: Path) -> str | None:
         return "nifti2"
     if path.suffix == ".hdr" and start[:4] in (b"\x5c\x01\0\0", b"\0\0\x01\x5c"):
         return "pair"
+    if image_extension(path).startswith(".mg") and start[:4] == b"\0\0\0\x01":
+        return "mgh"
     # netCDF and HDF5 hold much besides MINC.
     named = image_extension(path) in EXTENSIONS["neuro"] or path.suffix.lower() in ("", ".gz")
     if named and start[:4] in (b"CDF\x01", b"CDF\x02"):
         return "minc1"
-    return "minc2" if named and start[:4] == b"\x89HDF" else None
+    return "minc2" if named and start[:4] == _HDF5 else None
 
 
 def is_gzipped(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
+        return file.read(3) == b"\x1f\x8b\x08"
+
+
+def open_unpacked(path: Path) -> Any:
+    return gzip.open(path) if is_gzipped(path) else path.open("rb")
 
 
 def _start(path: Path) -> bytes:
     try:
-        with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
+        with open_unpacked(path) as file:
             return file.read(352)
     except (EOFError, gzip.BadGzipFile, zlib.error):
         return b""

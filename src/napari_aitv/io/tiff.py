@@ -1,6 +1,7 @@
-"""TIFF: plain, ImageJ and OME."""
+"""TIFF: plain, ImageJ, OME, LSM and MetaMorph."""
 
 import logging
+import warnings
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -8,31 +9,25 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_aitv.io.image import (
-    METRES,
-    ImageFile,
-    calibrated,
-    check_claim,
-    is_large,
-    sizes_by_axis,
-    unit_named,
-)
+from napari_aitv.io.calibration import calibration, uncalibrated
+from napari_aitv.io.dimensions import scanned
+from napari_aitv.io.image import ImageFile, check_claim, is_large, named_channels, sizes_by_axis
 from napari_aitv.io.on_disk import on_disk
 from napari_aitv.io.palette import resolve_palette
+from napari_aitv.io.tiff_metadata import Stated, stated
+from napari_aitv.recording.axes import Layout
 
 _OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in"}
-_MICRONS = {
-    tifffile.RESUNIT.CENTIMETER: 1e4,
-    tifffile.RESUNIT.MILLIMETER: 1e3,
-    tifffile.RESUNIT.MICROMETER: 1,
-}
+_ORIENTATION = 274
+_STRAIGHT_LINE = 0  # among ImageJ's calibration functions
 
 # Some vendors leave these dates empty, which tifffile reports once for every page.
 logging.getLogger("tifffile").addFilter(lambda record: "read_uic_tag" not in record.getMessage())
 
 
 def read(path: Path, series: int) -> ImageFile:
-    with tifffile.TiffFile(path) as file:
+    # MetaMorph writes unset fractions as 0 / 0.
+    with np.errstate(invalid="ignore", divide="ignore"), tifffile.TiffFile(path) as file:
         images = [s for s in file.series if s is file.series[0] or not s.keyframe.is_reduced]
         if not images:
             raise ValueError("it holds no image; it is cut short or damaged.")
@@ -56,16 +51,49 @@ def read(path: Path, series: int) -> ImageFile:
             axes += "S" * is_rgb
         elif page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and data.dtype.kind in "bu":
             data = data ^ data.dtype.type(2**page.bitspersample - 1)
-        sizes, unit, time_step = _calibration(file, page, series)
+        data = _imagej_values(data, file.imagej_metadata or {})
+        layout = Layout(axes, data.shape)
+        said = stated(file, page, series, layout)
         header = {
             "is_ome": file.is_ome,
+            "is_multifile": chosen.is_multifile,
             "resolution": page.resolution,
             "resolutionunit": page.resolutionunit,
+            "z_step": said.lengths.get("Z", (None, None)),
+            "orientation": int(page.tags.valueof(_ORIENTATION, 1)),
         }
-    return ImageFile(
-        data, axes, "tiff", **calibrated(axes, sizes), unit=unit, time_step=time_step,
-        n_series=len(images), header=header,
-    )  # fmt: skip
+    fields: dict[str, Any] = {
+        "time_step": said.time_step,
+        "n_series": len(images),
+        "header": header,
+    }
+    if "Y" not in axes:  # a line, scanned through depth or time
+        return scanned(data, axes, said.lengths, said.names, format="tiff", **fields)
+    names = named_channels(said.names, layout)
+    return ImageFile(data, axes, "tiff", **_placement(said, layout), channel_names=names, **fields)
+
+
+def _placement(said: Stated, layout: Layout) -> dict[str, Any]:
+    if said.fault:
+        return uncalibrated(layout, said.fault)
+    placement = calibration(layout, said.lengths)
+    return placement | {"doubts": placement["doubts"] or said.doubts}
+
+
+def _imagej_values(stored: Any, described: dict[str, Any]) -> Any:
+    """ImageJ has no signed type: it shifts such values, and calibrates them back."""
+    if "cf" not in described or stored.dtype.kind != "u":
+        return stored
+    if described["cf"] != _STRAIGHT_LINE:
+        warnings.warn(
+            "Its ImageJ calibration of values is no straight line, so the stored values are used.",
+            stacklevel=2,
+        )
+        return stored
+    offset, slope = float(described.get("c0", 0)), float(described.get("c1", 1))
+    if (offset, slope, stored.dtype) == (-32768, 1, np.uint16):
+        return (stored ^ np.uint16(32768)).astype(np.int16)
+    return stored if (offset, slope) == (0, 1) else stored.astype(np.float32) * slope + offset
 
 
 @lru_cache(maxsize=32)
@@ -73,17 +101,19 @@ def describe(path: Path, shape: tuple[int, ...]) -> ImageFile | None:
     """The first image without its pixels, if it has this shape and the file names its axes."""
     with tifffile.TiffFile(path) as file:
         series = file.series[0]
-        if series.shape != shape or set("IQ") & set(series.axes):
+        if series.shape != shape or set("IQ") & set(series.axes) or "Y" not in series.axes:
             return None
-        axes, (sizes, unit, _) = _axes(series), _calibration(file, series.keyframe, 0)
-    return ImageFile(None, axes, "tiff", **calibrated(axes, sizes), unit=unit)
+        layout = Layout(_axes(series), shape)
+        said = stated(file, series.keyframe, 0, layout)
+    names = named_channels(said.names, layout)
+    return ImageFile(None, layout.axes, "tiff", **_placement(said, layout), channel_names=names)
 
 
 def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> int:
     page, stored = series.keyframe, file.filehandle.size
     bytes_each = np.max(page.bitspersample) / 8
     announced = (file.imagej_metadata or {}).get("images", 1)
-    if not file.is_ome and series.size < announced * page.size:
+    if not file.is_ome and series.size < announced * page.imagelength * page.imagewidth:
         raise ValueError(f"it announces {announced} planes but holds fewer; it is cut short.")
     if not file.is_imagej and _next_page_offset(file) >= stored:
         raise ValueError("it points to pages beyond its end; it is cut short.")
@@ -115,7 +145,9 @@ def _axes(series: tifffile.TiffPageSeries) -> str:
     colour = (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
     has_alpha = page.samplesperpixel == 2 and any(page.extrasamples)
     axes = series.axes.replace("P", "Q")
-    if page.photometric not in colour and not has_alpha:
+    channels = (series.parent.imagej_metadata or {}).get("channels")
+    is_composite = channels == page.samplesperpixel and "C" not in axes
+    if (page.photometric not in colour and not has_alpha) or is_composite or series.kind == "lsm":
         axes = axes.replace("S", "Q" if "C" in axes else "C")
     for tifffiles, ours in (("R", "P"), ("M", "P"), ("E", "C")):
         axes = axes if ours in axes else axes.replace(tifffiles, ours, 1)
@@ -127,40 +159,6 @@ def _axes(series: tifffile.TiffPageSeries) -> str:
         )
     names = dict(zip(reversed(unnamed), free, strict=False))
     return "".join(names.get(i, axis) for i, axis in enumerate(axes))
-
-
-def _calibration(
-    file: tifffile.TiffFile, page: tifffile.TiffPage, series: int
-) -> tuple[dict[str, Any], str | None, float | None]:
-    """Pixel sizes by axis, their unit, and the time step."""
-    if file.is_ome:
-        images = tifffile.xml2dict(file.ome_metadata)["OME"].get("Image", {})
-        images = images if isinstance(images, list) else [images]
-        pixels = images[min(series, len(images) - 1)].get("Pixels", {})
-        units = {a: unit_named(pixels.get(f"PhysicalSize{a}Unit", "um")) for a in "XYZ"}
-        sizes = {a: pixels[f"PhysicalSize{a}"] for a in "XYZ" if f"PhysicalSize{a}" in pixels}
-        if sizes:
-            return _in_unit_of_x(sizes, units), units["X"], pixels.get("TimeIncrement")
-    across, down = (1 / r if r > 0 else None for r in page.resolution)
-    described = file.imagej_metadata or {}
-    if "unit" in described or "spacing" in described:
-        units = {
-            a: unit_named(described.get(f"{a.lower()}unit", described.get("unit"))) for a in "XYZ"
-        }
-        sizes = {"X": across or 1, "Y": down or 1, "Z": abs(described.get("spacing", 1))}
-        return _in_unit_of_x(sizes, units), units["X"], described.get("finterval")
-    # Dots per inch are a size for printing, and no calibration.
-    if page.resolutionunit in _MICRONS and across and down:
-        microns = _MICRONS[page.resolutionunit]
-        return {"X": across * microns, "Y": down * microns, "Z": across * microns}, "um", None
-    return {}, None, described.get("finterval")
-
-
-def _in_unit_of_x(sizes: dict[str, Any], units: dict[str, str | None]) -> dict[str, float]:
-    base = units["X"]
-    return {
-        a: s * (METRES[units[a] or base] / METRES[base] if base else 1) for a, s in sizes.items()
-    }
 
 
 def _open_lazily(path: Path, series: int, modified: int) -> Any:
@@ -187,13 +185,15 @@ def _opened(path: Path, series: int, modified: int) -> tuple[tifffile.TiffPageSe
 
 def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
     """An ImageJ TIFF; OME-TIFF for an OME input, and for what ImageJ's format cannot hold."""
-    header = like.header if like.format == "tiff" else {}
+    header = (like.format == "tiff" and like.header) or {}
     sizes = sizes_by_axis(like)
     options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack"}
+    if header.get("orientation", 1) != 1:  # a viewer that turns the image turns the labels too
+        options["extratags"] = [(_ORIENTATION, "H", 1, header["orientation"], False)]
     if not header.get("is_ome") and axes in ("YX", "ZYX", "TYX", "TZYX") and labels.itemsize <= 2:
         described = {
             "axes": axes,
-            "unit": like.unit,
+            "unit": like.unit or ("pixel" if sizes else None),
             "spacing": sizes.get("Z"),
             "finterval": like.time_step,
         }
@@ -203,7 +203,7 @@ def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
         }
         if sizes:
             options["resolution"] = (1 / sizes["X"], 1 / sizes["Y"])
-        elif header:
+        elif header and not like.doubts:
             options |= {name: header[name] for name in ("resolution", "resolutionunit")}
     else:
         unit = _OME_UNITS.get(like.unit or "", like.unit or "pixel")

@@ -63,7 +63,7 @@ def _layer(image: ImageFile, path: Path) -> LayerData:
         "units": [image.unit if axis in "ZYX" else None for axis in shown],
         "axis_labels": list(shown),
     }
-    is_labels = image.header is not None and image.header.get_intent()[0] == "label"
+    is_labels = hasattr(image.header, "get_intent") and image.header.get_intent()[0] == "label"
     if is_labels and data.dtype.kind in "iu":
         return data, options, "labels"
     return data, options | {"rgb": "S" in axes}, "image"

@@ -1,5 +1,6 @@
 """Whether a job fits in memory, answered before any pixel is read."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -7,6 +8,12 @@ import numpy as np
 import psutil
 
 _ALWAYS_FITS = 2**27  # spares small jobs the look-up
+_OWN_GROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# By controller, which version 2 leaves empty: the cap, the use, and the prefix of the statistics.
+_CGROUP_FILES = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
 
 # glibc hands freed memory back to the system until it has seen one large block freed. After
 # this, a run reuses the last one's pages instead of faulting in new ones, which takes longer
@@ -19,11 +26,31 @@ class TooLargeError(ValueError):
 
 
 def free_bytes() -> int:
-    free = psutil.virtual_memory().available
-    # Containers and cluster jobs are capped below what the machine has.
+    return min([psutil.virtual_memory().available, *_room_in_groups()])
+
+
+def _room_in_groups() -> Iterator[int]:
+    """A container or a cluster job is capped by its own group, and by each one around that."""
+    groups = {"": "/"}
     with suppress(OSError, ValueError):
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return free
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), name)
+    for controller in groups.keys() & _CGROUP_FILES.keys():
+        own = Path(groups[controller].lstrip("/"))
+        for group in (own, *own.parents):
+            with suppress(OSError, ValueError):  # not mounted here, or a cap of "max"
+                yield _room(_CGROUPS / controller / group, *_CGROUP_FILES[controller])
+
+
+def _room(group: Path, cap_file: str, use_file: str, prefix: str) -> int:
+    cap, used = int((group / cap_file).read_text()), 0
+    with suppress(OSError, ValueError):
+        used = int((group / use_file).read_text())
+        statistics = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
+        # The cache of files counts as used, but gives way when memory is asked for.
+        used -= sum(int(statistics.get(f"{prefix}{s}_file", 0)) for s in ("active", "inactive"))
+    return max(cap - max(used, 0), 0)
 
 
 def fits(needed: float) -> bool:

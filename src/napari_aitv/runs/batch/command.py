@@ -26,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             overwrite=arguments.overwrite,
             overview=arguments.overview,
             recursive=arguments.recursive,
+            stack=arguments.stack,
             chunked=arguments.chunked or arguments.scheduler is not None,
             workers=None if arguments.workers is None else whole(1)("--workers", arguments.workers),
         )

@@ -5,25 +5,43 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.io.image import ImageFile, calibrated, sizes_by_axis
+from napari_aitv.io.calibration import calibration
+from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile, named_channels, sizes_by_axis
 from napari_aitv.recording.axes import SPATIAL, Layout
 from napari_aitv.settings.options import Settings
 
-_PLACED_IN_THE_WORLD = {"nifti", "minc", "dicom"}
-
 
 def fit_to_file(settings: Settings, image: ImageFile) -> tuple[Settings, ImageFile]:
-    """Axes and spacing come from the file, unless the settings give them."""
-    axes = Layout(settings.axes or image.axes, image.data.shape).axes
-    if [a in SPATIAL for a in axes] != [a in SPATIAL for a in image.axes]:
+    """Axes, spacing and channel names come from the file, unless the settings give them."""
+    layout = Layout(settings.axes or image.axes, image.data.shape)
+    if [a in SPATIAL for a in layout.axes] != [a in SPATIAL for a in image.axes]:
         old = sizes_by_axis(image)
-        sizes = {new: old.get(was) for was, new in zip(image.axes, axes, strict=True)}
-        image = replace(image, **calibrated(axes, sizes))
-    image = replace(image, axes=axes)
-    if settings.spacing and not image.spacing:
-        sizes = dict(zip(image.spatial_axes, settings.spacing, strict=False))
-        image = replace(image, **calibrated(axes, sizes))
-    return settings.replace(axes=axes, spacing=settings.spacing or image.spacing), image
+        renamed = zip(image.axes, layout.axes, strict=True)
+        lengths = {new: (old.get(was), image.unit) for was, new in renamed if new in SPATIAL}
+        placement = calibration(layout, lengths)
+        image = replace(image, **placement if old else placement | {"doubts": image.doubts})
+    image = replace(image, axes=layout.axes)
+    return settings.replace(
+        axes=layout.axes,
+        spacing=settings.spacing or image.spacing,
+        channel_names=settings.channel_names or named_channels(image.channel_names, layout),
+    ), image
+
+
+def with_spacing(image: ImageFile, spacing: tuple[float, ...] | None) -> ImageFile:
+    """The image as its labels describe it: a given spacing is in the file's unit, and wins."""
+    if not spacing or len(spacing) != len(image.spatial_axes):  # segmenting it will tell
+        return image
+    if image.spacing and np.allclose(spacing, image.spacing, rtol=1e-6, atol=0):
+        return image
+    affine = image.affine.copy()
+    affine[:3, : len(spacing)] *= np.divide(spacing, image.spacing or _steps(image))
+    header = None if image.format == "nifti" else image.header  # NIfTI's holds the old affine
+    return replace(image, spacing=spacing, affine=affine, header=header)
+
+
+def _steps(image: ImageFile) -> np.ndarray:
+    return np.linalg.norm(image.affine[:3, : len(image.spatial_axes)], axis=0)
 
 
 def aligned_mask(mask: ImageFile, image: ImageFile) -> Any:
@@ -35,7 +53,7 @@ def aligned_mask(mask: ImageFile, image: ImageFile) -> Any:
     if not set(mask.axes) <= set(image.axes):
         return mask.data
     inside = mask.data
-    if {mask.format, image.format} <= _PLACED_IN_THE_WORLD and "Z" in mask.axes:
+    if {mask.format, image.format} <= set(PLACED_IN_THE_WORLD) and "Z" in mask.axes:
         inside = _turned_like(mask, image)
     return inside.transpose([mask.axes.index(a) for a in image.axes if a in mask.axes])
 

@@ -11,10 +11,10 @@ from napari_aitv.io.image import ImageFile
 from napari_aitv.objects.csv_file import plain_columns
 from napari_aitv.pipeline import run, suits_chunks
 from napari_aitv.recording.axes import CHANNELS, Layout
-from napari_aitv.runs.batch.fit import aligned_mask, fit_to_file
+from napari_aitv.runs.batch.fit import aligned_mask, fit_to_file, with_spacing
 from napari_aitv.runs.batch.output import OutputFolder
 from napari_aitv.runs.batch.records import ENDING, Record, read_record, write_record
-from napari_aitv.runs.batch.sources import Source
+from napari_aitv.runs.batch.source import Source
 from napari_aitv.runtime.atomic import remove
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
@@ -46,6 +46,7 @@ class Item:
         return {
             "input": str(self.source.path),
             "series": self.series,
+            "stack": self.source.planes is not None,
             "mask": self.mask and str(self.mask.path),
             "fingerprint": self.source.fingerprint()
             + (self.mask.fingerprint() if self.mask else []),
@@ -60,7 +61,11 @@ class Item:
         if not (self.folder.path / record["files"][0]).exists():
             return False
         # A record of an earlier release lacks the options that came later.
-        before = {**record, "asked": Settings().replace(**record["asked"]).to_dict()}
+        before = {
+            "stack": False,
+            **record,
+            "asked": Settings().replace(**record["asked"]).to_dict(),
+        }
         task = {key: value for key, value in self._task.items() if key != "input"}  # it may move
         if changed := [key for key, value in task.items() if before[key] != value]:
             how = "another version of the file" if changed == ["fingerprint"] else "other settings"
@@ -98,6 +103,8 @@ class Item:
             warnings.simplefilter("always", UserWarning)
             settings, image = fit_to_file(self.settings, self._image)
         inside = None if mask is None else aligned_mask(mask, image)
+        doubts = () if self.settings.spacing else image.doubts
+        image = with_spacing(image, self.settings.spacing)
         axes = Layout(image.axes, image.data.shape).without(CHANNELS).axes
 
         result: Any
@@ -123,9 +130,10 @@ class Item:
             "name": self.source.shown.name,
             "settings": result.settings.to_dict(),
             "unit": image.unit or ("" if image.spacing else "pixel"),
+            "time_step": image.time_step,
             "photons_per_pixel": result.photons,
             "corrections": result.corrections,
-            "warnings": [*dict.fromkeys(of_reading), *result.warnings],
+            "warnings": [*doubts, *dict.fromkeys(of_reading), *result.warnings],
             "measurements": {kind: plain_columns(table) for kind, table in tables.items() if table},
         }
         write_record(self._record_path, record)

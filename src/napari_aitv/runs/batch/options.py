@@ -12,6 +12,7 @@ from napari_aitv.settings.options import BLURS, OPTIONS, Settings
 _EXAMPLES = """examples:
   aitv segment images/ -o results
   aitv segment "plate/*.tif" -o results --channel 0 --objects --overview
+  aitv segment planes/ -o results --stack --channel DAPI
   aitv segment t1.mnc.gz -o results --n-classes 4 --slicewise
   aitv segment images/ -o results --settings saved-from-the-widget.json
 
@@ -90,6 +91,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--overview", action="store_true", help="Also write <name>_overview.png.")
     add("--overwrite", action="store_true", help="Redo and replace earlier results.")
     add("-r", "--recursive", action="store_true", help="Look in subfolders too.")
+    add("--stack", action="store_true", help="Join numbered planes, such as a_z1.tif, a_z2.tif.")
     add("-q", "--quiet", action="store_true", help="Show no progress bar.")
     add("--workers", **_WHOLE, help="The most threads to use; all cores by default.")
     add("--chunked", action="store_true", help="Work in chunks even if an image fits in memory.")
@@ -118,8 +120,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 
 
 def _kernel(path: Path, is_bead: bool) -> Any:
-    from napari_aitv.io.files import read_image
+    from napari_aitv.io.files import open_image
     from napari_aitv.smoothing.psf import bead_psf
 
-    pixels = read_image(path).data
+    pixels = open_image(path.expanduser()).data
     return bead_psf(pixels) if is_bead else pixels

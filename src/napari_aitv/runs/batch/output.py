@@ -1,12 +1,14 @@
 """The output folder: which name each image gets, and which files may be written."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
 from napari_aitv.objects.csv_file import is_our_csv, write_csv
+from napari_aitv.runs.batch.lock import sole_use
 from napari_aitv.runs.batch.records import ENDING, Record, read_record
-from napari_aitv.runs.batch.sources import Source
+from napari_aitv.runs.batch.source import Source
 from napari_aitv.runtime.atomic import remove_orphan_drafts
 
 TABLE = "measurements.csv"
@@ -19,33 +21,41 @@ class OutputFolder:
             raise ValueError(f"The output folder {path} is a file; choose another.")
         self.path, self.overwrite = path.resolve(), overwrite
         self._inputs: set[Path] = set()
-        self._names: dict[tuple[str, int], str] = {}
+        self._names: dict[tuple[str, int, bool], str] = {}
         self._moved: dict[tuple[str, int, int], str] = {}
-        for name, record in self.records():
-            self._names[record["input"], record["series"]] = name
-            if not (was := Path(record["input"])).exists():
-                self._moved[was.name, record["series"], record["fingerprint"][0]] = name
-        self._taken = {name.casefold() for name in self._names.values()}
+        self._taken: set[str] = set()
 
     def records(self) -> Iterator[tuple[str, Record]]:
         for file in sorted(self.path.glob(f"[!.]*{ENDING}")):
             if record := read_record(file):
                 yield file.name.removesuffix(ENDING), record
 
-    def prepare(self, sources: Iterable[Source]) -> None:
-        self._inputs = {file.resolve() for source in sources for file in source.files}
+    @contextmanager
+    def in_use(self, sources: Iterable[Source], wait: Callable[[], object]) -> Iterator[None]:
+        """Make the folder, and keep other runs out of it. `wait` is called while one is in it."""
+        self._inputs = {file.resolve() for source in sources for file in source.all_files}
         if inside := self._inputs & {self.path, *self.path.parents}:
             raise ValueError(
                 f"The output folder lies inside the image {inside.pop()}; choose another."
             )
-        table = self.path / TABLE
-        self.require_writable([TABLE], [TABLE] if table.is_file() and is_our_csv(table) else [])
         self.path.mkdir(parents=True, exist_ok=True)
-        remove_orphan_drafts(self.path)
+        with sole_use(self.path, wait):
+            table = self.path / TABLE
+            self.require_writable([TABLE], [TABLE] if table.is_file() and is_our_csv(table) else [])
+            remove_orphan_drafts(self.path)
+            self._recall_names()
+            yield
+
+    def _recall_names(self) -> None:
+        for name, record in self.records():
+            self._names[record["input"], record["series"], record.get("stack", False)] = name
+            if not (was := Path(record["input"])).exists():
+                self._moved[was.name, record["series"], record["fingerprint"][0]] = name
+        self._taken = {name.casefold() for name in self._names.values()}
 
     def name_for(self, source: Source, series: int) -> str:
         """An image keeps its first name, even if it moves or a later run has other inputs."""
-        key = (str(source.path), series)
+        key = (str(source.path), series, source.planes is not None)
         if key not in self._names and self._moved:
             same_file = (source.path.name, series, source.fingerprint()[0])
             if same_file in self._moved:

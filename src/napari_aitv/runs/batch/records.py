@@ -10,7 +10,7 @@ from napari_aitv.settings import file as settings_file
 from napari_aitv.settings.file import RECORD_FORMAT
 
 VERSION = 2
-"""Version 1 lacks "corrections"."""
+"""Version 1 lacks "corrections", "stack" and "time_step"."""
 ENDING = "_record.json"
 
 Record = dict[str, Any]

@@ -3,17 +3,17 @@
 import errno
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from napari_aitv.io.image import ImageFile
+from napari_aitv.runs.batch.inputs import Say, find_sources
 from napari_aitv.runs.batch.item import Item
 from napari_aitv.runs.batch.output import OutputFolder
 from napari_aitv.runs.batch.records import Record
-from napari_aitv.runs.batch.sources import Source, find_sources
+from napari_aitv.runs.batch.source import Source
 from napari_aitv.runtime.job import Job, Progress
 from napari_aitv.settings.options import Settings
-
-Say = Callable[[str], object]
 
 
 @dataclass
@@ -42,18 +42,28 @@ class Batch:
     chunked: bool = False
     """Take every image in chunks, and not only those that would not fit in memory."""
     workers: int | None = None
+    stack: bool = False
+    """Take numbered planes for one image."""
 
     def run(self, progress: Progress, say: Say) -> Summary:
         """`progress` gets the file in hand and the share done of all; `say`, each problem."""
         folder, summary = OutputFolder(self.output, self.overwrite), Summary()
         mask = self._mask_source.read(0) if self._mask_source else None
-        sources, problems = find_sources(self.inputs, self.recursive, say)
+        sources, problems = find_sources(self.inputs, self.recursive, self.stack, say)
         sources = [source for source in sources if source != self._mask_source]
         for problem in problems:
             summary.fail(problem, say)
         if not sources:
             return summary
-        folder.prepare([*sources, *filter(None, [self._mask_source])])
+        inputs = [*sources, *filter(None, [self._mask_source])]
+        with folder.in_use(inputs, _waiting(self.output, progress, say)):
+            self._each_source(sources, mask, folder, progress, summary, say)
+        return summary
+
+    def _each_source(
+        self, sources: Sequence[Source], mask: ImageFile | None, folder: OutputFolder,
+        progress: Progress, summary: Summary, say: Say,
+    ) -> None:  # fmt: skip
         try:
             for number, source in enumerate(sources):
                 report = _share_of(progress, source.shown.name, number, len(sources))
@@ -63,14 +73,13 @@ class Batch:
                     summary.fail(_describe(source, error), say)
                     if _is_disk_full(error):
                         say("The disk is full. Make room and run this again; it goes on from here.")
-                        return summary
+                        return
             progress("", 1.0)
         finally:
             try:
                 folder.write_table()
             except OSError as error:
                 summary.fail(f"Cannot write the measurements: {error}", say)
-        return summary
 
     @property
     def _mask_source(self) -> Source | None:
@@ -106,6 +115,17 @@ class Batch:
         for message in record["warnings"]:
             say(f"Warning: {item.source.shown}: {message}")
         return record
+
+
+def _waiting(output: Path, progress: Progress, say: Say) -> Callable[[], None]:
+    """Says so once, and keeps calling `progress`, in which a caller may cancel."""
+    say_once = cache(say)
+
+    def wait() -> None:
+        say_once(f"The folder {output} is in use by another run; waiting for it to end.")
+        progress("Waiting for another run", 0.0)
+
+    return wait
 
 
 def _share_of(progress: Progress, name: str, number: int, count: int) -> Progress:
