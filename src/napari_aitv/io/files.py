@@ -1,5 +1,6 @@
 """Reading any format, and writing labels in the one that matches."""
 
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -92,8 +93,8 @@ def stacks_among(files: Sequence[Path]) -> list[Planes]:
     return find_planes(file for file in files if file.is_file() and may_be_plane(file))
 
 
-def read_stack(stack: Planes) -> ImageFile:
-    return planes.read_planes(stack, open_image)
+def read_stack(stack: Planes, series: int = 0) -> ImageFile:
+    return planes.read_planes(stack, partial(open_image, series=series))
 
 
 def _images_in(folder: Path) -> list[Callable[[], ImageFile]]:
@@ -105,6 +106,9 @@ def _images_in(folder: Path) -> list[Callable[[], ImageFile]]:
 
 
 def _read_folder(folder: Path, series: int) -> ImageFile:
+    first = min(folder.glob("[!.]*.ome.tif*"), default=None)
+    if first and format_of(first) == "tiff" and _module("tiff").lists_other_files(first):
+        return open_image(first, series)
     if not (images := _images_in(folder)):
         raise ValueError(
             why_unread(folder)
@@ -132,9 +136,15 @@ def naming_errors(path: Path) -> Iterator[None]:
     except PermissionError:
         raise
     except Exception as error:
-        is_explained = type(error) in (ValueError, TooLargeError, ModuleNotFoundError)
-        cause = error if is_explained else f"it is damaged ({type(error).__name__}: {error})."
-        raise ValueError(f"Cannot read {path}: {cause}") from error
+        raise ValueError(f"Cannot read {path}: {_cause(error)}") from error
+
+
+def _cause(error: Exception) -> str:
+    *_, (raiser, _) = traceback.walk_tb(error.__traceback__)
+    is_ours = raiser.f_globals.get("__name__", "").startswith("napari_aitv.")
+    if isinstance(error, ImportError) or (is_ours and type(error) in (ValueError, TooLargeError)):
+        return str(error)
+    return f"it is cut short or damaged ({type(error).__name__}: {error!s:.200})."
 
 
 def labels_extension(path: Path, like: ImageFile, labels: np.ndarray) -> str:

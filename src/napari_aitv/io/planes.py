@@ -39,7 +39,7 @@ def read_planes(planes: Planes, read: Read) -> ImageFile:
         lengths = {"Z": first.header["z_step"], **lengths}
     placement = calibration(layout, lengths)
     return replace(
-        first, data=data, axes=axes, channel_names=named_channels(names, layout), n_series=1,
+        first, data=data, axes=axes, channel_names=named_channels(names, layout),
         **placement | {"doubts": first.doubts + placement["doubts"]},
     )  # fmt: skip
 

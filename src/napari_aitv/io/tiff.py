@@ -21,8 +21,9 @@ _OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in"}
 _ORIENTATION = 274
 _STRAIGHT_LINE = 0  # among ImageJ's calibration functions
 
-# Some vendors leave these dates empty, which tifffile reports once for every page.
-logging.getLogger("tifffile").addFilter(lambda record: "read_uic_tag" not in record.getMessage())
+# Quirks of MetaMorph and Zeiss, which tifffile copes with but reports once for every page.
+_QUIRKS = ("read_uic_tag", "STK Datetime", "correcting LSM")
+logging.getLogger("tifffile").addFilter(lambda r: not any(q in r.getMessage() for q in _QUIRKS))
 
 
 def read(path: Path, series: int) -> ImageFile:
@@ -94,6 +95,12 @@ def _imagej_values(stored: Any, described: dict[str, Any]) -> Any:
     if (offset, slope, stored.dtype) == (-32768, 1, np.uint16):
         return (stored ^ np.uint16(32768)).astype(np.int16)
     return stored if (offset, slope) == (0, 1) else stored.astype(np.float32) * slope + offset
+
+
+def lists_other_files(path: Path) -> bool:
+    """Whether its metadata says which files belong to its images."""
+    with tifffile.TiffFile(path) as file:
+        return file.is_ome and file.series[0].is_multifile
 
 
 @lru_cache(maxsize=32)

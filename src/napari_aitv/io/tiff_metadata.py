@@ -121,7 +121,9 @@ def _stk(file: tifffile.TiffFile) -> Stated:
     """MetaMorph's older dialect."""
     given = file.stk_metadata or {}
     unit, lengths = given.get("CalibrationUnits"), {}
-    if given.get("SpatialCalibration") and unit_named(unit):
+    # Bruker's files imitate the dialect, with placeholders for the sizes.
+    is_genuine = not file.pages.first.software.startswith("Prairie View")
+    if is_genuine and given.get("SpatialCalibration") and unit_named(unit):
         lengths = {axis: (given.get(f"{axis}Calibration"), unit) for axis in "XY"}
         lengths["Z"] = (np.median(np.abs(given.get("ZDistance", 0))), unit)
     properties = {entry["name"]: entry["value"] for entry in given.get("PlaneProperty", ())}

@@ -48,7 +48,7 @@ class Source:
             return open_image(self.path, series)
         with naming_errors(self.shown):
             if self.planes:
-                return read_stack(self.planes)
+                return read_stack(self.planes, series)
             from napari_aitv.io import dicom
 
             return dicom.read_files(self.files)
