@@ -4,20 +4,23 @@ import json
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import nibabel
 import numpy as np
 import pytest
 import tifffile
-from files.writers import write_series
+from files.writers import write_metaimage, write_series
 from PIL import Image
 from scenes import discs, noisy_discs
 
 from napari_aitv import Settings, dice, gaussian_psf, read_image, segment
 from napari_aitv.io import tiff
 from napari_aitv.runs.batch.command import main
+from napari_aitv.runs.batch.lock import sole_use
 from napari_aitv.runs.batch.options import parse, settings_from
+from napari_aitv.runs.batch.run import Batch
 
 IMAGE, TRUTH = noisy_discs()
 
@@ -266,3 +269,83 @@ def test_a_medical_mask_is_matched_in_the_world(capsys):
     nibabel.save(nibabel.Nifti1Image(mask[::-1], mirror), "mask.nii")
     assert aitv("--mask", "mask.nii", inputs=["head.nii"]) == 0
     np.testing.assert_array_equal(read_image("out/head_labels.nii").data > 0, mask)
+
+
+def record_of(name):
+    return json.loads(Path(f"out/{name}_record.json").read_text())
+
+
+def test_a_channel_is_picked_by_its_name_in_each_file(capsys):
+    for name, order in (("a", 1), ("b", -1)):
+        described = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"][::order]}}
+        pixels = np.array([IMAGE, IMAGE[::-1]][::order])
+        tifffile.imwrite(f"in/{name}.tif", pixels, ome=True, metadata=described)
+    assert aitv("--channel", "dapi") == 1 and "c.tif" in capsys.readouterr().err
+    assert dice(tifffile.imread("out/b_labels.tif"), TRUTH) > 0.9
+    assert record_of("b")["settings"]["channel_names"] == ["GFP", "DAPI"]
+
+
+def test_a_given_spacing_reaches_the_labels_and_ends_the_doubt(capsys):
+    tifffile.imwrite("in/a.tif", IMAGE, resolution=(28, 28), resolutionunit="centimeter")
+    tifffile.imwrite("in/b.tif", IMAGE, imagej=True, resolution=(9, 9), metadata={"unit": "um"})
+    Image.fromarray(IMAGE).save("in/d.png")
+    nibabel.save(nibabel.Nifti1Image(IMAGE, np.diag([-3.0, 3, 3, 1])), "in/e.nii")
+    assert aitv(inputs=["in/a.tif"]) == 0 and "sizes are in pixels" in capsys.readouterr().err
+    assert aitv("--spacing", 0.5, 0.25, "--overwrite") == 0 and not record_of("a")["warnings"]
+    assert [read_image(f"out/{name}").spacing for name in labels_in()] == [(0.5, 0.25)] * 5
+    assert read_image("out/b_labels.tif").unit == "um"
+    assert nibabel.load("out/e_labels.nii").affine[0, 0] == -0.5
+
+
+def test_planes_are_stacked_only_when_asked(capsys):
+    volume, truth = noisy_discs((3, 48, 56))
+    for z, plane in enumerate(volume):
+        tifffile.imwrite(f"in/cell_z{z}.tif", plane)
+    assert aitv() == 0 and "--stack" in capsys.readouterr().err and len(labels_in()) == 6
+    assert aitv("--stack") == 0 and "1 segmented, 3 already done" in capsys.readouterr().out
+    assert dice(tifffile.imread("out/cell_labels.tif"), truth) > 0.85
+    assert aitv("--stack") == 0 and "4 already done" in capsys.readouterr().out
+    Path("in/cell_z1.tif").unlink()
+    assert aitv("--stack", output="other") == 1 and "cell_z1.tif" in capsys.readouterr().err
+
+
+def test_images_that_are_not_read_are_named(capsys):
+    Path("in/d.vsi").write_bytes(bytes(99))
+    np.save("in/a_seg.npy", {"masks": 1})
+    write_metaimage(Path("in/e.mhd"), np.uint16(IMAGE).tobytes(), IMAGE.shape)
+    assert aitv() == 0
+    said = capsys.readouterr().err
+    assert "d.vsi" in said and "Fiji" in said and "a_seg.npy" in said and "e.raw" not in said
+    Path("in/e.raw").write_bytes(np.uint16(IMAGE + 1).tobytes())
+    os.utime("in/e.raw", (2**31, 2**31))
+    assert aitv() == 1 and "another version of the file" in capsys.readouterr().err
+
+
+def test_a_second_run_waits_for_the_folder():
+    said, is_waiting, summaries = [], threading.Event(), []
+
+    def second_run():
+        batch = Batch(["in"], Path("out"), Settings())
+        summaries.append(batch.run(lambda *_: is_waiting.set(), said.append))
+
+    assert aitv(output="first") == 0
+    Path("out").mkdir()
+    with sole_use(Path("out"), pytest.fail):
+        (thread := threading.Thread(target=second_run)).start()
+        assert is_waiting.wait(60) and "in use" in said[0]
+        for result in list(Path("first").iterdir()):
+            result.rename(Path("out", result.name))
+    thread.join()
+    assert str(summaries[0]) == "0 segmented, 3 already done, 0 failed."
+
+
+def test_a_folder_of_the_first_release_is_still_done(capsys):
+    record = json.loads((Path(__file__).parents[1] / "stored/record-v1.json").read_text())
+    status = Path("in/a.tif").stat()
+    record["input"] = str(Path("in/a.tif").resolve())
+    record["fingerprint"] = [status.st_size, status.st_mtime_ns]
+    Path("out").mkdir()
+    Path("out/cells_record.json").write_text(json.dumps(record))
+    Path("out/cells_labels.tif").touch()
+    assert aitv("--objects") == 0 and "1 already done" in capsys.readouterr().out
+    assert sum(row["file"] == "cells.tif" for row in rows()) == 4

@@ -1,8 +1,6 @@
 import gzip
 import struct
-import sys
 import zlib
-from types import SimpleNamespace
 
 import imagecodecs
 import nibabel
@@ -10,22 +8,12 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from files.reading import PLANE, VOLUME, assert_reads
 from files.writers import write_dicom, write_minc, write_series
 from PIL import Image
 
 from napari_aitv import read_image
 from napari_aitv.io.files import labels_extension, write_labels
-
-VOLUME = np.random.default_rng(0).integers(0, 4000, (5, 20, 24)).astype(np.uint16)
-PLANE = VOLUME[0]
-
-
-def assert_reads(path, pixels, axes, spacing=None):
-    image = read_image(path)
-    np.testing.assert_allclose(np.asarray(image.data), pixels, atol=1e-3)
-    assert image.axes == axes
-    assert image.spacing == (None if spacing is None else pytest.approx(spacing))
-    return image
 
 
 @pytest.mark.parametrize("name", ["a.tif", "A.TIFF", "no_extension", "wrong.png"])
@@ -148,20 +136,6 @@ def test_single_dicom_files(tmp_path):
 def test_a_bare_zarr_array(tmp_path):
     zarr.save_array(str(tmp_path / "a.zarr"), VOLUME)
     assert_reads(tmp_path / "a.zarr", VOLUME, "ZYX")
-
-
-def test_vendor_formats_go_through_bioio(tmp_path, monkeypatch):
-    (tmp_path / "a.czi").write_bytes(b"ZISRAWFILE")
-    monkeypatch.setitem(sys.modules, "bioio", None)
-    with pytest.raises(ValueError, match=r"napari-aitv\[bioio\]"):
-        read_image(tmp_path / "a.czi")
-    opened = SimpleNamespace(
-        scenes=["first"], set_scene=lambda index: None, dims=SimpleNamespace(order="TCZYX"),
-        shape=(1, 1, *VOLUME.shape), dtype=VOLUME.dtype, get_image_data={"ZYX": VOLUME}.get,
-        physical_pixel_sizes=SimpleNamespace(_asdict=lambda: {"Z": 2, "Y": 0.5, "X": 0.5}),
-    )  # fmt: skip
-    monkeypatch.setitem(sys.modules, "bioio", SimpleNamespace(BioImage=lambda path: opened))
-    assert_reads(tmp_path / "a.czi", VOLUME, "ZYX", (2, 0.5, 0.5))
 
 
 def write_each(folder):

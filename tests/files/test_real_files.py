@@ -55,3 +55,40 @@ def test_the_pet_series_equals_its_nifti(data):
     )
     np.testing.assert_allclose(series.data.T, volume.data, atol=1e-5)
     np.testing.assert_allclose(series.affine[:, [2, 1, 0, 3]], volume.affine, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "library", "axes", "spacing", "time_step", "names"),
+    [
+        ("vendor/xz-example.lif", "liffile", "TCYX", (0.14028, 0.14028), 0.53, ("FITC", "TRITC")),
+        ("vendor/cluster.nd2", "nd2", "TCZYX", (0.5, 0.16781, 0.16781), 10.6475, ("5-FAM/pH 9.0",)),
+        (
+            "vendor/xyz__multiple_images.czi",
+            "pylibCZIrw",
+            "ZYX",
+            (0.3, 0.19564, 0.19564),
+            None,
+            ("ChA",),
+        ),
+        ("nuclei/bbbc039/images/A02_s1.tif", "tifffile", "YX", (0.645, 0.645), None, ("DAPI",)),
+    ],
+)
+def test_microscopes_files(data, either_way, name, library, axes, spacing, time_step, names):
+    pytest.importorskip(library)
+    image = read_image(data / name)
+    assert (image.axes, image.unit, image.channel_names[: len(names)]) == (axes, "um", names)
+    assert image.spacing == pytest.approx(spacing, rel=1e-4)
+    assert image.time_step == (time_step and pytest.approx(time_step, rel=1e-4))
+    assert np.asarray(image.data).any()
+
+
+def test_nikon_pixels_are_the_librarys(data, either_way):
+    whole = pytest.importorskip("nd2").imread(data / "vendor/cluster.nd2")
+    np.testing.assert_array_equal(
+        read_image(data / "vendor/cluster.nd2").data, whole.swapaxes(1, 2)
+    )
+
+
+def test_a_folder_of_a_multifile_set_is_read_by_its_metadata(data):
+    image = read_image((data / "formats" / BRUKER).parent, 2)
+    assert (image.axes, image.n_series, image.channel_names) == ("TCYX", 3, ("Ch1", "Ch2"))

@@ -1,0 +1,8 @@
+import pytest
+
+
+@pytest.fixture(params=["in memory", "on disk"])
+def either_way(request, monkeypatch):
+    """Runs a test again with every file taken for too large to load."""
+    if request.param == "on disk":
+        monkeypatch.setattr("napari_aitv.io.image.free_bytes", lambda: 0)
