@@ -63,7 +63,7 @@ def _finish(
         labels = recipe.classifier.label(scene, stack.mask, stack.is_volume, job)
         thresholds = None if settings.thresholds is None else np.array(settings.thresholds)
         classes = Classes(labels, thresholds, settings)
-    objects = recipe.objects and number_objects(classes.labels, recipe.objects, job)
+    objects = recipe.find_objects(classes.labels, scene, job)
 
     again = partial(_finish_anew, smoothing, signal, said)
     stages = Stages(stack, signal, scene.levelled, classes, objects, asked, again, job.size)
@@ -94,7 +94,7 @@ def _finish_as_published(
     settings, objects = classes.settings, None
     if settings.objects:
         rule, settings = choose_objects(stack, Structure.of(signal.counts[:, 0]).size, settings)
-        objects = number_objects(classes.labels, rule, job)
+        objects = number_objects(classes.labels, signal.counts, signal.smoothed, rule, job)
     again = partial(_finish_as_published, stack, signal, chosen, said)
     stages = Stages(stack, signal, signal.smoothed, classes, objects, asked, again, job.size)
     return Result(stages, settings, {}, None, tuple(dict.fromkeys([*said, *job.warnings])))

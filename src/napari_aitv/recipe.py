@@ -10,7 +10,7 @@ from napari_aitv.classify.classifier import Classifier
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
 from napari_aitv.doubt import doubts
-from napari_aitv.objects.numbering import ObjectRule, choose_objects
+from napari_aitv.objects.numbering import ObjectRule, choose_objects, number_objects
 from napari_aitv.paper.model import Signal
 from napari_aitv.recording.describe import Recording, describe, relit
 from napari_aitv.recording.lighting import Light, levelled, with_levels
@@ -70,10 +70,23 @@ class Recipe:
     def scene(self, part: Stack, signal: Signal, job: Job) -> Scene:
         return _scene(self.lights, part, signal, job)
 
-    def label(self, part: Stack, job: Job) -> np.ndarray:
-        """The (frame, Z, Y, X) classes of any part of the stack that is in memory."""
-        signal = self.smoother.smooth(self.sensor.count(part, job).counts, job)
-        return self.classifier.label(self.scene(part, signal, job), part.mask, part.is_volume, job)
+    def label(
+        self, part: Stack, job: Job, sift: bool = True
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The (frame, Z, Y, X) classes and objects of any part of the stack that is in memory."""
+        scene = self.scene(
+            part, self.smoother.smooth(self.sensor.count(part, job).counts, job), job
+        )
+        labels = self.classifier.label(scene, part.mask, part.is_volume, job)
+        return labels, self.find_objects(labels, scene, job, sift)
+
+    def find_objects(
+        self, labels: np.ndarray, scene: Scene, job: Job, sift: bool = True
+    ) -> np.ndarray | None:
+        """Without `sift`, objects are kept whatever their size and place."""
+        if self.objects is None:
+            return None
+        return number_objects(labels, scene.counts, scene.levelled, self.objects, job, sift)
 
 
 def make_recipe(smoothing: Smoothing, asked: Settings, job: Job) -> tuple[Recipe, Scene, Recording]:

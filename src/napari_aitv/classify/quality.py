@@ -44,7 +44,9 @@ class Judge:
             a.reshape(-1, *a.shape[-2:]) for a in (self.scene.levelled, self.scene.counts)
         )
         every = planes.size // _ENOUGH + 1
-        sums = np.array([outline_sums(planes, counts, t, every) for t in np.float32(thresholds)])
+        sums = np.array(
+            [outline_sums(planes, counts, t, every) for t in thresholds.astype(np.float32)]
+        )
         across, pairs, elsewhere, others = sums.T + 1e-9
         step = (across + 0.1 * height) / (pairs + 1)
         ground = sign * split.ground

@@ -20,6 +20,8 @@ _NECK = 0.5  # pixels of half-width
 class ObjectRule:
     label: int
     min_pixels: float
+    max_pixels: float
+    exclude_border: bool
     fill_holes: bool
     split: bool
     spacing: tuple[float, ...]
@@ -72,7 +74,15 @@ def choose_objects(stack: Stack, size: float, settings: Settings) -> tuple[Objec
     if min_size is None:  # half as wide as the structures, along each axis
         widths = np.clip(0.5 * size / spacing, 1, stack.pixels.shape[2:])
         min_size = round(float(widths.prod()))
-    rule = ObjectRule(label, min_size, settings.fill_holes, settings.split, tuple(spacing))
+    rule = ObjectRule(
+        label,
+        min_size,
+        settings.max_size or np.inf,
+        settings.exclude_border,
+        settings.fill_holes,
+        settings.split,
+        tuple(spacing),
+    )
     return rule, settings.replace(min_size=min_size)
 
 
@@ -97,9 +107,11 @@ def new_numbers(sizes: np.ndarray, min_pixels: float) -> np.ndarray:
 
 def number_objects(
     labels: np.ndarray,
+    counts: np.ndarray,
+    levelled: np.ndarray,
     rule: ObjectRule,
     job: Job,
-    drop_small: bool = True,
+    sift: bool = True,
 ) -> np.ndarray:
     """The objects of (frame, Z, Y, X) labels. No two frames share a number."""
     objects, count = np.empty(labels.shape, np.int32), 0
@@ -109,9 +121,12 @@ def number_objects(
         found = int(out.max())
         np.add(out, count, out=out, where=out > 0)
         count += found
-    if not drop_small:
+    if not sift:
         return objects
     sizes = np.zeros(count + 1, np.int64)
     for plane in objects.reshape(-1, *objects.shape[2:]):
         sizes += np.bincount(plane.ravel(), minlength=count + 1)
-    return new_numbers(sizes, rule.min_pixels)[objects]
+    if rule.exclude_border:
+        for face in (np.s_[..., [0, -1]], np.s_[..., [0, -1], :]):
+            sizes[objects[face]] = 0
+    return new_numbers(sizes * (sizes <= rule.max_pixels), rule.min_pixels)[objects]

@@ -125,10 +125,10 @@ def _with_gain(lighting: Lighting, thumbnail: Thumbnail, has_objects: bool) -> L
     spans: dict[str, float] = {}
 
     def consider(name: str, found: dict[int, list[tuple[ndarray, bool]]]) -> None:
-        is_clear = np.array([[clear for _, clear in parts] for parts in found.values()]).any(axis=0)
+        is_clear = np.array([[clear for _, clear in parts] for parts in found.values()]).max(axis=0)
         used = is_clear if is_clear.any() or not settings[name] else ~is_clear
         for c, parts in found.items() if used.any() else ():
-            added = sum(part for (part, _), is_used in zip(parts, used, strict=True) if is_used)
+            added = sum((parts[n][0] for n in np.flatnonzero(used)), np.zeros(()))
             logs[c] = logs[c] + added
             spans[name] = max(spans.get(name, 1), float(np.exp(np.ptp(added))))
 

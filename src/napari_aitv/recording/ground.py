@@ -125,7 +125,7 @@ class _Edges:
         mask = (heights > ground + 0.4 * (objects - ground)) & self.has_data
         if encloses_the_field(mask):
             return 0.0, float(objects - ground)
-        outline = self._gradient(np.float32(mask))
+        outline = self._gradient(mask.astype(np.float32))
         along = (outline * self._slopes).sum() / (np.sqrt((outline**2).sum()) + 1e-30)
         return float(along), float(objects - ground)
 

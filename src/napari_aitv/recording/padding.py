@@ -105,7 +105,7 @@ def _fills_a_block(equal: ndarray, side: int) -> bool:
     """A glance at squares on a grid, which spares the dim images of a counter the search."""
     for _ in range(2):
         whole = equal[:, : equal.shape[1] // side * side]
-        equal = whole.reshape(len(equal), -1, side, equal.shape[2]).all(axis=2).swapaxes(1, 2)
+        equal = np.swapaxes(whole.reshape(len(equal), -1, side, equal.shape[2]).all(axis=2), 1, 2)
     return bool(equal.any())
 
 
@@ -123,7 +123,7 @@ def _is_cut_blindly(data: ndarray, inside: ndarray, rim: ndarray, noise: float) 
     dark, level, bright = np.quantile(rim, (0.1, 0.5, 0.9))
     is_straight = _is_straight(data[len(data) // 2])
     if high - low < 9 * noise:  # nothing else shows, so it may be one plain object
-        seen = data.any(axis=0)
+        seen = data.max(axis=0)
         spans = all(edge.any() for edge in (seen[:2], seen[-2:], seen[:, :2], seen[:, -2:]))
         return is_straight and (spans or data.mean() > 0.6)
     is_ground = np.mean(np.abs(inside - level) < 0.2 * (high - low) + 2 * noise) > 0.55

@@ -47,7 +47,7 @@ class Structure:
     @cached_property
     def is_measurable(self) -> bool:
         """Else the image is too small, or too full of gaps."""
-        return np.count_nonzero(self.bins >= 0) >= 16
+        return bool(np.count_nonzero(self.bins >= 0) >= 16)
 
     @cached_property
     def size(self) -> float:

@@ -24,10 +24,10 @@ def fit_surface(bins: ndarray, widths: tuple[float, float], side: int, sign: int
     """
     cell, has_data = cell_of(widths), bins >= 0
     sigma = [width / 5 / step for width, step in zip(widths, cell[1:], strict=True)]
-    is_ground, ground = has_data, None
+    is_ground, ground = has_data, np.zeros(())
     for done in range(1, _ROUNDS + 1):
         weight, total = _sums(is_ground, cell), _sums(is_ground * bins, cell)
-        if ground is None:
+        if done == 1:
             ground = total.sum(axis=(1, 2), keepdims=True) / np.maximum(
                 weight.sum(axis=(1, 2), keepdims=True), 1
             )

@@ -5,7 +5,6 @@ from math import ceil, isqrt, prod
 
 import numpy as np
 
-from napari_aitv.objects.numbering import number_objects
 from napari_aitv.paper.model import Signal
 from napari_aitv.pipeline import run_on
 from napari_aitv.recipe import Recipe, describe_recording, make_recipe, smooth_sample
@@ -100,8 +99,9 @@ def plane_labels(
         result = run_on(_alone(part), choices.settings, job)
         stages = result._stages
         return (stages.classes.labels if stages.objects is None else stages.objects)[0, z], view
-    labels = maker.label(replace(part, pixels=part.pixels[:, : len(maker.smoother.models)]), job)
-    return (number_objects(labels, maker.objects, job) if maker.objects else labels)[0, z], view
+    part = replace(part, pixels=part.pixels[:, : len(maker.smoother.models)])
+    labels, objects = maker.label(part, job)
+    return (labels if objects is None else objects)[0, z], view
 
 
 def some_values(result: Result) -> np.ndarray | None:

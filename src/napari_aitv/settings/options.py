@@ -153,12 +153,25 @@ class Settings(Mapping[str, Any]):
         None, Group.OBJECTS, Form.NUMBER, not_negative, "Drop objects of fewer pixels than this.",
         caption="Least size (px)", is_late=True, needs="objects",
     )
+    max_size: float | None = option(
+        None, Group.OBJECTS, Form.NUMBER, positive, "Drop objects of more pixels than this.",
+        caption="Most size (px)", is_late=True, needs="objects",
+    )
+    exclude_border: bool = switch(
+        False, Group.OBJECTS, "Drop objects at the border",
+        "Drop objects that are cut by the edge of what was recorded.",
+        is_late=True, needs="objects",
+    )
     fill_holes: bool = switch(
         True, Group.OBJECTS, "Fill holes", "Fill the holes in objects.",
         is_late=True, needs="objects",
     )
     split: bool = switch(
         True, Group.OBJECTS, "Split touching objects", "Split touching objects.",
+        is_late=True, needs="objects",
+    )
+    track: bool = switch(
+        False, Group.OBJECTS, "Track through time", "An object keeps its number through time.",
         is_late=True, needs="objects",
     )
 

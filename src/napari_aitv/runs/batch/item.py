@@ -17,6 +17,7 @@ from napari_aitv.runs.batch.records import ENDING, Record, read_record, write_re
 from napari_aitv.runs.batch.source import Source
 from napari_aitv.runtime.atomic import remove
 from napari_aitv.runtime.job import Job
+from napari_aitv.settings.file import AS_IN_VERSION_1
 from napari_aitv.settings.options import Settings
 
 
@@ -66,6 +67,9 @@ class Item:
             **record,
             "asked": Settings().replace(**record["asked"]).to_dict(),
         }
+        # Settings that were stored with it are loaded as they then ran.
+        if self.settings == Settings().replace(**AS_IN_VERSION_1 | record["asked"]):
+            before["asked"] = self._task["asked"]
         task = {key: value for key, value in self._task.items() if key != "input"}  # it may move
         if changed := [key for key, value in task.items() if before[key] != value]:
             how = "another version of the file" if changed == ["fingerprint"] else "other settings"

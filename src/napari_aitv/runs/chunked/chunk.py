@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_aitv.objects.numbering import number_objects
 from napari_aitv.objects.tables import Sums
 from napari_aitv.recipe import Recipe
 from napari_aitv.recording.stack import Stack
@@ -32,7 +31,7 @@ class ChunkWork:
         first, *corner = (cut.start for cut in self.tiling.padded(core))
         origins = tuple((first + frame, *corner) for frame in range(len(pixels)))
         stack = replace(self.template, pixels=pixels, mask=mask, origins=origins)
-        labels = recipe.label(stack, job)
+        labels, objects = recipe.label(stack, job, sift=False)
         within, origin = self.tiling.within(core), tuple(cut.start for cut in core)
         raw = stack.cut(within).pixels
         count = recipe.classifier.rule.n_classes + (mask is not None)
@@ -40,8 +39,7 @@ class ChunkWork:
             "classes": Sums.of(labels[within], count, raw, origin).rows,
             "warnings": np.array(job.warnings, str),
         }
-        if recipe.objects is None:
+        if objects is None:
             return labels[within].copy(), notes
-        objects = number_objects(labels, recipe.objects, job, drop_small=False)
         notes["objects"] = Sums.of(objects[within], int(objects.max()) + 1, raw, origin).rows
         return objects[within].astype(np.uint32), notes | faces_of(objects, within)
