@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
+from sklearn.neural_network import MLPClassifier
 
 from fitting import scenes, subjects
 from fitting.store import store_network
@@ -17,7 +17,7 @@ _PLAIN = Settings(background=0, shading=False, fading=False, stripes=False, padd
 
 
 def fit(data: Path, rng: np.random.Generator) -> str:
-    features, is_dark = [], np.arange(900) % 2 == 1
+    features, is_dark = [], np.arange(1600) % 2 == 1
     for dark in is_dark:
         if dark:
             light, contrast = scenes.any_subject(rng, data)[0], subjects.log_uniform(rng, 1, 30)
@@ -26,6 +26,7 @@ def fit(data: Path, rng: np.random.Generator) -> str:
             image = scenes.two_classes(rng, data, uneven=0.4).image
         recording = describe_recording(open_stack(image, None, _PLAIN), _PLAIN, Job(workers=1))
         features.append(polarity_features(recording.sample.structures[0]))
-    model = LogisticRegression(fit_intercept=False).fit(features, is_dark)
+    model = MLPClassifier((12,), alpha=3.0, solver="lbfgs", max_iter=500, random_state=0)
+    model.fit(features, is_dark)
     store_network("polarity", model)
     return f"right on {model.score(features, is_dark):.1%} of its scenes"

@@ -6,9 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from fitting import scenes
+from fitting.scenes import Scene
 from fitting.search import climb
 from fitting.store import store
-from napari_aitv import fitted, segment
+from napari_aitv import Settings, fitted
+from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
+from napari_aitv.recording.stack import open_stack
+from napari_aitv.runtime.job import Job
 
 # The start of the search, its first step, and the kinds of scene that the number bears on.
 RULES = {
@@ -22,7 +26,7 @@ RULES = {
     "joint_softness": (0.25, 0.2, "regions"),
     "blur_yield": (2.0, 0.6, "blurred"),
     "size_of_blur": (4.0, 1.5, "blurred"),
-    "blurred_shortfall": (1.0, 0.4, "blurred"),
+    "blurred_shortfall": (0.5, 0.2, "blurred"),
     "thin_size": (6.0, 0.5, "objects lines"),
     "edge_share": (0.5, 0.03, "objects"),
     "lost_by_thin": (0.5, 0.2, "objects lines"),
@@ -38,23 +42,33 @@ def start() -> None:
     store("rules", {name: first for name, (first, *_) in RULES.items()})
 
 
+def _scorer(scene: Scene) -> Callable[[], float]:
+    job, asked = Job(workers=1), Settings(background=0, shading=False, **scene.options)
+    recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
+
+    def score() -> float:
+        recipe, seen, _ = make_recipe(smooth_sample(recording, job), asked, job)
+        labels = recipe.classifier.label(seen, None, recording.stack.is_volume, job)
+        return scene.score(labels.reshape(scene.truth.shape))
+
+    return score
+
+
 def fit(data: Path, rng: np.random.Generator) -> str:
     kinds = {
-        "objects": [scenes.two_classes(rng, data, 1, uneven=0) for _ in range(120)],
+        "objects": [scenes.two_classes(rng, data, 0.7, 8, uneven=0) for _ in range(120)],
         "lines": [scenes.lines(rng, data, blurred=False) for _ in range(20)],
         "tissues": [scenes.tissues(rng, blurred=False) for _ in range(20)],
         "regions": [scenes.regions(rng) for _ in range(16)],
         "blurred": [scenes.lines(rng, data, blurred=True) for _ in range(10)]
         + [scenes.tissues(rng, blurred=True) for _ in range(10)],
     }
-    even = {"background": 0, "shading": False, "stripes": False, "padding": False, "workers": 1}
+    scorers = {kind: list(map(_scorer, each)) for kind, each in kinds.items()}
 
     def score_for(name: str) -> Callable[[], float]:
-        used = [scene for kind in RULES[name][2].split() for scene in kinds[kind]]
+        used = [scorer for kind in RULES[name][2].split() for scorer in scorers[kind]]
         # A scene that flips between right and wrong would outweigh the outlines of all the rest.
-        return lambda: float(
-            np.mean([max(s.score(segment(s.image, **s.options, **even).labels), 0.6) for s in used])
-        )
+        return lambda: float(np.mean([max(scorer(), 0.6) for scorer in used]))
 
     rules, steps = fitted.numbers("rules"), {name: rule[1] for name, rule in RULES.items()}
     climb(rules, steps, score_for, least=dict.fromkeys(RULES, 0.01))

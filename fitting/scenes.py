@@ -58,25 +58,27 @@ def in_bright_field(rng: Generator, light: np.ndarray, contrast: float) -> np.nd
     """Dark objects, sometimes in a well or under an uneven lamp."""
     density = log_uniform(rng, 0.1, 1.5)
     passed = np.exp(-density * light) * (1 - rng.uniform(0, 0.5) * clouds(rng, light.shape, 100))
-    if rng.random() < 0.2:
+    if rng.random() < 0.35:
         y, x = np.ogrid[-1 : 1 : light.shape[-2] * 1j, -1 : 1 : light.shape[-1] * 1j]
         power = rng.choice([2, 6])
-        well = (y**power + x**power) ** (1 / power) < rng.uniform(0.6, 1.1)
+        well = (y**power + x**power) ** (1 / power) < rng.uniform(0.55, 1.05)
         passed = passed * (0.03 + ndimage.gaussian_filter(1.0 * well, rng.uniform(0.5, 3)))
     return (contrast / (1 - np.exp(-density))) ** 2 * passed
 
 
-def two_classes(rng: Generator, data: Path, lowest: float = 0.7, uneven: float = 0.2) -> Scene:
+def two_classes(
+    rng: Generator, data: Path, lowest: float = 0.7, highest: float = 15, uneven: float = 0.2
+) -> Scene:
     if rng.random() < 0.15:
         return Scene(*subjects.recorded_nuclei(rng, data))
     light, truth = any_subject(rng, data)
-    return Scene(recorded(rng, lit(rng, light, log_uniform(rng, lowest, 15), uneven)), truth)
+    return Scene(recorded(rng, lit(rng, light, log_uniform(rng, lowest, highest), uneven)), truth)
 
 
 def some_blur(rng: Generator) -> np.ndarray:
     if rng.random() < 0.6:
-        return gaussian_psf(rng.uniform(0.8, 2.2))
-    return motion_psf(rng.uniform(3, 7), rng.uniform(0, 180))
+        return gaussian_psf(rng.uniform(1, 2.5))
+    return motion_psf(rng.uniform(4, 9), rng.uniform(0, 180))
 
 
 def _counted(rng: Generator, photons: np.ndarray, truth: np.ndarray, **options: Any) -> Scene:

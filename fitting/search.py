@@ -15,7 +15,7 @@ def climb(
             for move in (scale * step, -scale * step):
                 while numbers[name] + move > (least or {}).get(name, -float("inf")):
                     numbers[name] += move
-                    if (now := measure()) < best + 1e-4:
+                    if (now := measure()) < best + 2e-4:
                         numbers[name] -= move
                         break
                     best, has_moved = now, True

@@ -51,7 +51,7 @@ def recorded_nuclei(rng: Generator, data: Path, side: int = 256) -> Subject:
 
 
 def real_nuclei(rng: Generator, data: Path, side: int = 256) -> Subject:
-    zoom = 1 if rng.random() < 0.6 else log_uniform(rng, 0.6, 2.5)
+    zoom = 1 if rng.random() < 0.5 else log_uniform(rng, 0.6, 4)
     image, truth = recorded_nuclei(rng, data, round(side / zoom))
     light = np.maximum(ndimage.zoom(1.0 * image, zoom, order=1) - np.quantile(image, 0.01), 0)
     truth = ndimage.zoom(truth, zoom, order=0)
@@ -63,16 +63,29 @@ def blobs(rng: Generator, shape: tuple[int, ...] = (256, 256)) -> Subject:
     radius = log_uniform(rng, 3, min(shape) / 4)
     count = int(np.ceil(log_uniform(rng, 0.005, 0.8) * np.prod(np.divide(shape, 1.8 * radius))))
     nearest, truth = np.ones(shape), np.zeros(shape, int)
-    for number in range(1, count + 1):
-        centre, size = rng.uniform(0, shape), radius * rng.uniform(0.7, 1.3)
+    centres, variety = rng.uniform(0, shape, (count, len(shape))), 0.3
+    if rng.random() < 0.15:  # an array
+        step = radius * rng.uniform(2.8, 5)
+        grid = np.meshgrid(*(np.arange(min(step, n) / 2, n, step) for n in shape))
+        centres, variety = np.reshape(grid, (len(shape), -1)).T, 0.05
+    count = len(centres)
+    for number, centre in enumerate(centres, 1):
+        size = radius * rng.uniform(1 - variety, 1 + variety)
         box = tuple(slice(max(int(c - 2 * size), 0), int(c + 2 * size)) for c in centre)
         offsets = np.moveaxis(np.indices(truth[box].shape), 0, -1) + [b.start for b in box] - centre
         turn = np.linalg.qr(rng.normal(size=(len(shape),) * 2))[0]
-        reach = np.linalg.norm(offsets @ turn / rng.uniform(0.75, 1.3, len(shape)), axis=-1) / size
+        reach = (
+            np.linalg.norm(
+                offsets @ turn / rng.uniform(1 - variety, 1 + variety, len(shape)), axis=-1
+            )
+            / size
+        )
         truth[box][reach < nearest[box]] = number
         np.minimum(nearest[box], reach, out=nearest[box])
     spread = rng.choice([1, 1.5, 3, 10, 20]) ** rng.uniform(-0.5, 0.5, count)
     texture = 1 + rng.uniform(0, 0.8) * (clouds(rng, shape, rng.uniform(1, 3)) - 0.5)
+    if rng.random() < 0.3:  # nucleoli
+        texture *= 1 - rng.uniform(0.3, 0.8) * (clouds(rng, shape, radius / 6 + 0.5) > 0.7)
     light = ndimage.gaussian_filter(np.r_[0, spread][truth] * texture, rng.uniform(0, 1.8))
     return light / light[truth > 0].mean(), truth
 

@@ -23,7 +23,7 @@ def vessels():
 
 RUNS = {
     "camera": (lambda: 100 + 3 * counts(2 + 8 * TRUTH), {"objects": True}),
-    "slope": (lambda: counts(5 + 12 * TRUTH + np.linspace(0, 30, 200)), {}),
+    "slope": (lambda: counts(5 + 12 * np.tile(TRUTH, (2, 2)) + np.linspace(0, 30, 400)), {}),
     "dark": (
         lambda: counts((1 - 0.4 * vessels()) * np.linspace(60, 100, 160)),
         {"dark_objects": True, "background": 15},

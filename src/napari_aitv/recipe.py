@@ -13,7 +13,7 @@ from napari_aitv.doubt import doubts
 from napari_aitv.objects.numbering import ObjectRule, choose_objects, number_objects
 from napari_aitv.paper.model import Signal
 from napari_aitv.recording.describe import Recording, describe, relit
-from napari_aitv.recording.lighting import Light, levelled, with_levels
+from napari_aitv.recording.lighting import Light, in_lit_field, levelled, with_levels
 from napari_aitv.recording.sensor import Sensor
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
@@ -113,5 +113,5 @@ def make_recipe(smoothing: Smoothing, asked: Settings, job: Job) -> tuple[Recipe
 
 
 def _scene(lights: tuple[Light, ...], part: Stack, signal: Signal, job: Job) -> Scene:
-    counts, smoothed = signal.counts, signal.smoothed
+    counts, smoothed = in_lit_field(lights, part, signal.counts), signal.smoothed
     return Scene(counts, smoothed, levelled(lights, part, counts, smoothed, job))

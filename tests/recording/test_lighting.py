@@ -12,7 +12,7 @@ from napari_aitv.recording.stack import open_stack
 from napari_aitv.runs import preview
 from napari_aitv.runtime.job import Job
 
-BALLS = discs((36, 96, 112), 5, 12) > 0
+BALLS = discs((45, 105, 120), 5, 15) > 0
 BRAIN = samples.brain().truth
 
 
@@ -37,7 +37,7 @@ def test_a_flawless_image_is_left_alone():
     for image, options in [
         (camera(LIGHT), {}),
         (camera([LIGHT] * 5), {"axes": "TYX"}),
-        (counter(2 + 30 * BALLS), {}),
+        (counter(2 + 30 * ndimage.gaussian_filter(1.0 * BALLS, 0.7)), {}),
         (samples.brain().image, {"n_classes": 4}),
         (samples.vessels().image, {}),
     ]:

@@ -104,9 +104,8 @@ def _for_blurred_lines(
     levels = np.linalg.lstsq(moments[:2, :2], moments[:2, 2])[0]
     variance = (moments[2, 2] - levels @ moments[:2, 2]) / moments[:2, :2].sum()
     # The first labels draw lines too wide, so the fit still falls short of their contrast.
-    levels = np.maximum(
-        levels + fitted.numbers("rules")["blurred_shortfall"] * (levels - smooth), _DARKEST
-    )
+    short = fitted.numbers("rules")["blurred_shortfall"] * np.sqrt(blur_variances(psf)[1:].mean())
+    levels = np.maximum(levels + short * (levels - smooth), _DARKEST)
     step = levels[1] - levels[0]
     if step <= 0:
         return None

@@ -121,6 +121,10 @@ class GainSearch:
         return found.reshape(1, -1, 1, 1), is_clear and is_steady
 
     def across_objects(self, known: ndarray) -> Found:
+        if (
+            self.size < 1.5 * self.block[2]
+        ):  # thin things fill no bin, so width passes for brightness
+            return np.zeros((1, 1, 1, 1)), False
         places, logs = self._objects(known)
         found, is_clear = gain.trend(places[:, 1:], logs, self._grid[1:])
         # Objects in one part of the field say nothing of the rest, whose noise a gain would raise.

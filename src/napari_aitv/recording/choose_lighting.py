@@ -8,7 +8,8 @@ from numpy import ndarray
 
 from napari_aitv.numerics.grid import Field
 from napari_aitv.recording.choose_gain import GainSearch
-from napari_aitv.recording.ground import Trial, choose_ground, evened
+from napari_aitv.recording.field_stop import lit_field
+from napari_aitv.recording.ground import Trial, choose_ground, evened, usual_width
 from napari_aitv.recording.lighting import Light
 from napari_aitv.recording.opening import Opening
 from napari_aitv.recording.polarity import looks_dark
@@ -56,6 +57,9 @@ class Lighting:
             return structure.with_bins(evened(bins, opened))
         shape, frames = (stack.pixels.shape[2], *bins.shape[1:]), range(len(stack.pixels))
         ground = [light.ground.at(stack.origin(n), shape, (1, BIN, BIN)) for n in frames]
+        if light.lit is not None:
+            lit = [light.lit.at(stack.origin(n), shape, (1, BIN, BIN)) for n in frames]
+            bins = np.where(np.concatenate(lit) > 0.5, bins, -1)
         return structure.with_bins(evened(bins, np.concatenate(ground)))
 
 
@@ -69,6 +73,14 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
     if settings.dark_objects == "auto":
         is_dark = has_objects and looks_dark(sample.structures[lead or 0])
         settings = settings.replace(dark_objects=is_dark)
+    lit = None
+    if has_objects and settings.dark_objects and _may_fit_surface(settings):
+        lit = lit_field(_trial(thumbnail, lead or 0, settings).bins)
+    if lit is not None:
+        lit = lit.reshape(thumbnail.bins[:, 0].shape)
+        thumbnail = replace(thumbnail, given=np.where(lit[:, None], thumbnail.bins, -1))
+        width = usual_width(sample.structures[lead or 0].size, thumbnail.block[2])
+        settings = settings.filled({"background": width, "background_method": "surface"})
     if settings.background is None:
         method, width = "surface", 0.0
         if has_objects:
@@ -81,6 +93,9 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
 
     channels = range(stack.n_channels)
     lights = tuple(_ground(thumbnail, c, settings) for c in channels)
+    if lit is not None:
+        field = Field(lit.astype(np.float32), thumbnail.block)
+        lights = tuple(replace(light, lit=field) for light in lights)
     if lead is None:
         settings = settings.filled({"shading": False} | ({"fading": False} if stack.is_rgb else {}))
     if settings.per_slice:
@@ -89,6 +104,12 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
     if settings.shading is False and settings.fading is False:
         return lighting
     return _with_gain(lighting, thumbnail, has_objects)
+
+
+def _may_fit_surface(settings: Settings) -> bool:
+    if settings.background is None:
+        return settings.background_method != "opening"
+    return settings.background > 0 and settings.background_method == "surface"
 
 
 def _trial(thumbnail: Thumbnail, channel: int, settings: Settings) -> Trial:

@@ -55,7 +55,10 @@ class Recording:
             **{name: f"{span:.2g}" for name, span in self.lighting.spans.items()},
             "dark_objects": "dark" if settings.dark_objects else "",
         }
-        return {name: _WORDS[name].format(what) for name, what in said.items() if what}
+        words = {name: _WORDS[name].format(what) for name, what in said.items() if what}
+        if self.lighting.lights[0].lit is not None:
+            words["background"] += ", and its dark surround ignored"
+        return words
 
 
 _WORDS = {

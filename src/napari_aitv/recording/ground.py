@@ -13,7 +13,7 @@ from napari_aitv.recording.surface import cell_of, fit_surface
 
 _TRIAL_PLANES = 4
 _WIDTH = 11  # times the structures' size, which is a third to a half of an object's width
-_SOFTEST = 64  # pixels; haze that changes faster than this passes for objects
+_SOFTEST = 64  # pixels; a field is empty if a ground this pliant leaves only noise
 _HARMLESS = 0.25  # of the objects' height: such a ground stays well under their threshold
 _CLEARLY = 1.03
 
@@ -50,6 +50,11 @@ def evened(bins: ndarray, ground: ndarray) -> ndarray:
     return np.where(has_data, np.maximum(even, 0), bins).astype(np.float32)
 
 
+def usual_width(size: float, side: int) -> float:
+    """In pixels, for structures of that `size` in bins of that `side`."""
+    return round(max(_WIDTH * size, 8 * side))
+
+
 def choose_ground(whole: Trial, structure: Structure, method: str | None) -> tuple[str, float]:
     """The method, and the width in pixels or 0 to leave the ground as it is.
 
@@ -64,27 +69,25 @@ def choose_ground(whole: Trial, structure: Structure, method: str | None) -> tup
     if not _may_be_uneven(trial, structure.contrast):
         return "surface", 0
 
-    usual = round(max(_WIDTH * structure.size, 8 * trial.side))
+    usual = usual_width(structure.size, trial.side)
+    extent = min(trial.bins.shape[1:]) * trial.side
+    if method != "opening":
+        softest = min(usual, max(_SOFTEST, 8 * trial.side))
+        if Structure.of_bins(evened(trial.bins, trial.ground("surface", softest))).is_noise:
+            return "surface", softest
     candidates = [("surface", usual), ("surface", 3 * usual), ("opening", usual)]
     if method == "opening":
         candidates = [("opening", 2 * usual), ("opening", usual)]
-    elif usual > 1.5 * _SOFTEST >= 12 * trial.side:
-        candidates.insert(1, ("surface", _SOFTEST))
-    edges = _Edges(trial)
-    best, best_fit = ("surface", 0), edges.fit(trial.bins)[0] / _CLEARLY**2
-    for candidate in candidates:
-        extent = min(trial.bins.shape[1:]) * trial.side
-        if candidate[0] != (method or candidate[0]) or candidate[1] > extent * (
-            0.5 if candidate[0] == "opening" else 2
-        ):
+    edges = _Edges(trial, structure.size)
+    best, best_fit = ("surface", 0.0), edges.fit(trial.bins)[0] / _CLEARLY**2
+    for kind, width in candidates:
+        if kind != (method or kind) or width > extent * (0.5 if kind == "opening" else 2):
             continue
-        ground = trial.ground(*candidate)
-        if candidate[0] == "surface" and Structure.of_bins(evened(trial.bins, ground)).is_noise:
-            return candidate
+        ground = trial.ground(kind, width)
         fit, height = edges.fit(trial.bins - ground)
         low, high = np.quantile(ground[edges.has_data][::7], (0.01, 0.99))
         if high - low > _HARMLESS * height and fit > best_fit * _CLEARLY:
-            best, best_fit = candidate, fit * _CLEARLY ** (candidate[0] == "surface")
+            best, best_fit = (kind, width), fit
     return best
 
 
@@ -95,23 +98,32 @@ def _may_be_uneven(trial: Trial, contrast: float) -> bool:
     for axis in (1, 2):
         count = int(np.clip(roots.shape[axis] // 6, 3, 12))
         roots = np.minimum.reduceat(roots, np.arange(count) * roots.shape[axis] // count, axis)
-    spans = [np.ptp(plane[np.isfinite(plane)]) for plane in roots if np.isfinite(plane).any()]
+    seen = [plane[np.isfinite(plane)] for plane in roots if np.isfinite(plane).any()]
+    spans, steps = [np.ptp(plane) for plane in seen], np.diff([plane.mean() for plane in seen])
+    if len(steps) > 1 and np.abs(steps).max() < 0.7 * abs(
+        steps.sum()
+    ):  # it drifts through the stack
+        spans.append(abs(steps.sum()))
     return max(spans, default=0) > 1 / trial.side + _HARMLESS * contrast
 
 
 class _Edges:
-    def __init__(self, trial: Trial) -> None:
+    def __init__(self, trial: Trial, size: float) -> None:
+        self._softness = (
+            0,
+            *[max(size / trial.side / 3, 0.6)] * 2,
+        )  # or noise would pass for edges
         self.has_data, self._sign = trial.bins >= 0, -1 if trial.is_dark else 1
         self._is_inner = ndimage.minimum_filter(self.has_data, (1, 5, 5))
         self._slopes = self._gradient(self._sign * np.sqrt(np.maximum(trial.bins, 0)))
 
     def _gradient(self, values: ndarray) -> ndarray:
-        soft = ndimage.gaussian_filter(values, (0, 0.6, 0.6))
+        soft = ndimage.gaussian_filter(values, self._softness)
         return np.stack(np.gradient(soft, axis=(1, 2))) * self._is_inner
 
     def fit(self, levelled: ndarray) -> tuple[float, float]:
         """How well a plain threshold's outlines follow the edges; and the objects' height."""
-        heights = ndimage.gaussian_filter(self._sign * levelled * self.has_data, (0, 0.6, 0.6))
+        heights = ndimage.gaussian_filter(self._sign * levelled * self.has_data, self._softness)
         values = np.sort(heights[self._is_inner][:: self.has_data.size // 2**15 + 1])
         if len(values) < 16:
             return 0.0, 0.0

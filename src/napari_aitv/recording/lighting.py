@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.grid import Field
+from napari_aitv.paper.model import NO_DATA
 from napari_aitv.recording.opening import Opening
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.team import Team
@@ -18,6 +19,8 @@ class Light:
     ground: Field | Opening | None = None
     gain: Field | None = None
     level: float = 0.0
+    lit: Field | None = None
+    """1 in a lit field, and 0 in its dark surround."""
 
     def undo(self, counts: ndarray, smoothed: ndarray, origin: tuple[int, ...]) -> ndarray:
         """Of a (Z, Y, X) part."""
@@ -42,6 +45,15 @@ def with_levels(lights: tuple[Light, ...], counts: ndarray, smoothed: ndarray) -
         return replace(light, level=float(np.median(grounds or 0)))
 
     return tuple(map(with_level, lights, range(len(lights))))
+
+
+def in_lit_field(lights: tuple[Light, ...], part: Stack, counts: ndarray) -> ndarray:
+    """The counts, with no data in a dark surround."""
+    lit = next((light.lit for light in lights if light.lit), None)
+    if lit is None:
+        return counts
+    inside = np.stack([lit.at(part.origin(n), counts.shape[2:]) > 0.5 for n in range(len(counts))])
+    return np.where(inside[:, None], counts, np.float32(NO_DATA))
 
 
 def levelled(

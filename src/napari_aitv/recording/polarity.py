@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy import ndarray
+from scipy import ndimage
 
 from napari_aitv import fitted
 from napari_aitv.recording.structure import Structure
@@ -22,8 +23,7 @@ def polarity_features(structure: Structure) -> list[float]:
     features = []
     for means, side in zip(structure.means[1:4], (4, 8, 16), strict=True):
         planes = means[:: means.size // _MOST_BINS + 1]
-        roots = np.sqrt(np.abs(planes))
-        roots = np.where(planes < 0, np.float32(np.nan), roots)
+        roots = np.copysign(np.sqrt(np.abs(planes)), planes)
         count, _, square, cube, vote = curvature_sums(roots, np.float32(0.5 / side))
         count = max(count, 1)
         features += [np.arcsinh(cube / count / (square / count + 1e-9) ** 1.5), vote]
@@ -32,7 +32,23 @@ def polarity_features(structure: Structure) -> list[float]:
         values[:: len(values) // 4096 | 1], (0.005, 0.1, 0.5, 0.9, 0.995)
     )
     tails = [(b + a - 2 * middle) / (b - a + 0.25) for a, b in ((low, high), (dark, bright))]
-    return [*features, *tails]
+    return [*features, *tails, *(_narrow_balance(structure.means[n], 2 ** (n + 1)) for n in (2, 3))]
+
+
+def _narrow_balance(means: ndarray, side: int) -> float:
+    """From -1, if all that is narrow is dark, to 1. Openings and closings leave steps alone."""
+    planes = means[:: means.size // (_MOST_BINS // 4) + 1]
+    has_data = planes >= 0
+    if not has_data.any():
+        return 0.0
+    roots = np.sqrt(np.where(has_data, planes, planes[has_data].mean()))
+    bright, dark = (
+        np.mean(
+            (np.maximum(np.abs(roots - remove(roots, (1, 5, 5))) - 2 / side, 0) * has_data) ** 2
+        )
+        for remove in (ndimage.grey_opening, ndimage.grey_closing)
+    )
+    return float((bright - dark) / (bright + dark + 0.01 / side**2))
 
 
 @kernel
@@ -50,7 +66,7 @@ def curvature_sums(roots: ndarray, noise: float) -> tuple[float, float, float, f
                 a, b = row[x] - row[x - 2], row[x] - row[x + 2]
                 c, d = row[x] - up[x], row[x] - down[x]
                 height = (a + b + c + d) / 4
-                if not np.isfinite(height):
+                if min(row[x], row[x - 2], row[x + 2], up[x], down[x]) < 0:
                     continue
                 count, total = count + 1, total + height
                 square, cube = square + height**2, cube + height**3

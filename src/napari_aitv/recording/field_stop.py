@@ -1,0 +1,45 @@
+"""The dark surround of a lit field: the wall of a well, or the rim of a fundus camera."""
+
+import numpy as np
+from numpy import ndarray
+from scipy import ndimage
+
+_RIM = 2  # bins, in which the light still falls off toward the wall
+_SPECKS = 3  # bins
+
+
+def lit_field(bins: ndarray) -> ndarray | None:
+    """Where (plane, Y, X) bins of counts are lit; None if all are.
+
+    A surround holds every corner, around one compact field. No dark object does that.
+    """
+    if min(bins.shape[1:]) < 16:
+        return None
+    lit = [_lit(plane) for plane in bins]
+    if sum(each is not None for each in lit) <= len(lit) / 2:
+        return None
+    return np.stack([np.ones(bins.shape[1:], bool) if each is None else each for each in lit])
+
+
+def _lit(plane: ndarray) -> ndarray | None:
+    corners = plane[[1, 1, -2, -2], [1, -2, 1, -2]].clip(0)
+    some = plane[::3, ::3]
+    dark, bright = corners.min(), np.quantile(some, 0.9)
+    # An edge lies halfway up, but the light has often fallen by half before it gets there.
+    is_bright = plane > dark + (bright - dark) / 4
+    if bright <= 2 * dark or corners.max() > dark + (bright - dark) / 8:
+        return None
+    is_dark = ndimage.grey_opening(~is_bright, _SPECKS)
+    pieces, _ = ndimage.label(is_dark)
+    outer = np.unique(pieces[[1, 1, -2, -2], [1, -2, 1, -2]])
+    field = ~np.isin(pieces, outer[outer > 0])
+    # Objects that lie against the wall have bitten into the field, which is convex.
+    spanned = _spanned(field) & _spanned(field.T).T
+    if not 0.1 < field.mean() > 0.9 * spanned.mean() or not outer.all():
+        return None
+    return ndimage.minimum_filter(spanned, 2 * _RIM + 1)
+
+
+def _spanned(field: ndarray) -> ndarray:
+    """From the first to the last pixel of each row."""
+    return np.maximum.accumulate(field, 1) & np.maximum.accumulate(field[:, ::-1], 1)[:, ::-1]
