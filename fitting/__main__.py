@@ -9,9 +9,15 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fitting import polarity, priors, quality, rules
+from fitting import objects, polarity, priors, quality, rules
 
-MODELS = {"polarity": polarity, "quality": quality, "priors": priors, "rules": rules}
+MODELS = {
+    "polarity": polarity,
+    "quality": quality,
+    "priors": priors,
+    "rules": rules,
+    "objects": objects,
+}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("data", type=Path, help="The folder of bbbc039/, dsb2018/ and drive/.")

@@ -50,8 +50,8 @@ def recorded_nuclei(rng: Generator, data: Path, side: int = 256) -> Subject:
             return np.atleast_3d(image)[..., 0][part], measure.label(mask[part])
 
 
-def real_nuclei(rng: Generator, data: Path, side: int = 256) -> Subject:
-    zoom = 1 if rng.random() < 0.5 else log_uniform(rng, 0.6, 4)
+def real_nuclei(rng: Generator, data: Path, side: int = 256, zoomed: float = 0.5) -> Subject:
+    zoom = 1 if rng.random() > zoomed else log_uniform(rng, 0.6, 4)
     image, truth = recorded_nuclei(rng, data, round(side / zoom))
     light = np.maximum(ndimage.zoom(1.0 * image, zoom, order=1) - np.quantile(image, 0.01), 0)
     truth = ndimage.zoom(truth, zoom, order=0)

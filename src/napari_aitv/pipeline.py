@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.classify.per_plane import label_each_plane
-from napari_aitv.objects.numbering import choose_objects, number_objects
+from napari_aitv.objects.choose import choose_objects
+from napari_aitv.objects.numbering import number_objects
 from napari_aitv.paper import classify as paper_classify
 from napari_aitv.paper import smooth as paper_smooth
 from napari_aitv.paper.classify import Classes
 from napari_aitv.paper.model import Signal
 from napari_aitv.recipe import Smoothing, describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.stack import Stack, bytes_needed, load, open_stack
-from napari_aitv.recording.structure import Structure
 from napari_aitv.result import Result, Stages
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import is_lazy
@@ -93,7 +93,8 @@ def _finish_as_published(
     classes = paper_classify.classify(signal, stack.mask, stack.is_rgb, late, job)
     settings, objects = classes.settings, None
     if settings.objects:
-        rule, settings = choose_objects(stack, Structure.of(signal.counts[:, 0]).size, settings)
+        values = signal.smoothed[:, 0] if stack.n_channels == 1 else None
+        rule, settings = choose_objects(stack, classes.labels, values, False, settings, job)
         objects = number_objects(classes.labels, signal.counts, signal.smoothed, rule, job)
     again = partial(_finish_as_published, stack, signal, chosen, said)
     stages = Stages(stack, signal, signal.smoothed, classes, objects, asked, again, job.size)

@@ -10,7 +10,8 @@ from napari_aitv.classify.classifier import Classifier
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
 from napari_aitv.doubt import doubts
-from napari_aitv.objects.numbering import ObjectRule, choose_objects, number_objects
+from napari_aitv.objects.choose import choose_objects
+from napari_aitv.objects.numbering import ObjectRule, number_objects
 from napari_aitv.paper.model import Signal
 from napari_aitv.recording.describe import Recording, describe, relit
 from napari_aitv.recording.lighting import Light, in_lit_field, levelled, with_levels
@@ -86,7 +87,9 @@ class Recipe:
         """Without `sift`, objects are kept whatever their size and place."""
         if self.objects is None:
             return None
-        return number_objects(labels, scene.counts, scene.levelled, self.objects, job, sift)
+        seen = scene[:, self.classifier.channels]
+        values = _light(seen, self.smoother)
+        return number_objects(labels, seen.counts, values, self.objects, job, sift)
 
 
 def make_recipe(smoothing: Smoothing, asked: Settings, job: Job) -> tuple[Recipe, Scene, Recording]:
@@ -106,10 +109,28 @@ def make_recipe(smoothing: Smoothing, asked: Settings, job: Job) -> tuple[Recipe
         job.warn(doubt)
     objects = None
     if settings.objects:
+        sample, seen = recording.sample.stack, choice.scene
+        plain = replace(classifier, refinement=None).label(
+            scene, sample.mask, False, Job(workers=1)
+        )
+        values = (
+            None
+            if thresholds is None
+            else np.where(seen.counts < 0, np.nan, _light(seen, smoother))[:, 0]
+        )
+        # Packed objects merge into wide clumps, which the size of the structures sees through.
         size = recording.lighting.structure.size
-        objects, settings = choose_objects(recording.stack, size, settings)
+        most = 2.5 * size if size < 12 else np.inf
+        objects, settings = choose_objects(
+            recording.stack, plain, values, True, settings, job, most
+        )
     recipe = Recipe(settings, recording.sensor, smoother, lights, classifier, objects)
     return recipe, scene, recording
+
+
+def _light(scene: Scene, smoother: Smoother) -> np.ndarray:
+    """The counts hold seams that the smoothing erases, unless it has undone a blur."""
+    return scene.raw() if smoother.models[0].psf is None else scene.levelled
 
 
 def _scene(lights: tuple[Light, ...], part: Stack, signal: Signal, job: Job) -> Scene:

@@ -10,8 +10,7 @@ from napari_aitv.classify.histogram import Histogram, split_at
 from napari_aitv.classify.scene import Scene
 from napari_aitv.numerics.grid import Block, enlarge, shrink
 from napari_aitv.runtime.team import Team
-from napari_aitv.smoothing.blur import Blur
-from napari_aitv.smoothing.psf import gaussian_psf
+from napari_aitv.smoothing.blur import gaussian
 
 _BRIGHTEST = 2.0  # so that a bright speck cannot eat into the object around it
 _FAR = 0.003  # weight of the typical object, which rules where no object is near
@@ -77,12 +76,7 @@ class Outlines:
             plane *= values - self.ground
             plane -= self.share
             np.clip(plane, -0.5, 0.5, out=plane)
-        sigma = [self.rounding * weight for weight in self.axis_weights]
-        size = [
-            min(2 * round(2.2 * s), (n - 1) // 2 * 2) + 1
-            for s, n in zip(sigma, out.shape, strict=True)
-        ]
-        Blur(gaussian_psf(sigma, size), margin.shape, team).forward(margin, margin)
+        margin = gaussian(margin, [self.rounding * weight for weight in self.axis_weights], team)
         (np.greater if self.height > 0 else np.less)(margin, 0, out=out.view(bool))
 
     def _brightness(self, scene: Scene) -> np.ndarray:

@@ -170,6 +170,11 @@ class Settings(Mapping[str, Any]):
         True, Group.OBJECTS, "Split touching objects", "Split touching objects.",
         is_late=True, needs="objects",
     )
+    splitting: float = option(
+        1.0, Group.OBJECTS, Form.NUMBER, number(0.01, 100),
+        "How readily touching objects are split: 2 gives more pieces, 0.5 fewer.",
+        caption="Splitting", is_late=True, needs="split",
+    )
     track: bool = switch(
         False, Group.OBJECTS, "Track through time", "An object keeps its number through time.",
         is_late=True, needs="objects",

@@ -1,0 +1,210 @@
+"""The models that join pieces, keep faint objects and place outlines."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy import ndarray
+from scipy import sparse
+from sklearn.neural_network import MLPClassifier
+from sklearn.preprocessing import StandardScaler
+
+from fitting import nuclei
+from fitting.scenes import Scene
+from fitting.store import store, store_network
+from napari_aitv import Settings, fitted
+from napari_aitv.numerics.components import components, filled
+from napari_aitv.objects.faint import is_unsure
+from napari_aitv.objects.merging import border_features, merge
+from napari_aitv.objects.outlining import place_outlines
+from napari_aitv.objects.pieces import PIXELS, Pieces
+from napari_aitv.objects.splitting import Cut, Splitter
+from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
+from napari_aitv.recording.stack import open_stack
+from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.team import SOLO
+
+Examples = list[tuple[ndarray, ndarray]]
+
+
+@dataclass(frozen=True)
+class Case:
+    splitter: Splitter
+    cut: Cut
+    counts: ndarray
+    truth: ndarray
+    overlaps: sparse.csr_array
+    """Pixels, by piece and true object."""
+
+    def owners(self, numbers: ndarray) -> tuple[ndarray, ndarray]:
+        """For groups of pieces: the true object that each overlaps most, and by how many pixels."""
+        groups = sparse.csr_array((np.ones(len(numbers)), (numbers, np.arange(len(numbers)))))
+        shared = (groups @ self.overlaps).toarray()[:, 1:]
+        return shared.argmax(axis=1) + 1, shared.max(axis=1)
+
+    def merged(self) -> tuple[ndarray, Pieces]:
+        joins, scale = fitted.network("borders"), self.splitter.scale
+        return merge(self.cut.pieces, lambda now, _: joins(border_features(now, scale)))
+
+
+def start() -> None:
+    store("sizes", {"least_width": 0.5, "least_width_3d": 0.5})
+
+
+def _case(scene: Scene) -> Case | None:
+    job, asked = Job(workers=1), Settings(objects=True, **scene.options)
+    recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
+    recipe, seen, _ = make_recipe(smooth_sample(recording, job), asked, job)
+    labels = recipe.classifier.label(seen, None, recording.stack.is_volume, job)[0]
+    splitter, truth = recipe.objects.splitter, scene.truth.reshape(labels.shape)
+    if not splitter.refines or scene.score(labels.reshape(scene.truth.shape)) < 0.5:
+        return None
+    cut = splitter.cut(filled(labels == 1), seen.counts[0, 0], seen.raw()[0, 0], SOLO)
+    overlaps = sparse.csr_array((np.ones(truth.size), (cut.numbers.ravel(), truth.ravel())))
+    return Case(splitter, cut, seen.counts[0, 0], truth.astype(np.int32), overlaps)
+
+
+def _train(
+    name: str, examples: Examples, layers: tuple[int, ...], alpha: float, epochs: int
+) -> None:
+    features, answers = (np.concatenate(part) for part in zip(*examples, strict=True))
+    scaler = StandardScaler().fit(features)
+    features = scaler.transform(features.astype(float))  # in float32, dead weights turn denormal
+    model = MLPClassifier(
+        layers, alpha=alpha, batch_size=512, learning_rate_init=0.004, random_state=0
+    )
+    for epoch in range(epochs):
+        model.partial_fit(features, answers, classes=[False, True])
+        model._optimizer.learning_rate_init = 0.004 * (1 - (epoch + 1) / (epochs + 1))
+    store_network(name, model, scaler)
+
+
+def _border_examples(case: Case, rng: np.random.Generator, is_first: bool) -> Examples:
+    """The truth decides which borders go. The last model, if any, decides in what order."""
+    examples, scale = [], case.splitter.scale
+
+    def judge(now: Pieces, numbers: ndarray) -> ndarray:
+        owners, shared = case.owners(numbers)
+        sizes = now.sums[:, PIXELS]
+        is_real, (a, b) = shared > 0.3 * sizes, now.pairs.T
+        features = border_features(now, scale)
+        # A piece of ground may go with anything, unless it is large.
+        is_same = np.where(
+            is_real[a] & is_real[b], owners[a] == owners[b], is_real[a] == is_real[b]
+        )
+        is_same |= np.minimum(sizes[a], sizes[b]) < 0.3 * np.maximum(sizes[a], sizes[b]) * (
+            is_real[a] != is_real[b]
+        )
+        weight = np.clip(
+            np.minimum(sizes[a], sizes[b]) / (scale.radius**scale.ndim / scale.voxel), 0.1, 1
+        )
+        weight *= np.where(is_real[a] | is_real[b], 1, 0.1) * (0.25 if scale.ndim == 3 else 1)
+        order = (
+            features[:, 5] + features[:, 16] if is_first else fitted.network("borders")(features)
+        )
+        scores = np.where(is_same, np.exp(order.clip(-20, 20)), -1)
+        # A border that stays is seen in every round, and counts most in the last.
+        is_used = rng.random(len(a)) < weight * (0.3 if is_same.any() else 1)
+        examples.append((features[is_used], is_same[is_used]))
+        return scores
+
+    merge(case.cut.pieces, judge)
+    return examples
+
+
+def _best_bias(cases: list[Case]) -> float:
+    """The borders were not drawn as often as they occur, so the even odds are found by F1."""
+    joins = fitted.network("borders")
+
+    def f1(case: Case, bias: float) -> float:
+        scale = case.splitter.scale
+        numbers, objects = merge(
+            case.cut.pieces, lambda now, _: joins(border_features(now, scale)) + bias
+        )
+        (owners, shared), true_sizes = case.owners(numbers), np.bincount(case.truth.ravel())
+        is_kept = ~is_unsure(objects, scale)
+        hits = is_kept & (3 * shared > objects.sums[:, PIXELS] + true_sizes[owners])
+        return 2 * hits.sum() / (is_kept.sum() + np.count_nonzero(true_sizes[1:]))
+
+    return max((-0.5, 0, 0.5, 1), key=lambda bias: np.mean([f1(case, bias) for case in cases]))
+
+
+def _faint_examples(case: Case) -> tuple[ndarray, ndarray]:
+    numbers, objects = case.merged()
+    (owners, shared), sizes = case.owners(numbers), objects.sums[:, PIXELS]
+    true_sizes = np.bincount(case.truth.ravel())
+    is_real = shared > 0.35 * (sizes + true_sizes[owners] - shared)
+    is_used = is_unsure(objects, case.splitter.scale) & (sizes > 0)
+    return case.splitter.object_features(objects)[is_used], is_real[is_used]
+
+
+def _outlined(case: Case, rng: np.random.Generator, examples: Examples, is_first: bool) -> ndarray:
+    """Outlines follow the truth at first, and then the last model."""
+    numbers, objects = case.merged()
+    (owners, shared), scale = case.owners(numbers), case.splitter.scale
+    is_real = fitted.network("faint")(case.splitter.object_features(objects)) > 0
+    found = (numbers * (is_real | ~is_unsure(objects, scale))[numbers]).astype(np.int32)[
+        case.cut.numbers
+    ]
+    is_matched = shared > 0.4 * objects.sums[:, PIXELS]
+    share = min(2000 / (4 * scale.ndim * (found > 0).sum() / scale.radius + 1), 1) / 2
+
+    def judge(features: ndarray, pixels: ndarray, own: ndarray) -> ndarray:
+        true = case.truth.reshape(-1)[pixels]
+        is_used = (
+            is_matched[own] & ((true == 0) | (true == owners[own])) & (rng.random(len(own)) < share)
+        )
+        examples.append((features.T[is_used], true[is_used] > 0))
+        return true if is_first else fitted.network("outlines").of_columns(features)
+
+    place_outlines(
+        found, objects.sums, case.cut.light, case.cut.soft, case.counts, scale, judge, SOLO
+    )
+    return components(found)[0]
+
+
+def _least_width(cases: list[Case], outlined: list[ndarray]) -> tuple[float, float]:
+    """The width, in usual radii, under which dropping objects gives the best F1; and that F1."""
+    widths, scores = np.arange(0.2, 1.01, 0.05), []
+    for case, found in zip(cases, outlined, strict=True):
+        shared = sparse.csr_array(
+            (np.ones(found.size), (found.ravel(), case.truth.ravel()))
+        ).toarray()
+        sizes, scale = shared.sum(axis=1), case.splitter.scale
+        is_hit = (3 * shared > sizes[:, None] + shared.sum(axis=0))[1:, 1:].any(axis=1)
+        kept = sizes[1:] * scale.voxel >= (widths[:, None] * scale.radius) ** scale.ndim
+        true = np.count_nonzero(shared.sum(axis=0)[1:])
+        scores.append(2 * (kept & is_hit).sum(axis=1) / (kept.sum(axis=1) + true))
+    means = np.mean(scores, axis=0)
+    return float(widths[means.argmax()]), float(means.max())
+
+
+def make_cases(data: Path, rng: np.random.Generator, count: int = 900) -> list[Case]:
+    return [case for _ in range(count) if (case := _case(nuclei.scene(rng, data)))]
+
+
+def fit_to(cases: list[Case], rng: np.random.Generator) -> str:
+    examples: Examples = []
+    for is_first in (True, False):
+        examples += [each for case in cases for each in _border_examples(case, rng, is_first)]
+        _train("borders", examples, (48, 16), 0.01, 8 if is_first else 30)
+    borders = fitted.numbers("borders")
+    borders["layers"][-1][1][0] += _best_bias(cases[::2])
+    store("borders", borders)
+    _train("faint", list(map(_faint_examples, cases)), (24,), 0.02, 40)
+    examples = []
+    for is_first in (True, False):
+        for case in cases[:: 3 if is_first else 1]:
+            _outlined(case, rng, examples, is_first)
+        _train("outlines", examples, (32, 8), 0.001, 4 if is_first else 12)
+    sizes, said = {}, []
+    for ndim, name in ((2, "least_width"), (3, "least_width_3d")):
+        own = [case for case in cases if case.splitter.scale.ndim == ndim]
+        sizes[name], score = _least_width(own, [_outlined(case, rng, [], False) for case in own])
+        said.append(f"F1 {score:.3f} in {ndim}D")
+    store("sizes", sizes)
+    return ", ".join(said)
+
+
+def fit(data: Path, rng: np.random.Generator) -> str:
+    return fit_to(make_cases(data, rng), rng)

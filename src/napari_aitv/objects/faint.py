@@ -1,0 +1,59 @@
+"""Objects that lie under the threshold, but stand clear of their own surroundings."""
+
+import numpy as np
+from numpy import ndarray
+from scipy import ndimage
+
+from napari_aitv.numerics.grid import enlarge, shrink
+from napari_aitv.objects.pieces import AREA, BRIGHTEST, DEEPEST, OPEN, SURE, Pieces
+from napari_aitv.objects.shapes import Scale, Shapes
+
+_FAINTEST = 0.01  # of the usual object's light
+_CLEAR = 6  # deviations of a block's noise, which the range of a plain ground stays under
+
+
+def block_of(scale: Scale) -> tuple[int, int, int]:
+    """Powers of two, which suit chunks."""
+    deep, tall, wide = (2 ** int(np.log2(max(0.7 * scale.radius / s, 1))) for s in scale.spacing)
+    return min(deep, 16) if scale.ndim == 3 else 1, min(tall, 16), min(wide, 16)
+
+
+def faint_candidates(soft: ndarray, counts: ndarray, scale: Scale, ground_noise: float) -> ndarray:
+    """What rises halfway from the ground nearby to a peak that is too low for the threshold."""
+    block = block_of(scale)
+    coarse = shrink(soft, counts, block)
+    near, far = (
+        [
+            2 * max(round(n * scale.radius / s / b), 1) + 1
+            for s, b in zip(scale.spacing, block, strict=True)
+        ]
+        for n in (0.8, 2)
+    )
+    peak, ground = ndimage.maximum_filter(coarse, near), ndimage.grey_opening(coarse, far)
+    floor = max(_CLEAR * ground_noise / np.sqrt(np.prod(block)), _FAINTEST)
+    is_candidate = (peak - ground > floor) & (peak < 0.6) & (peak > 1.5 * ground)
+    if not is_candidate.any():
+        return np.zeros(soft.shape, bool)
+    halfway = np.where(is_candidate, (peak + ground) / 2, np.maximum(peak, ground + floor))
+    return (soft > enlarge(halfway, block, soft.shape)) & (counts >= 0)
+
+
+def is_unsure(objects: Pieces, scale: Scale) -> ndarray:
+    """Whether an object lies mostly outside the mask, or is half as wide as the usual one."""
+    shapes = Shapes(objects.sums, scale)
+    return (objects.sums[:, SURE] < shapes.pixels / 2) | (shapes.radius < scale.radius / 2)
+
+
+def object_features(objects: Pieces, scale: Scale, ground_noise: float) -> ndarray:
+    sums, shapes = objects.sums, Shapes(objects.sums, scale)
+    shared = np.bincount(objects.pairs.ravel(), objects.borders[:, AREA].repeat(2), len(sums))
+    inner, outer = shapes.banks
+    evidence = shapes.light * (1 - outer).clip(0.01) * np.sqrt(shapes.pixels) / ground_noise
+    features = [
+        shapes.relative(shapes.radius), sums[:, DEEPEST] / shapes.radius, shapes.irregularity,
+        shapes.elongation, (shared + sums[:, OPEN]) / shapes.surface, shared / shapes.surface,
+        np.log(shapes.light), np.log(np.maximum(sums[:, BRIGHTEST] / shapes.light, 1)),
+        shapes.texture, inner, outer, np.log(np.clip(evidence, 1, 100)), shapes.cut,
+        sums[:, SURE] / shapes.pixels, 2 / shapes.radius, shapes.clarity, np.full(len(sums), scale.ndim - 2),
+    ]  # fmt: skip
+    return np.clip(np.stack(features, axis=1), -5, 5)

@@ -1,0 +1,125 @@
+"""From a mask to separate objects: cut it into too many pieces, join them, place the outlines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv import fitted
+from napari_aitv.numerics.components import components, filled
+from napari_aitv.numerics.distance import distance_inside
+from napari_aitv.objects.faint import faint_candidates, is_unsure, object_features
+from napari_aitv.objects.merging import border_features, merge
+from napari_aitv.objects.outlining import place_outlines
+from napari_aitv.objects.pieces import Pieces, basins, sum_pieces
+from napari_aitv.objects.shapes import Scale
+from napari_aitv.runtime.team import Team
+from napari_aitv.smoothing.blur import gaussian
+
+_DEEPEST = 4  # usual radii; it bounds the work, and what a chunk must see
+_LARGEST_RADIUS = 100  # pixels
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Of the ground and of the usual object, in counts."""
+
+    ground: float
+    objects: float
+    is_counted: bool = True
+    """Whether the values have photon noise."""
+
+    def noise(self, at: float) -> float:
+        """At a share of the way up, as a share of the whole way."""
+        height = self.objects - self.ground
+        noise = np.sqrt(max(self.ground + at * height, 0.05)) / abs(height) * self.is_counted
+        return float(max(noise, 0.003))
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A mask in pieces. The light runs from 0 on the ground to 1 in the usual object."""
+
+    numbers: ndarray
+    pieces: Pieces
+    light: ndarray
+    soft: ndarray
+
+
+@dataclass(frozen=True)
+class Splitter:
+    scale: Scale
+    levels: Levels | None
+    """None if the mask's shape is all that there is to go by."""
+    refines: bool
+    """Whether outlines may move, and faint objects be added."""
+    splitting: float
+
+    def split(self, mask: ndarray, counts: ndarray, values: ndarray, team: Team) -> ndarray:
+        """All (Z, Y, X). The numbers have gaps, and no order."""
+        cut, bias = self.cut(mask, counts, values, team), 3 * np.log(self.splitting)
+        joins = fitted.network("borders")
+        numbers, objects = merge(
+            cut.pieces, lambda now, _: joins(border_features(now, self.scale)) - bias
+        )
+        if not self.refines:
+            return numbers.astype(cut.numbers.dtype).take(cut.numbers)
+        is_real = fitted.network("faint")(self.object_features(objects)) > 0
+        numbers *= (is_real | ~is_unsure(objects, self.scale))[numbers]
+        found = numbers.astype(cut.numbers.dtype).take(cut.numbers, out=cut.numbers, mode="clip")
+        is_inside = fitted.network("outlines").of_columns
+        place_outlines(
+            found, objects.sums, cut.light, cut.soft, counts, self.scale,
+            lambda features, *_: is_inside(features), team,
+        )  # fmt: skip
+        return found
+
+    def cut(self, mask: ndarray, counts: ndarray, values: ndarray, team: Team) -> Cut:
+        scale, levels = self.scale, self.levels
+        if levels is None:
+            light = mask.astype(np.float32)
+        else:
+            light = np.subtract(values, levels.ground, dtype=np.float32)
+            light *= np.float32(1 / (levels.objects - levels.ground))
+        soft = gaussian(light, np.divide(scale.softness, scale.spacing), team)
+        region = mask
+        if self.refines and levels:
+            region = mask | faint_candidates(soft, counts, scale, levels.noise(0))
+        distance = distance_inside(region, scale.spacing, _DEEPEST * scale.radius, team)
+        # A seam shows as a neck in the shape, or as a dip in the light.
+        elevation = gaussian(distance, np.divide(max(scale.radius / 12, 0.8), scale.spacing), team)
+        for plane, brightness, inside in zip(elevation, soft, region, strict=True):
+            plane *= np.maximum(brightness, 0.01) ** 2
+            plane *= inside
+        numbers, count = basins(elevation, scale.spacing, team)
+        reach = scale.pixels(max(scale.radius / 5, 1.5 * scale.softness))
+        pieces = sum_pieces(numbers, count, soft, distance, mask, scale.spacing, reach)
+        return Cut(numbers, pieces, light, soft)
+
+    def object_features(self, objects: Pieces) -> ndarray:
+        assert self.levels is not None
+        return object_features(objects, self.scale, self.levels.noise(0))
+
+
+def usual_radius(masks: ndarray, spacing: tuple[float, ...], team: Team) -> float:
+    """From (frame, Z, Y, X) masks: that of a disc or ball with the same median depth."""
+    stride = int(np.clip(np.sqrt(masks.size / 2**19), 1, 2))
+    masks = masks[..., ::stride, ::stride]
+    shares = masks.mean(axis=(1, 2, 3))
+    count = max(2**20 // masks[0].size, 1)
+    steps, depths = (spacing[0], stride * spacing[1], stride * spacing[2]), []
+    for mask in masks[np.argsort(-shares, kind="stable")[:count]]:
+        # Noise frays the outlines, and its many specks would pass for the usual object.
+        soft = gaussian(mask.astype(np.float32), np.divide(1.2, steps), team)
+        solid = filled(soft > 0.5)
+        parts, _ = components(solid)
+        sizes = np.bincount(parts[solid], minlength=1).astype(float)
+        solid &= (sizes > min((sizes**2).sum() / max(sizes.sum(), 1) / 20, 50)).take(parts)
+        depths.append(distance_inside(solid, steps, _LARGEST_RADIUS, team)[solid])
+    depth = np.concatenate(depths)
+    if not len(depth):
+        return 3.0
+    ordered = np.sort(depth[:: len(depth) // 2**14 + 1])
+    middle = ordered[len(ordered) // 4 : len(ordered) - len(ordered) // 4].mean() - 0.4 * stride
+    share = 1 - 0.5 ** (1 / (2 + (masks.shape[1] > 1)))
+    return float(np.clip(middle / share, 2, _LARGEST_RADIUS))
