@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fitting import objects, polarity, priors, quality, rules
+from fitting import filaments, objects, polarity, priors, quality, rules, spots
 
 MODELS = {
     "polarity": polarity,
@@ -17,6 +17,8 @@ MODELS = {
     "priors": priors,
     "rules": rules,
     "objects": objects,
+    "spots": spots,
+    "filaments": filaments,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy import ndarray
 from scipy import sparse
-from sklearn.neural_network import MLPClassifier
-from sklearn.preprocessing import StandardScaler
 
 from fitting import nuclei
 from fitting.scenes import Scene
-from fitting.store import store, store_network
+from fitting.store import store
+from fitting.training import Examples, train
 from napari_aitv import Settings, fitted
 from napari_aitv.numerics.components import components, filled
 from napari_aitv.objects.faint import is_unsure
@@ -23,8 +22,6 @@ from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.stack import open_stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.team import SOLO
-
-Examples = list[tuple[ndarray, ndarray]]
 
 
 @dataclass(frozen=True)
@@ -62,21 +59,6 @@ def _case(scene: Scene) -> Case | None:
     cut = splitter.cut(filled(labels == 1), seen.counts[0, 0], seen.raw()[0, 0], SOLO)
     overlaps = sparse.csr_array((np.ones(truth.size), (cut.numbers.ravel(), truth.ravel())))
     return Case(splitter, cut, seen.counts[0, 0], truth.astype(np.int32), overlaps)
-
-
-def _train(
-    name: str, examples: Examples, layers: tuple[int, ...], alpha: float, epochs: int
-) -> None:
-    features, answers = (np.concatenate(part) for part in zip(*examples, strict=True))
-    scaler = StandardScaler().fit(features)
-    features = scaler.transform(features.astype(float))  # in float32, dead weights turn denormal
-    model = MLPClassifier(
-        layers, alpha=alpha, batch_size=512, learning_rate_init=0.004, random_state=0
-    )
-    for epoch in range(epochs):
-        model.partial_fit(features, answers, classes=[False, True])
-        model._optimizer.learning_rate_init = 0.004 * (1 - (epoch + 1) / (epochs + 1))
-    store_network(name, model, scaler)
 
 
 def _border_examples(case: Case, rng: np.random.Generator, is_first: bool) -> Examples:
@@ -187,16 +169,16 @@ def fit_to(cases: list[Case], rng: np.random.Generator) -> str:
     examples: Examples = []
     for is_first in (True, False):
         examples += [each for case in cases for each in _border_examples(case, rng, is_first)]
-        _train("borders", examples, (48, 16), 0.01, 8 if is_first else 30)
+        train("borders", examples, (48, 16), 0.01, 8 if is_first else 30)
     borders = fitted.numbers("borders")
     borders["layers"][-1][1][0] += _best_bias(cases[::2])
     store("borders", borders)
-    _train("faint", list(map(_faint_examples, cases)), (24,), 0.02, 40)
+    train("faint", list(map(_faint_examples, cases)), (24,), 0.02, 40)
     examples = []
     for is_first in (True, False):
         for case in cases[:: 3 if is_first else 1]:
             _outlined(case, rng, examples, is_first)
-        _train("outlines", examples, (32, 8), 0.001, 4 if is_first else 12)
+        train("outlines", examples, (32, 8), 0.001, 4 if is_first else 12)
     sizes, said = {}, []
     for ndim, name in ((2, "least_width"), (3, "least_width_3d")):
         own = [case for case in cases if case.splitter.scale.ndim == ndim]

@@ -47,7 +47,7 @@ def any_subject(rng: Generator, data: Path) -> Subject:
 
 def lit(rng: Generator, light: np.ndarray, contrast: float, uneven: float) -> np.ndarray:
     """Photons, with the objects `contrast` deviations over their ground, which may be uneven."""
-    ground = log_uniform(rng, 0.05, 6)
+    ground = log_uniform(rng, 0.05, 0.5 if rng.random() < 0.5 else 6)
     if rng.random() < uneven:
         light = light + log_uniform(rng, 0.2, 2) * clouds(rng, light.shape, rng.uniform(25, 150))
     shading = 1 - rng.uniform(0, 0.7) * clouds(rng, light.shape, 120) * (rng.random() < uneven)

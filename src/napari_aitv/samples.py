@@ -104,9 +104,52 @@ def colour(seed: int = 0) -> Sample:
     return Sample(rng.poisson(palette[truth]).astype(np.uint8), truth, "YXS", 6)
 
 
+def _cells(rng: np.random.Generator, size: int) -> np.ndarray:
+    """The light of a few soft, round cells, about 1 on each."""
+    light = np.zeros((size, size))
+    for centre in np.reshape(np.mgrid[0.2:1:0.3, 0.2:1:0.3], (2, -1)).T + rng.normal(
+        0, 0.02, (9, 2)
+    ):
+        radii = size * rng.uniform(0.08, 0.13, 2)
+        inside = draw.ellipse(*(size * centre), *radii, light.shape, rng.uniform(0, np.pi))
+        light[inside] = rng.uniform(0.4, 1.6)
+    return ndimage.gaussian_filter(light, 2)
+
+
+def spots(seed: int = 0, size: int = 384) -> Sample:
+    """Foci of about 250 photons, most of them in cells of unequal brightness."""
+    rng = np.random.default_rng(seed)
+    cells = _cells(rng, size)
+    chance = (cells[::8, ::8] > 0.3) * 0.12 + 0.006
+    places = 8 * np.argwhere(rng.random(chance.shape) < chance)
+    places = np.minimum(places + rng.integers(2, 6, places.shape), size - 1)
+    points, truth = np.zeros((size, size)), np.zeros((size, size), np.uint16)
+    points[tuple(places.T)] = rng.uniform(170, 330, len(places))
+    for number, place in enumerate(places, 1):
+        truth[draw.disk(tuple(place), 2.8, shape=truth.shape)] = number
+    image = rng.poisson(2 + 8 * cells + ndimage.gaussian_filter(points, 1.4))
+    return Sample(image.astype(np.uint16), truth, "YX", 2, (0.1, 0.1), "um")
+
+
+def fibres(seed: int = 0, size: int = 384) -> Sample:
+    """Separate, winding fibres of about 10 photons, which run on and off cells."""
+    rng = np.random.default_rng(seed)
+    lines = np.zeros((size, size), np.uint8)
+    for number, row in enumerate(np.linspace(0.1, 0.9, 7) * size, 1):
+        x = np.arange(size * rng.uniform(0.03, 0.3), size * rng.uniform(0.7, 0.97), 0.25)
+        y = row + 0.04 * size * np.sin(x / rng.uniform(18, 45) + rng.uniform(0, 6))
+        lines[np.rint(y).astype(int), np.rint(x).astype(int)] = number
+    distance, nearest = ndimage.distance_transform_edt(lines == 0, return_indices=True)
+    image = rng.poisson(2 + 4 * _cells(rng, size) + 10 * np.exp(-(distance**2) / 3))
+    truth = lines[tuple(nearest)] * (distance < 1.45)
+    return Sample(image.astype(np.uint16), truth, "YX", 2, (0.1, 0.1), "um")
+
+
 SAMPLES: dict[str, Callable[[], Sample]] = {
     "vessels": vessels,
     "brain": brain,
     "nuclei": nuclei,
     "colour": colour,
+    "spots": spots,
+    "fibres": fibres,
 }

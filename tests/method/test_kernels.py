@@ -97,7 +97,7 @@ def test_clean(rng, shape):
     plane.flat[::3] = rng.choice([np.nan, np.inf, -np.inf], len(plane.flat[::3]))
     expected = np.where(np.isfinite(plane), np.maximum(plane, 0), photons.NO_DATA)
     data = expected[expected >= 0]
-    assert photons.clean(plane, False)[:3] == pytest.approx(
+    assert photons.clean(plane, np.float32(np.inf))[:3] == pytest.approx(
         (data.sum(), data.size, data.max(initial=0))
     )
     np.testing.assert_array_equal(plane, expected)
@@ -107,7 +107,7 @@ def test_clean(rng, shape):
 def test_a_hot_pixel_is_mended_and_a_bright_pair_is_not(place):
     plane = np.full((7, 9), 4, np.float32)
     plane[place], plane[1, 6:8] = 900, 900
-    assert photons.clean(plane, True)[3] == 1
+    assert photons.clean(plane, np.float32(2))[3] == 1
     assert np.argwhere(plane != 4).tolist() == [[1, 6], [1, 7]]
 
 

@@ -12,7 +12,7 @@ from napari_aitv.recording.field_stop import lit_field
 from napari_aitv.recording.ground import Trial, choose_ground, evened, usual_width
 from napari_aitv.recording.lighting import Light
 from napari_aitv.recording.opening import Opening
-from napari_aitv.recording.polarity import looks_dark
+from napari_aitv.recording.polarity import looks_dark, narrow_contrast
 from napari_aitv.recording.sample import Sample
 from napari_aitv.recording.structure import BIN, Structure
 from napari_aitv.recording.surface import cell_of, fit_surface
@@ -68,14 +68,17 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
     lead = 0 if stack.n_channels == 1 else None
     if settings.n_classes == 2 and settings.threshold_method == "robust":
         lead = sample.only_stain
+    if settings.find != "regions" and stack.n_channels > 1:
+        lead = _clearest_colour(sample, settings)
     # With more classes, a wide region may be one of them, and either end may be the ground.
     has_objects = settings.n_classes == 2 and lead is not None
     if settings.dark_objects == "auto":
         is_dark = has_objects and looks_dark(sample.structures[lead or 0])
         settings = settings.replace(dark_objects=is_dark)
-    lit = None
-    if has_objects and settings.dark_objects and _may_fit_surface(settings):
-        lit = lit_field(_trial(thumbnail, lead or 0, settings).bins)
+    lit, wall = None, 0.0
+    is_tight = settings.find == "filaments" and settings.padding
+    if has_objects and settings.dark_objects and (is_tight or _may_fit_surface(settings)):
+        lit, wall = lit_field(_trial(thumbnail, lead or 0, settings).bins)
     if lit is not None:
         lit = lit.reshape(thumbnail.bins[:, 0].shape)
         thumbnail = replace(thumbnail, given=np.where(lit[:, None], thumbnail.bins, -1))
@@ -95,7 +98,10 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
     lights = tuple(_ground(thumbnail, c, settings) for c in channels)
     if lit is not None:
         field = Field(lit.astype(np.float32), thumbnail.block)
-        lights = tuple(replace(light, lit=field) for light in lights)
+        lights = tuple(
+            replace(light, lit=field, wall=wall if is_tight and c == lead else None)
+            for c, light in enumerate(lights)
+        )
     if lead is None:
         settings = settings.filled({"shading": False} | ({"fading": False} if stack.is_rgb else {}))
     if settings.per_slice:
@@ -104,6 +110,15 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
     if settings.shading is False and settings.fading is False:
         return lighting
     return _with_gain(lighting, thumbnail, has_objects)
+
+
+def _clearest_colour(sample: Sample, settings: Settings) -> int:
+    if not sample.stack.is_rgb:
+        raise ValueError(
+            f"find={settings.find!r} looks in one channel, but {sample.stack.n_channels} are in "
+            "use; pick one with channel=."
+        )
+    return int(np.argmax([narrow_contrast(structure) for structure in sample.structures]))
 
 
 def _may_fit_surface(settings: Settings) -> bool:

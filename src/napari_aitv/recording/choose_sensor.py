@@ -31,7 +31,8 @@ def choose_sensor(
     """The sensor, the sample as it counts it, and the settings that give both again."""
     job.stage("Measuring the noise")
     is_whole = sample.pixels.shape == stack.pixels.shape
-    sensor = Sensor(mends_hot_pixels=settings.specks)
+    is_small = settings.find == "spots"  # a sharp spot is a few times its neighbours
+    sensor = Sensor(hot_ratio=(6 if is_small else 2) if settings.specks else np.inf)
     if settings.padding:
         sensor = _with_blanks(sensor, sample if is_whole else stack)
     if settings.stripes is not False:
@@ -47,7 +48,7 @@ def choose_sensor(
             noisier = partial(Camera.noisier, read_noise_too=settings.read_noise is None)
             sensor = replace(sensor, cameras=tuple(map(noisier, sensor.cameras, excess)))
             counted = Sample(sample, sensor.count(sample, job))
-    if settings.specks and _may_hold_debris(counted.photons):
+    if settings.specks and not is_small and _may_hold_debris(counted.photons):
         debris = tuple(find_debris(structure.bins) for structure in counted.structures)
         if any(debris):
             sensor = replace(sensor, debris=debris)

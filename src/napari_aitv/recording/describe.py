@@ -57,7 +57,8 @@ class Recording:
         }
         words = {name: _WORDS[name].format(what) for name, what in said.items() if what}
         if self.lighting.lights[0].lit is not None:
-            words["background"] += ", and its dark surround ignored"
+            name = "background" if settings.background else "padding"
+            words[name] = ", and ".join(filter(None, [words.get(name), "dark surround ignored"]))
         return words
 
 
@@ -105,6 +106,8 @@ def seen_in(recording: Recording, part: Stack, job: Job) -> Recording:
 
 def _with_defaults(asked: Settings) -> Settings:
     """Published weights assume none of our additions, and given thresholds an image as it is."""
+    if asked.find != "regions":  # each small thing is judged against its own ground
+        asked = asked.replace(background=0, shading=False, fading=False)
     if asked.lam is not None:
         return asked.filled(AS_PUBLISHED)
     return asked.filled(
@@ -113,4 +116,6 @@ def _with_defaults(asked: Settings) -> Settings:
 
 
 def _needs_thumbnail(settings: Settings) -> bool:
-    return any(settings[name] not in (0, False) for name in ("background", "shading", "fading"))
+    return settings.find == "filaments" or any(
+        settings[name] not in (0, False) for name in ("background", "shading", "fading")
+    )

@@ -8,28 +8,30 @@ _RIM = 2  # bins, in which the light still falls off toward the wall
 _SPECKS = 3  # bins
 
 
-def lit_field(bins: ndarray) -> ndarray | None:
-    """Where (plane, Y, X) bins of counts are lit; None if all are.
+def lit_field(bins: ndarray) -> tuple[ndarray | None, float]:
+    """Where (plane, Y, X) bins of counts are lit, or None if all are; and the wall's top count.
 
     A surround holds every corner, around one compact field. No dark object does that.
     """
     if min(bins.shape[1:]) < 16:
-        return None
+        return None, 0.0
     lit = [_lit(plane) for plane in bins]
     if sum(each is not None for each in lit) <= len(lit) / 2:
-        return None
-    return np.stack([np.ones(bins.shape[1:], bool) if each is None else each for each in lit])
+        return None, 0.0
+    fields = [np.ones(bins.shape[1:], bool) if each is None else each[0] for each in lit]
+    return np.stack(fields), float(np.median([each[1] for each in lit if each]))
 
 
-def _lit(plane: ndarray) -> ndarray | None:
+def _lit(plane: ndarray) -> tuple[ndarray, float] | None:
     corners = plane[[1, 1, -2, -2], [1, -2, 1, -2]].clip(0)
     some = plane[::3, ::3]
     dark, bright = corners.min(), np.quantile(some, 0.9)
     # An edge lies halfway up, but the light has often fallen by half before it gets there.
-    is_bright = plane > dark + (bright - dark) / 4
-    if bright <= 2 * dark or corners.max() > dark + (bright - dark) / 8:
+    wall = float(dark + (bright - dark) / 4)
+    is_gradual = np.mean(np.abs(some - wall) < (wall - dark) / 2) > 0.1  # that is vignetting
+    if is_gradual or bright < dark + 3 * np.sqrt(dark + 1) or corners.max() > (dark + wall) / 2:
         return None
-    is_dark = ndimage.grey_opening(~is_bright, _SPECKS)
+    is_dark = ndimage.grey_opening(plane <= wall, _SPECKS)
     pieces, _ = ndimage.label(is_dark)
     outer = np.unique(pieces[[1, 1, -2, -2], [1, -2, 1, -2]])
     field = ~np.isin(pieces, outer[outer > 0])
@@ -37,7 +39,7 @@ def _lit(plane: ndarray) -> ndarray | None:
     spanned = _spanned(field) & _spanned(field.T).T
     if not 0.1 < field.mean() > 0.9 * spanned.mean() or not outer.all():
         return None
-    return ndimage.minimum_filter(spanned, 2 * _RIM + 1)
+    return ndimage.minimum_filter(spanned, 2 * _RIM + 1), wall
 
 
 def _spanned(field: ndarray) -> ndarray:

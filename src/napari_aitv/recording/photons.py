@@ -29,7 +29,7 @@ class Photons:
 
 
 def count_photons(
-    stack: Stack, cameras: tuple[Camera, ...], mends_hot_pixels: bool,
+    stack: Stack, cameras: tuple[Camera, ...], hot_ratio: float,
     debris: tuple[Debris | None, ...], team: Team,
 ) -> Photons:  # fmt: skip
     counts = np.empty(stack.pixels.shape, np.float32)
@@ -47,7 +47,7 @@ def count_photons(
         if stack.mask is not None:
             plane[~stack.mask[index[0], index[2]]] = np.nan
         found = statistics[index]
-        found[:4] = clean(plane, mends_hot_pixels)
+        found[:4] = clean(plane, np.float32(hot_ratio))
         if debris and (specks := debris[index[1]]) and found[2] > specks.ceiling:
             found[4] = specks.mend(plane)
             found[0], found[2] = plane.sum(where=plane >= 0, dtype=float), plane.max()
@@ -60,7 +60,7 @@ def count_photons(
 
 
 @kernel
-def clean(plane: ndarray, mends: bool) -> tuple[float, float, float, float]:
+def clean(plane: ndarray, hot_ratio: np.float32) -> tuple[float, float, float, float]:
     """Mark what is not finite, and clip at zero. Return sum, count, maximum and hot pixels."""
     height, width = plane.shape
     total, count, mended, top_bits = 0.0, 0.0, 0.0, np.int32(0)
@@ -72,8 +72,8 @@ def clean(plane: ndarray, mends: bool) -> tuple[float, float, float, float]:
         if y == 0:
             continue
         row = plane[y - 1]
-        if mends and height > 2 and width > 2:
-            mended += _mend(plane[abs(y - 2)], row, plane[y if y < height else y - 2])
+        if hot_ratio < np.inf and height > 2 and width > 2:
+            mended += _mend(plane[abs(y - 2)], row, plane[y if y < height else y - 2], hot_ratio)
         row_total, row_count = np.float32(0), np.float32(0)
         for x in range(width):
             row_total += max(row[x], np.float32(0))
@@ -85,11 +85,11 @@ def clean(plane: ndarray, mends: bool) -> tuple[float, float, float, float]:
 
 
 @kernel
-def _mend(above: ndarray, row: ndarray, below: ndarray) -> float:
-    """No optics can light one pixel twice as much as all its neighbours, far beyond noise."""
+def _mend(above: ndarray, row: ndarray, below: ndarray, ratio: np.float32) -> float:
+    """No optics can light one pixel `ratio` times as much as all its neighbours, far beyond noise."""
     suspects = np.float32(0)
     for x in range(len(row)):
-        suspects += np.float32(row[x] > np.float32(2) * max(above[x], below[x]) + _HOT * _HOT)
+        suspects += np.float32(row[x] > ratio * max(above[x], below[x]) + _HOT * _HOT)
     if suspects == 0:
         return 0.0
     mended = 0.0
@@ -97,7 +97,7 @@ def _mend(above: ndarray, row: ndarray, below: ndarray) -> float:
         left, right = abs(x - 1), x + 1 if x + 1 < len(row) else x - 1
         near = max(above[left], above[x], above[right], below[left], below[x], below[right])
         near = max(near, row[left], row[right])
-        if near >= 0 and row[x] > 2 * near and np.sqrt(row[x]) - np.sqrt(near) > _HOT:
+        if near >= 0 and row[x] > ratio * near and np.sqrt(row[x]) - np.sqrt(near) > _HOT:
             row[x] = NO_DATA if min(row[left], row[right]) < 0 else (row[left] + row[right]) / 2
             mended += 1
     return mended

@@ -35,6 +35,15 @@ def polarity_features(structure: Structure) -> list[float]:
     return [*features, *tails, *(_narrow_balance(structure.means[n], 2 ** (n + 1)) for n in (2, 3))]
 
 
+def narrow_contrast(structure: Structure) -> float:
+    """How far narrow things of one polarity stand out. Noise and texture have both, and cancel."""
+    planes = structure.bins[:: structure.bins.size // _MOST_BINS + 1]
+    _, weight, _, _, vote = curvature_sums(
+        np.copysign(np.sqrt(np.abs(planes)), planes), np.float32(0.125)
+    )
+    return weight * abs(vote)
+
+
 def _narrow_balance(means: ndarray, side: int) -> float:
     """From -1, if all that is narrow is dark, to 1. Openings and closings leave steps alone."""
     planes = means[:: means.size // (_MOST_BINS // 4) + 1]
@@ -53,12 +62,12 @@ def _narrow_balance(means: ndarray, side: int) -> float:
 
 @kernel
 def curvature_sums(roots: ndarray, noise: float) -> tuple[float, float, float, float, float]:
-    """Of each bin's height over its ring: the count, three powers, and the vote of the peaks.
+    """Of each bin's height over its ring: the count, the peaks' weight, two powers, their vote.
 
     A bin that stands clear of both neighbours along some line votes with its sign. A step, such as
     the rim of a well, casts no vote.
     """
-    count, total, square, cube, votes, weight = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    count, square, cube, votes, weight = 0.0, 0.0, 0.0, 0.0, 0.0
     for n in range(len(roots)):
         for y in range(2, roots.shape[1] - 2):
             up, row, down = roots[n, y - 2], roots[n, y], roots[n, y + 2]
@@ -68,9 +77,8 @@ def curvature_sums(roots: ndarray, noise: float) -> tuple[float, float, float, f
                 height = (a + b + c + d) / 4
                 if min(row[x], row[x - 2], row[x + 2], up[x], down[x]) < 0:
                     continue
-                count, total = count + 1, total + height
-                square, cube = square + height**2, cube + height**3
+                count, square, cube = count + 1, square + height**2, cube + height**3
                 ridge = max(max(min(a, b), min(c, d)) - 3 * noise, 0.0)
                 valley = max(-min(max(a, b), max(c, d)) - 3 * noise, 0.0)
                 votes, weight = votes + ridge**2 - valley**2, weight + ridge**2 + valley**2
-    return count, total, square, cube, votes / (weight + 0.02 * count * noise**2 + 1e-30)
+    return count, weight, square, cube, votes / (weight + 0.02 * count * noise**2 + 1e-30)

@@ -24,7 +24,8 @@ class Sensor:
     """(frame, channel, Z, Y), in image values."""
     column_offsets: ndarray | None = None
     cameras: tuple[Camera, ...] = ()
-    mends_hot_pixels: bool = True
+    hot_ratio: float = np.inf
+    """A pixel that is so many times all its neighbours is hot."""
     debris: tuple[Debris | None, ...] = ()
 
     @property
@@ -60,6 +61,4 @@ class Sensor:
         return replace(part, pixels=pixels)
 
     def count(self, part: Stack, team: Team) -> Photons:
-        return count_photons(
-            self.cleaned(part), self.cameras, self.mends_hot_pixels, self.debris, team
-        )
+        return count_photons(self.cleaned(part), self.cameras, self.hot_ratio, self.debris, team)

@@ -15,6 +15,7 @@ from napari_aitv.runtime.validation import (
     finite,
     not_negative,
     number,
+    one_of,
     one_or_several,
     positive,
     several,
@@ -56,6 +57,15 @@ class Settings(Mapping[str, Any]):
     n_classes: int | str = option(
         2, Group.MAIN, Form.WHOLE_OR_WORD, checks.class_count,
         "Number of classes, the background included: 1 to 64, or 'auto' for up to 8.", is_late=True,
+    )
+    find: str = option(
+        "regions", Group.MAIN, Form.CHOICE, one_of("regions", "spots", "filaments"),
+        "'regions' of like brightness; 'spots', which implies objects; or 'filaments'.",
+        choices={"Regions": "regions", "Spots": "spots", "Filaments": "filaments"},
+    )
+    sensitivity: float = option(
+        1.0, Group.MAIN, Form.NUMBER, number(0.01, 100),
+        "For spots and filaments: 2 finds more and fainter ones, 0.5 fewer.", is_late=True,
     )
     smoothing: float = option(
         1.0, Group.MAIN, Form.NUMBER, number(0.01, 100),
@@ -175,6 +185,11 @@ class Settings(Mapping[str, Any]):
         "How readily touching objects are split: 2 gives more pieces, 0.5 fewer.",
         caption="Splitting", is_late=True, needs="split",
     )
+    spot_size: float | tuple[float, ...] | None = option(
+        None, Group.OBJECTS, Form.NUMBERS, one_or_several(positive),
+        "A spot's standard deviation in the unit of spacing, once or per spatial axis.",
+        caption="Spot size", is_late=True,
+    )
     track: bool = switch(
         False, Group.OBJECTS, "Track through time", "An object keeps its number through time.",
         is_late=True, needs="objects",
@@ -250,6 +265,8 @@ class Settings(Mapping[str, Any]):
             object.__setattr__(self, name, value)
         self._count_classes_by_thresholds()
         self._refuse_conflicts()
+        if self.find == "spots":
+            object.__setattr__(self, "objects", True)
 
     def _count_classes_by_thresholds(self) -> None:
         if self.thresholds is None:
@@ -266,6 +283,13 @@ class Settings(Mapping[str, Any]):
         blurs = [name for name in BLURS if self[name] is not None]
         if len(blurs) > 1:
             raise ValueError(f"{' and '.join(blurs)} each describe the blur; give only one.")
+        usual = {"n_classes": 2, "thresholds": None, "per_slice": False, "preset": "auto"}
+        for name, value in usual.items() if self.find != "regions" else ():
+            if self[name] != value:
+                raise ValueError(
+                    f"{name}={self[name]!r} applies to find='regions', and not to "
+                    f"find={self.find!r}; leave it out."
+                )
         if self.preset != "paper":
             return
         for name, published in AS_PUBLISHED.items():

@@ -11,7 +11,7 @@ from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings, given_or, once_or_each
 from napari_aitv.smoothing.model import Model
 from napari_aitv.smoothing.smoother import Smoother
-from napari_aitv.smoothing.weights import choose_weights
+from napari_aitv.smoothing.weights import choose_weights, for_small_things
 
 
 def choose_smoother(
@@ -19,6 +19,8 @@ def choose_smoother(
 ) -> tuple[Smoother, dict[str, Any]]:
     """The smoother, and the options that give it again."""
     stack, settings, photons = recording.stack, recording.settings, recording.sample.photons
+    if settings.find == "spots":  # the blur is their shape, and the smoothing gives their ground
+        psf = None
     if psf is not None and psf.min() < 0:
         job.warn("The psf holds negative values, which no blur can have; they count as 0.")
         psf = np.maximum(psf, 0) / np.maximum(psf, 0).sum()
@@ -33,12 +35,17 @@ def choose_smoother(
     lam, mu = np.zeros(stack.n_channels), np.full(stack.n_channels, usual_mu(stack.n_channels))
     is_joint = recording.lighting.lead is None
     for c, structure in enumerate(recording.lighting.structures if settings.lam is None else ()):
-        weights = choose_weights(
-            structure,
-            steps=1 if is_joint else _steps(settings),
-            is_joint=is_joint,
-            axis_weights=stack.axis_weights,
-            psf=psf,
+        weights = (
+            for_small_things(stack.axis_weights)
+            if settings.find != "regions"
+            else choose_weights(
+                structure,
+                level=levels[c],
+                steps=1 if is_joint else _steps(settings),
+                is_joint=is_joint,
+                axis_weights=stack.axis_weights,
+                psf=psf,
+            )
         )
         lam[c] = weights.lam * sqrt(levels[c]) / settings.smoothing
         mu[c] = weights.mu * peak_counts[c] / sqrt(levels[c]) * sqrt(settings.smoothing)

@@ -17,7 +17,7 @@ def blur_kernel(stack: Stack, settings: Settings) -> np.ndarray | None:
     elif settings.motion is not None:
         kernel = motion_psf(*settings.motion)[None]
     elif settings.blur_sigma is not None:
-        kernel = _gaussian(_zyx_sigma(settings.blur_sigma, stack), stack)
+        kernel = _gaussian(zyx_widths("blur_sigma", settings.blur_sigma, stack), stack)
     elif settings.optics is not None:
         kernel = _gaussian(_objective_sigma(settings.optics, settings.spacing), stack)
     else:
@@ -41,12 +41,12 @@ def _in_zyx_order(kernel: np.ndarray, stack: Stack) -> np.ndarray:
     return kernel.reshape((1, *kernel.shape)[-3:]).transpose([axes.index(a) for a in SPATIAL])
 
 
-def _zyx_sigma(sigma: float | tuple[float, ...], stack: Stack) -> list[float]:
+def zyx_widths(name: str, sigma: float | tuple[float, ...], stack: Stack) -> list[float]:
     axes = stack.layout.only(SPATIAL).axes
     if not isinstance(sigma, tuple):
         return [sigma] * 3
     if len(sigma) != len(axes):
-        raise ValueError(f"blur_sigma={sigma} must be one width, or one for each of {axes}.")
+        raise ValueError(f"{name}={sigma} must be one width, or one for each of {axes}.")
     return [dict(zip(axes, sigma, strict=True)).get(axis, 0.0) for axis in SPATIAL]
 
 

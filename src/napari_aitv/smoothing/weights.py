@@ -19,15 +19,21 @@ class Weights:
     mu: float
 
 
+def for_small_things(axis_weights: tuple[float, ...]) -> Weights:
+    """Always the same, since the models that read the smoothed image were fitted with them."""
+    return Weights(sum(weight**2 for weight in axis_weights) / 1.6, 0.3)
+
+
 def choose_weights(
     structure: Structure,
     *,
+    level: float,
     steps: int,
     is_joint: bool,
     axis_weights: tuple[float, ...],
     psf: np.ndarray | None,
 ) -> Weights:
-    """`steps` is the number of class boundaries that share the image's contrast.
+    """`level` is the mean count, and `steps` the number of class boundaries that share the image's contrast.
 
     Total variation of strength `1 / lam` takes `strength * perimeter / area` off a region's
     contrast. So wide structures can bear more of it, and faint ones need more.
@@ -39,6 +45,8 @@ def choose_weights(
     texture = max(contrast / rules["clear_contrast"], 1)
     strength = rules["strength"] * texture * (size / _USUAL_SIZE) ** rules["size_power"]
     strength /= (contrast / texture) ** rules["contrast_power"]
+    # Among few photons a chance pair is a tall spike, which normal noise does not have.
+    strength *= 1 + rules["few_photons"] / (1 + level)
     # Each further neighbour averages more noise away at the same strength.
     strength *= 2 / sum(weight**2 for weight in axis_weights)
     # Soft edges would draw false rims of the classes in between; blur has softened them anyway.

@@ -1,0 +1,133 @@
+"""Objects, spots and filaments beside the usual recipes: accuracy, time and memory."""
+
+import argparse
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+from skimage import feature, filters, measure, segmentation
+
+from benchmarks.datasets import Pair, nuclei, nuclei_files
+from benchmarks.report import in_turn, table
+from napari_aitv import dice, read_image, samples, segment
+
+
+def scores(found: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
+    """F1 at an IoU of 0.5; and TP / (TP + FP + FN), averaged over IoUs from 0.5 to 0.95."""
+    found, truth = (np.unique(a, return_inverse=True)[1].ravel() for a in (found, truth))
+    shared = np.zeros((found.max() + 1, truth.max() + 1))
+    np.add.at(shared, (found, truth), 1)
+    overlap = (shared / (shared.sum(axis=0) + shared.sum(axis=1)[:, None] - shared))[1:, 1:]
+    hits, total = (
+        np.array([(overlap > t).sum() for t in np.arange(10, 20) / 20]),
+        sum(overlap.shape),
+    )
+    return 2 * hits[0] / total, float(np.mean(hits / (total - hits)))
+
+
+def watershed(image: np.ndarray, sigma: float = 1, apart: int = 5, li: bool = False) -> np.ndarray:
+    """The textbook recipe."""
+    soft = ndimage.gaussian_filter(image, sigma, output=np.float32)
+    cut = (
+        filters.threshold_li(soft, tolerance=np.ptp(soft) / 1e3)
+        if li
+        else filters.threshold_otsu(soft)
+    )
+    mask = ndimage.binary_fill_holes(soft > cut)
+    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(mask), 1)
+    seeds = np.zeros(mask.shape, np.int32)
+    peaks = feature.peak_local_max(depth, apart, threshold_abs=0.5, exclude_border=False)
+    seeds[tuple(peaks.T)] = 1 + np.arange(len(peaks))
+    found = segmentation.watershed(-depth, seeds, mask=mask)
+    return np.where(np.bincount(found.ravel())[found] < 15, 0, found)
+
+
+def accuracy(data: Path) -> str:
+    sets: dict[str, list[Pair]] = {}
+    for name, photons in product(("bbbc039", "dsb2018"), (None, 1)):
+        truths = (measure.label(mask) for _, mask in nuclei_files(data, name))
+        images = (image for image, _ in nuclei(data, name, photons, 0).pairs)
+        sets[f"{name}, {'1 photon' if photons else 'as recorded'}"] = list(
+            zip(images, truths, strict=True)
+        )
+    crowded = (read_image(data / f"stacks/synthetic_{part}.tif").data for part in ("image", "mask"))
+    sets["StarDist's 3D sample"] = [tuple(crowded)]
+    rows = []
+    for name, pairs in sets.items():
+        ours = np.mean([scores(segment(f, objects=True).objects, t) for f, t in pairs], axis=0)
+        grid = product((1, 2), (4, 9, 15), (False, True))
+        tuned = np.max(
+            [np.mean([scores(watershed(f, *g), t) for f, t in pairs], axis=0) for g in grid], 0
+        )
+        rows.append([name, *(f"{value:.3f}" for value in (*ours, *tuned))])
+    return table(["", "F1", "mAP", "Tuned watershed, F1", "Its mAP"], rows)
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def against(
+    name: str, ours: Callable[[], object], peer: Callable[[], object], size: int
+) -> list[str]:
+    own, other = in_turn(ours, peer, rounds=3)
+    memory = [f"{peak_bytes(work) / size:.0f}" for work in (ours, peer)]
+    return [name, f"{own:.2g} s", f"{other / own:.1f}x", *memory]
+
+
+def speed(data: Path) -> str:
+    field = nuclei(data, "bbbc039", 5, 0).pairs[0][0]
+    volume = read_image(data / "stacks/synthetic_image.tif").data
+    rows = []
+    for image in (field, np.tile(field, (2, 5)), volume, np.tile(volume, (1, 2, 5))):
+
+        def textbook(image: np.ndarray = image) -> object:
+            columns = ("label", "area", "centroid", "intensity_mean")
+            return measure.regionprops_table(watershed(image), image, columns)
+
+        name = f"Objects and table, {' x '.join(map(str, image.shape))}"
+        rows.append(
+            against(
+                name, lambda f=image: segment(f, objects=True).object_table, textbook, image.size
+            )
+        )
+    spots, fibres = (
+        np.tile(make(size=512).image, (4, 4)) for make in (samples.spots, samples.fibres)
+    )
+    peers = {
+        "spots": (spots, lambda: feature.blob_log(np.sqrt(spots), 1, 3, 5, threshold=0.5)),
+        "filaments": (fibres, lambda: filters.sato(np.sqrt(fibres), range(1, 6), False)),
+    }
+    for find, (image, peer) in peers.items():
+
+        def ours(image: np.ndarray = image, find: str = find) -> object:
+            return segment(image, find=find, objects=True).object_table
+
+        rows.append(against(f"{find.capitalize()} and table, 2048 x 2048", ours, peer, image.size))
+    return table(["", "Ours", "Times as fast as the peer", "Bytes a pixel", "The peer's"], rows)
+
+
+def vessels(data: Path) -> str:
+    found = []
+    for photo in sorted(data.glob("fundus/*_test.tif")):
+        truth = read_image(photo.with_name(f"{photo.name[:2]}_manual1.gif")).data
+        labels = segment(read_image(photo).data, find="filaments", dark_objects="auto").labels
+        found.append(f"{dice(labels, truth):.3f}")
+    return f"DRIVE photographs, Dice: {', '.join(found)}\n"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    folder = parser.parse_args().data
+    warnings.simplefilter("ignore", UserWarning)
+    for part in (speed, vessels, accuracy):
+        print(part(folder), flush=True)

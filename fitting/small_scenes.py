@@ -1,0 +1,154 @@
+"""Spots and filaments on uneven grounds."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+from scipy import ndimage
+
+from fitting import subjects
+from fitting.scenes import Scene, recorded
+from fitting.subjects import clouds, log_uniform
+from napari_aitv import Settings
+from napari_aitv.recipe import describe_recording, smooth_sample
+from napari_aitv.recording.describe import Recording
+from napari_aitv.recording.lighting import in_lit_field
+from napari_aitv.recording.stack import open_stack
+from napari_aitv.runtime.job import Job
+
+
+def uneven_ground(rng: Generator, data: Path, shape: tuple[int, ...], softest: float) -> ndarray:
+    """About 1 on its cells or clouds, and less between them. It has no detail under `softest`."""
+    kind = rng.random()
+    if kind < 0.15:
+        light = np.zeros(shape)
+    elif kind < 0.3:
+        light = clouds(rng, shape, rng.uniform(5, 20) * softest) ** 2 * 2
+    else:
+        is_real = kind < 0.75 and len(shape) == 2
+        light = (
+            subjects.real_nuclei(rng, data, shape[0], 0.3)
+            if is_real
+            else subjects.blobs(rng, shape)
+        )[0]
+        light = np.pad(light, [(0, n) for n in shape], "reflect")[tuple(map(slice, shape))]
+        light = ndimage.grey_opening(
+            light, [1] * (len(shape) - 2) + [round(rng.uniform(4, 8) * softest)] * 2
+        )
+        light = ndimage.gaussian_filter(light, softest * rng.uniform(0.7, 2))
+    return light + log_uniform(rng, 0.05, 1)
+
+
+def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
+    """The scene's truth is empty; the spots' centres and their width come with it."""
+    shape = (20, 80, 80) if rng.random() < 0.15 else (256, 256)
+    width = (
+        log_uniform(rng, 0.8, 2.8) if rng.random() < 0.9 or len(shape) == 3 else rng.uniform(3, 7)
+    )
+    sigma = np.array([width * rng.uniform(0.6, 1.6), width, width][-len(shape) :])
+    ground = uneven_ground(rng, data, shape, min(width, 2.5)) * log_uniform(rng, 0.5, 60)
+    if rng.random() < 0.15:
+        ground = ground * (1 + rng.uniform(0.3, 2) * _fibres(rng, shape, width, 5)[0])
+    count = (
+        int(log_uniform(rng, 0.001, 0.02) * np.prod(shape / sigma) / 5 ** (len(shape) - 2) / 2) + 1
+    )
+    centres = rng.uniform(0, np.subtract(shape, 1), (count, len(shape)))
+    ways = rng.normal(size=(count // 8, len(shape)))
+    apart = rng.uniform(2.6, 4, (len(ways), 1)) / np.linalg.norm(ways, axis=1, keepdims=True)
+    centres = np.vstack([centres, centres[: len(ways)] + ways * apart * sigma])
+    pixels = np.prod(2 * np.sqrt(np.pi) * sigma)
+    typical = (
+        log_uniform(rng, 5, 14 if rng.random() < 0.7 else 80)
+        * np.sqrt((ground.mean() + 3 / pixels) / pixels)
+        * 2
+    )
+    grid = np.ix_(*map(np.arange, shape))
+    for centre in centres:
+        own = sigma * rng.uniform(0.88, 1.15)
+        bells = [
+            np.exp(-(((axis - at) / s) ** 2) / 2)
+            for axis, at, s in zip(grid, centre, own, strict=True)
+        ]
+        ground += math.prod(bells) * typical * rng.uniform(0.5, 1.6)
+    return Scene(recorded(rng, ground), np.zeros(shape), {"find": "spots"}), centres, sigma
+
+
+def _fibres(
+    rng: Generator, shape: tuple[int, ...], width: float, count: int
+) -> tuple[ndarray, ndarray]:
+    """Winding lines with a bell-shaped profile, and where they are over half their own height."""
+    crest, ndim = np.zeros(shape), len(shape)
+    for _ in range(count):
+        steps = int(rng.uniform(0.3, 2) * max(shape)) * 2
+        bends = ndimage.gaussian_filter1d(rng.normal(size=(steps, ndim)), 30, axis=0).cumsum(axis=0)
+        ways = rng.normal(size=ndim) * ([0.5, 1, 1][-ndim:]) + rng.uniform(0.01, 0.12) * bends
+        path = (ways / np.linalg.norm(ways, axis=1, keepdims=True)).cumsum(axis=0) / 2
+        pixels = np.rint(path - path[steps // 2] + rng.uniform(0, shape)).astype(int)
+        is_inside = ((pixels >= 0) & (pixels < shape)).all(axis=1)
+        fading = 1 + rng.uniform(0, 1.2) * (clouds(rng, (1, steps), 30)[0] - 0.5)
+        crest[tuple(pixels[is_inside].T)] = (log_uniform(rng, 0.5, 1.5) * fading)[is_inside]
+    if not crest.any():
+        return crest, crest > 0
+    distance, nearest = ndimage.distance_transform_edt(crest == 0, return_indices=True)
+    power = 2 if width < 2 or rng.random() < 0.5 else 6
+    profile = 0.5 ** ((distance / (1.18 * width)) ** power)
+    return ndimage.gaussian_filter(crest[tuple(nearest)] * profile, 0.4), profile >= 0.5
+
+
+def filaments(rng: Generator, data: Path, ndim: int) -> Scene:
+    shape, options = (256, 256) if ndim == 2 else (36, 64, 64), {"find": "filaments"}
+    width = (
+        log_uniform(rng, 0.6, 2) if rng.random() < 0.75 else rng.uniform(2, 6.5 if ndim == 2 else 4)
+    )
+    contrast = log_uniform(rng, 1.5, 6 if rng.random() < 0.65 else 40) / np.sqrt(width) ** (
+        ndim - 1
+    )
+    if ndim == 2 and rng.random() < 0.35:
+        light, truth = subjects.vessels(rng, data)
+        light, contrast = (
+            ndimage.gaussian_filter(light, rng.choice([0, 0, 0.6])),
+            log_uniform(rng, 1.3, 5),
+        )
+    else:
+        light, truth = _fibres(rng, shape, width, int(log_uniform(rng, 2, 30 / width)))
+    ground = np.full(shape, log_uniform(rng, 0.05, 6))
+    if rng.random() < 0.5:
+        ground += log_uniform(rng, 0.1, 2) * uneven_ground(rng, data, shape, 3)
+    if rng.random() < 0.3:  # specks
+        specks = ndimage.gaussian_filter(1.0 * (rng.random(shape) < 4e-4), width)
+        ground += rng.uniform(0.3, 2) * specks / (specks.max() + 1e-9)
+    if ndim == 3:
+        deep = int(rng.choice([1, 2, 3]))
+        light = ndimage.gaussian_filter(light, (rng.uniform(0, 1.2), 0, 0))
+        light, truth, ground = (values[::deep] for values in (light, truth, ground))
+        options["spacing"] = (deep, 1, 1)
+    if rng.random() < 0.15:
+        photons = (contrast / 0.3) ** 2 * np.exp(-0.35 * light - 0.1 * ground)
+        return Scene(recorded(rng, photons), truth, options | {"dark_objects": True})
+    return Scene(
+        recorded(rng, contrast**2 * (ground.mean() + 0.5) * (light + ground)), truth, options
+    )
+
+
+def photograph(rng: Generator, data: Path, number: int) -> Scene:
+    """A training photograph of a retina: as it is at first, then at other sizes and with noise."""
+    files = subjects.real_files(data, "drive")
+    image, truth = files[number % len(files)]
+    if number >= 2 * len(files):
+        zoom = log_uniform(rng, 0.8, 1.5)
+        truth = ndimage.zoom(1.0 * (truth > 0), zoom, order=1) > 0.5
+        image = ndimage.zoom(1.0 * image, (zoom, zoom, 1)[: image.ndim], order=1)
+        image = image + rng.normal(0, rng.uniform(0.5, 3), image.shape)
+    turned = (np.rot90(values, number // len(files)) for values in (image, truth))
+    return Scene(*turned, {"find": "filaments", "dark_objects": True})
+
+
+def seen(scene: Scene) -> tuple[Recording, ndarray, ndarray]:
+    """The description, and the (Z, Y, X) counts and smoothed image of the channel that leads."""
+    job, asked = Job(workers=1), Settings(**scene.options)
+    recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
+    signal, lighting = smooth_sample(recording, job).sample, recording.lighting
+    counts = in_lit_field(lighting.lights, recording.stack, signal.counts)
+    return recording, counts[0, lighting.lead], signal.smoothed[0, lighting.lead]

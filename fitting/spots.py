@@ -1,0 +1,37 @@
+"""The odds that a peak is a spot."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import distance
+
+from fitting import small_scenes
+from fitting.subjects import log_uniform
+from fitting.training import Examples, train
+from napari_aitv import fitted
+from napari_aitv.runtime.team import SOLO
+from napari_aitv.small.spots import evidence_in
+
+
+def _examples(rng: np.random.Generator, data: Path) -> Examples:
+    scene, centres, sigma = small_scenes.spots(rng, data)
+    _, counts, smoothed = small_scenes.seen(scene)
+    supposed = np.r_[0, sigma * log_uniform(rng, 0.8, 1.25)][-3:]
+    evidence = evidence_in(counts, smoothed, tuple(supposed), 1, SOLO)
+    noise = evidence.noise(counts >= 0)
+    if not len(peaks := evidence.peaks(noise)):
+        return []
+    apart = distance.cdist(peaks[:, -len(sigma) :] / sigma, centres / sigma)
+    is_spot = np.zeros(len(peaks), bool)
+    is_spot[apart.argmin(axis=0)[apart.min(axis=0) < 1.5]] = True
+    return [(evidence.features(peaks, noise), is_spot)]
+
+
+def fit(data: Path, rng: np.random.Generator) -> str:
+    examples = [each for _ in range(900) for each in _examples(rng, data)]
+    train("spots", examples, (32, 8), 0.01, 30)
+    found, true = (
+        np.concatenate(part)
+        for part in zip(*((fitted.network("spots")(f) > 0, t) for f, t in examples), strict=True)
+    )
+    return f"F1 {2 * (found & true).sum() / (found.sum() + true.sum()):.3f} over {len(true)} peaks"

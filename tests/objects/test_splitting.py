@@ -1,0 +1,190 @@
+"""Touching objects come apart, and single ones stay whole."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from recording.recordings import camera, counter, quietly
+from scenes import discs
+from scipy import ndimage
+from skimage import measure
+
+from napari_aitv import Settings, dice, read_image, segment, segment_to_zarr
+from napari_aitv.numerics.components import components, filled
+from napari_aitv.numerics.distance import distance_inside
+from napari_aitv.objects import pieces
+from napari_aitv.recording.stack import bytes_needed, open_stack
+from napari_aitv.runtime.team import SOLO
+
+Y, X = np.mgrid[:160, :240]
+shapes = st.tuples(st.integers(1, 5), st.integers(1, 12), st.integers(1, 12))
+
+
+def disc(y, x, radius=14):
+    return np.hypot(Y - y, X - x) < radius
+
+
+COMPANY = disc(25, 25) | disc(25, 215) | disc(135, 25) | disc(135, 215)
+
+
+def objects_of(light, photons=30, **options):
+    image = camera(2 + photons * ndimage.gaussian_filter(1.0 * light, 1))
+    return quietly(image, objects=True, **options)
+
+
+def numbers_in(objects, region):
+    """Those that hold a tenth of the region."""
+    sizes = np.bincount(objects[region])
+    return {n for n in np.flatnonzero(sizes > region.sum() / 10).tolist() if n}
+
+
+@given(shapes, st.integers(0, 9999))
+def test_components_and_holes_agree_with_the_libraries(shape, seed):
+    values = np.random.default_rng(seed).integers(0, 3, shape)
+    numbers, count = components(values)
+    np.testing.assert_array_equal(numbers, measure.label(values, connectivity=1))
+    assert count == numbers.max()
+    expected = [ndimage.binary_fill_holes(plane) for plane in values > 0]
+    np.testing.assert_array_equal(filled(values > 0), expected)
+
+
+@given(shapes, st.integers(0, 9999))
+def test_distances_agree_with_scipy(shape, seed):
+    region = np.random.default_rng(seed).random(shape) < 0.9
+    region.flat[0] = False
+    expected = np.minimum(ndimage.distance_transform_edt(region, (2, 1, 1.5)), 4)
+    np.testing.assert_allclose(distance_inside(region, (2, 1, 1.5), 4, SOLO), expected, rtol=1e-5)
+
+
+@given(shapes, st.integers(0, 9999))
+def test_pieces_tile_the_mask_and_their_sums_add_up(shape, seed):
+    heights = np.random.default_rng(seed).integers(0, 4, shape).astype(np.float32)
+    numbers, count = pieces.basins(heights, (1, 1, 1), SOLO)
+    np.testing.assert_array_equal(numbers > 0, heights > 0)
+    summed = pieces.sum_pieces(numbers, count, heights, heights, heights > 1, (1, 1, 1), (1, 1, 1))
+    np.testing.assert_allclose(
+        summed.sums[1:, pieces.LIGHT], np.bincount(numbers.ravel(), heights.ravel())[1:]
+    )
+    lines = (np.moveaxis(numbers, axis, 0) for axis in range(3))
+    faces = sum(((a[1:] != a[:-1]) & (a[1:] * a[:-1] > 0)).sum() for a in lines)
+    assert summed.borders[:, pieces.AREA].sum() == faces
+
+
+@pytest.mark.parametrize("photons", [2, 30])
+@pytest.mark.parametrize("zoom", [0.6, 1, 3])
+def test_a_clump_comes_apart_at_any_dose_and_size(photons, zoom):
+    parts = [disc(80, 100), disc(80, 125), disc(102, 112)]
+    parts, company = ([ndimage.zoom(p, zoom, order=0) for p in each] for each in (parts, [COMPANY]))
+    objects = objects_of(np.any(parts + company, axis=0), photons / min(zoom, 1) ** 2).objects
+    found = [numbers_in(objects, ndimage.binary_erosion(part, iterations=2)) for part in parts]
+    assert [len(each) for each in found] == [1, 1, 1] and objects.max() == 7
+
+
+def test_a_seam_parts_what_has_no_neck():
+    body = np.hypot((Y - 80) / 15, (X - 120) / 27) < 1
+    assert objects_of(COMPANY + body * np.where(abs(X - 120) < 2, 0.45, 1)).objects.max() == 6
+
+
+@pytest.mark.parametrize(
+    "light",
+    [
+        1.0 * (np.hypot((Y - 80) / 11, (X - 120) / 32) < 1),
+        1.0 * ((abs(np.hypot(Y - 130, X - 120) - 55) < 9) & (Y < 95)),
+        1.0 * (np.hypot(Y - 80, X - 120) < 17 + 2.5 * np.sin(4 * np.arctan2(Y - 80, X - 120))),
+        disc(80, 120, 18) * (1 - 0.7 * (disc(80, 114, 4) | disc(77, 126, 3))),
+    ],
+    ids=["long", "bent", "lobed", "nucleoli"],
+)
+def test_one_odd_object_stays_whole(light):
+    assert len(numbers_in(objects_of(COMPANY + light).objects, light > 0)) == 1
+
+
+def test_dim_and_small_objects_are_found_and_each_has_its_own_outline():
+    dim, small = disc(80, 70), disc(80, 170, 5)
+    objects = objects_of(COMPANY + 0.06 * dim + 0.8 * small, 400).objects
+    assert objects.max() == 6
+    for region in (dim, small, disc(25, 25)):
+        assert dice(objects == objects[region].max(), region) > 0.88
+
+
+def test_balls_in_thick_slices():
+    z, y, x = np.ogrid[:16, :64, :96]
+    balls = [
+        np.sqrt((3 * z - c) ** 2 + (y - 32) ** 2 + (x - b) ** 2) < 11
+        for c, b in ((12, 25), (32, 25), (22, 60), (22, 80))
+    ]
+    image = counter(1 + 12 * ndimage.gaussian_filter(1.0 * np.any(balls, axis=0), (0.3, 1, 1)))
+    objects = segment(image, spacing=(3, 1, 1), objects=True).objects
+    assert objects.max() == 4
+    assert min(dice(objects == np.bincount(objects[b]).argmax(), b) for b in balls) > 0.85
+
+
+def test_one_control_gives_more_pieces_or_fewer():
+    pairs = [
+        disc(y, x, 13) | disc(y, x + apart, 13)
+        for y, x, apart in ((30, 30, 10), (30, 120, 14), (80, 30, 17), (80, 120, 20), (130, 30, 23))
+    ]
+    result = objects_of(np.any(pairs, axis=0))
+    counts = [result.reclassify(splitting=s).objects.max() for s in (0.01, 1, 100)]
+    assert counts[0] == 5 and counts[0] < counts[1] < counts[2]
+
+
+def test_sifting_by_size_and_border():
+    light = disc(80, 60) | disc(80, 150, 24) | disc(3, 100)
+    assert objects_of(light, max_size=1000).objects.max() == 2
+    kept = objects_of(light, exclude_border=True).objects
+    assert kept.max() == 2 and not kept[3, 100]
+
+
+def test_the_objects_do_not_depend_on_the_workers():
+    image = counter(1 + 6 * (discs((12, 160, 160), 11, 20) > 0))
+    alone, together = (quietly(image, objects=True, workers=n).objects for n in (1, 3))
+    np.testing.assert_array_equal(alone, together)
+
+
+def test_chunks_give_the_objects_that_memory_gives(tmp_path):
+    rng = np.random.default_rng(0)
+    light = np.tile(
+        np.any([disc(*rng.uniform(0, (160, 240)), 10) for _ in range(30)], axis=0), (2, 2)
+    )
+    image = camera(2 + 20 * ndimage.gaussian_filter(1.0 * light, 1))
+    whole = quietly(image, objects=True).objects
+    stored = np.asarray(segment_to_zarr(image, tmp_path / "a.zarr", chunk=96, objects=True).labels)
+    pairs = np.unique(np.stack([whole.ravel(), stored.ravel()]), axis=1, return_counts=True)[1]
+    assert stored.max() == whole.max() and np.sort(pairs)[: -whole.max() - 1].sum() < 20
+
+
+def test_chunks_warn_of_an_object_that_is_too_large_for_them(tmp_path):
+    light = np.tile(discs((160, 240), 6, 20) > 0, (2, 2)) | np.pad(
+        disc(80, 120, 75), ((80, 80), (120, 120))
+    )
+    with pytest.warns(UserWarning, match="wider than"):
+        segment_to_zarr(counter(2 + 20 * light), tmp_path / "a.zarr", chunk=96, objects=True)
+
+
+def test_memory_stays_within_the_estimate():
+    image, settings = counter(1 + 8 * (discs((24, 128, 128), 9, 18) > 0)), Settings(objects=True)
+    quietly(image[:, :64], **settings)
+    tracemalloc.start()
+    _ = quietly(image, **settings).object_table
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < bytes_needed(open_stack(image, None, settings), settings)
+
+
+@pytest.mark.parametrize(
+    ("name", "least", "most"),
+    [
+        ("xy_8bit__PCNA", 2, 2),
+        ("xy_16bit__nuclei_high_dynamic_range", 11, 12),
+        ("embryo_nuclei", 300, 900),
+    ],
+)
+def test_the_gallery(data, name, least, most):
+    assert (
+        least
+        <= quietly(read_image(data / f"gallery/{name}.tif").data, objects=True).objects.max()
+        <= most
+    )
