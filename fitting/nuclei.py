@@ -73,9 +73,9 @@ def stained(rng: Generator, shape: tuple[int, ...], spacing: np.ndarray) -> Subj
 
 def scene(rng: Generator, data: Path) -> Scene:
     kind, options = rng.random(), {}
-    if kind < 0.28:
+    if kind < 0.36:
         return Scene(*subjects.recorded_nuclei(rng, data, 384))
-    if kind < 0.72:
+    if kind < 0.74:
         light, truth = subjects.real_nuclei(rng, data, 320, zoomed=0.25)
     elif kind < 0.91:
         light, truth = stained(rng, (224, 224), np.ones(2))
@@ -84,5 +84,5 @@ def scene(rng: Generator, data: Path) -> Scene:
         light, truth = stained(rng, (int(48 / spacing[0]), 72, 72), spacing)
         # A stack often comes without its spacing.
         options = {"spacing": tuple(spacing)} if spacing[0] > 2 or rng.random() < 0.7 else {}
-    photons = log_uniform(rng, 0.6, 6 if kind < 0.72 else 100)
+    photons = log_uniform(rng, 0.6, 6 if kind < 0.74 else 100)
     return Scene(recorded(rng, photons * (light + log_uniform(rng, 0.05, 0.6))), truth, options)

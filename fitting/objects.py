@@ -41,7 +41,9 @@ class Case:
 
     def merged(self) -> tuple[ndarray, Pieces]:
         joins, scale = fitted.network("borders"), self.splitter.scale
-        return merge(self.cut.pieces, lambda now, _: joins(border_features(now, scale)))
+        return merge(
+            self.cut.pieces, lambda now, which, _: joins(border_features(now, which, scale))
+        )
 
 
 def start() -> None:
@@ -65,11 +67,11 @@ def _border_examples(case: Case, rng: np.random.Generator, is_first: bool) -> Ex
     """The truth decides which borders go. The last model, if any, decides in what order."""
     examples, scale = [], case.splitter.scale
 
-    def judge(now: Pieces, numbers: ndarray) -> ndarray:
+    def judge(now: Pieces, which: ndarray, numbers: ndarray) -> ndarray:
         owners, shared = case.owners(numbers)
         sizes = now.sums[:, PIXELS]
-        is_real, (a, b) = shared > 0.3 * sizes, now.pairs.T
-        features = border_features(now, scale)
+        is_real, (a, b) = shared > 0.3 * sizes, now.pairs[which].T
+        features = border_features(now, which, scale)
         # A piece of ground may go with anything, unless it is large.
         is_same = np.where(
             is_real[a] & is_real[b], owners[a] == owners[b], is_real[a] == is_real[b]
@@ -78,15 +80,14 @@ def _border_examples(case: Case, rng: np.random.Generator, is_first: bool) -> Ex
             is_real[a] != is_real[b]
         )
         weight = np.clip(
-            np.minimum(sizes[a], sizes[b]) / (scale.radius**scale.ndim / scale.voxel), 0.1, 1
+            np.minimum(sizes[a], sizes[b]) / (scale.radius**scale.ndim / scale.voxel), 0.3, 1
         )
         weight *= np.where(is_real[a] | is_real[b], 1, 0.1) * (0.25 if scale.ndim == 3 else 1)
         order = (
             features[:, 5] + features[:, 16] if is_first else fitted.network("borders")(features)
         )
         scores = np.where(is_same, np.exp(order.clip(-20, 20)), -1)
-        # A border that stays is seen in every round, and counts most in the last.
-        is_used = rng.random(len(a)) < weight * (0.3 if is_same.any() else 1)
+        is_used = rng.random(len(a)) < weight * np.where(is_same, 0.5, 1)
         examples.append((features[is_used], is_same[is_used]))
         return scores
 
@@ -101,14 +102,14 @@ def _best_bias(cases: list[Case]) -> float:
     def f1(case: Case, bias: float) -> float:
         scale = case.splitter.scale
         numbers, objects = merge(
-            case.cut.pieces, lambda now, _: joins(border_features(now, scale)) + bias
+            case.cut.pieces, lambda now, which, _: joins(border_features(now, which, scale)) + bias
         )
         (owners, shared), true_sizes = case.owners(numbers), np.bincount(case.truth.ravel())
         is_kept = ~is_unsure(objects, scale)
         hits = is_kept & (3 * shared > objects.sums[:, PIXELS] + true_sizes[owners])
         return 2 * hits.sum() / (is_kept.sum() + np.count_nonzero(true_sizes[1:]))
 
-    return max((-0.5, 0, 0.5, 1), key=lambda bias: np.mean([f1(case, bias) for case in cases]))
+    return max((-0.5, 0, 0.5, 1, 1.5), key=lambda bias: np.mean([f1(case, bias) for case in cases]))
 
 
 def _faint_examples(case: Case) -> tuple[ndarray, ndarray]:
@@ -161,7 +162,7 @@ def _least_width(cases: list[Case], outlined: list[ndarray]) -> tuple[float, flo
     return float(widths[means.argmax()]), float(means.max())
 
 
-def make_cases(data: Path, rng: np.random.Generator, count: int = 900) -> list[Case]:
+def make_cases(data: Path, rng: np.random.Generator, count: int = 1000) -> list[Case]:
     return [case for _ in range(count) if (case := _case(nuclei.scene(rng, data)))]
 
 

@@ -23,8 +23,8 @@ from napari_aitv.objects.pieces import (
 )
 from napari_aitv.objects.shapes import Scale, Shapes
 
-Judge = Callable[[Pieces, ndarray], ndarray]
-"""From pieces, and the piece that each first one is now part of, to a score for each border."""
+Judge = Callable[[Pieces, ndarray, ndarray], ndarray]
+"""From pieces, some of their borders, and the piece that each first one is part of, to scores."""
 
 
 def merge(pieces: Pieces, judge: Judge) -> tuple[ndarray, Pieces]:
@@ -34,8 +34,10 @@ def merge(pieces: Pieces, judge: Judge) -> tuple[ndarray, Pieces]:
     match is far larger and stays, since it changes that one little.
     """
     numbers = np.arange(len(pieces.sums))
+    scores = np.full(len(pieces.pairs), np.nan)
     while len(pieces.pairs):
-        scores = judge(pieces, numbers)
+        if len(changed := np.flatnonzero(np.isnan(scores))):
+            scores[changed] = judge(pieces, changed, numbers)
         open_ones = np.flatnonzero(scores > 0)
         if not len(open_ones):
             break
@@ -47,20 +49,26 @@ def merge(pieces: Pieces, judge: Judge) -> tuple[ndarray, Pieces]:
         moves = is_smaller & ((best[best] == own) | (8 * sizes < sizes[best]))
         target = np.where(moves & ~moves[best], best, own)
         renumbered = (np.cumsum(target == own) - 1)[target]
+        # Numbers keep their order, and so do the borders between pieces that stay as they are.
+        stays = np.bincount(renumbered) == 1
+        kept = scores[stays[renumbered[pieces.pairs]].all(axis=1)]
         numbers, pieces = renumbered[numbers], pieces.joined(renumbered)
+        scores = np.full(len(pieces.pairs), np.nan)
+        scores[stays[pieces.pairs].all(axis=1)] = kept
     return numbers, pieces
 
 
-def border_features(pieces: Pieces, scale: Scale) -> ndarray:
+def border_features(pieces: Pieces, which: ndarray, scale: Scale) -> ndarray:
     """(border, feature), free of the image's unit and of the objects' size."""
-    sums, borders, pairs = pieces.sums, pieces.borders, pieces.pairs
+    shared = np.bincount(pieces.pairs.ravel(), pieces.borders[:, AREA].repeat(2), len(pieces.sums))
+    used, pairs = np.unique(pieces.pairs[which], return_inverse=True)
+    sums, borders, pairs = pieces.sums[used], pieces.borders[which], pairs.reshape(-1, 2)
     is_swapped = sums[pairs[:, 0], PIXELS] > sums[pairs[:, 1], PIXELS]
     a, b = np.where(is_swapped[:, None], pairs[:, ::-1], pairs).T  # the smaller, the larger
     each, both = Shapes(sums, scale), Shapes(united(sums[a], sums[b]), scale)
     area = borders[:, AREA]
     seam, width, dip, step = (borders[:, column] / area for column in (SEAM, WIDTH, DIP, STEP))
-    shared = np.bincount(pairs.ravel(), area.repeat(2), len(sums))
-    surface = shared + sums[:, OPEN]
+    surface = shared[used] + sums[:, OPEN]
     deep, peak, light = sums[:, DEEPEST], np.maximum(sums[:, BRIGHTEST], 0.005), each.light
     dim, apart = (
         np.minimum(light[a], light[b]),

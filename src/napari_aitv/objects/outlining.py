@@ -16,7 +16,9 @@ Judge = Callable[[ndarray, ndarray, ndarray], ndarray]
 # An object's row: its light, centre and inverse covariance, and then features as they stand.
 _CENTRE, _INVERSE, _OWN = 1, 4, 10
 _OF_PIXEL, _OF_OBJECT = 22, 11
-_BATCH = 2**13  # pixels, whose features stay in the cache
+_SLICES, _FACES = 32, 34  # where those steps begin among the ways
+_EIGHTH = np.float32(1 / 8)
+_BATCH = 4000  # pixels, whose features stay in the cache; a power of two would thrash it
 _COMPASS = np.array([(0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)])
 
 
@@ -29,7 +31,7 @@ def place_outlines(
     judge: Judge, team: Team,
 ) -> None:  # fmt: skip
     """Change (Z, Y, X) `objects` in place. Each pixel is judged once, as the outline reaches it."""
-    table, rings = _object_table(Shapes(sums, scale)), _rings(scale)
+    table, ways = _object_table(Shapes(sums, scale)), _ways(scale)
     seen, flat = np.asarray(counts < 0).view(np.uint8), objects.reshape(-1)
     spacing = np.array(scale.spacing, np.float32)
     mark_outlines(objects, seen)
@@ -39,7 +41,10 @@ def place_outlines(
         pixels = front[start : start + _BATCH]
         features = np.empty((_OF_PIXEL + _OF_OBJECT, len(pixels)), np.float32)
         owners = np.empty(len(pixels), objects.dtype)
-        describe(objects, light, soft, table, rings, spacing, step, pixels, owners, features)
+        describe(
+            flat, light.reshape(-1), soft.reshape(-1), objects.shape, table, ways,
+            np.empty(len(ways), np.int64), spacing, step, pixels, owners, features,
+        )  # fmt: skip
         return owners * (judge(features, pixels, owners) > 0)
 
     for step in range(1, most_steps(scale) + 1):
@@ -49,18 +54,18 @@ def place_outlines(
         moved = front[decided != flat[front]]
         flat[front] = decided
         front = np.empty(2 * scale.ndim * len(moved), np.int64)
-        front = front[: advance(objects, seen, moved, front)]
+        front = np.sort(front[: advance(objects, seen, moved, front)])
 
 
-def _rings(scale: Scale) -> ndarray:
-    """(ring, 10, 3) offsets: eight in the plane, and one each way along Z."""
-    rings = np.zeros((4, 10, 3), np.int64)
+def _ways(scale: Scale) -> ndarray:
+    """(Z, Y, X) steps: four rings of eight in the plane, one each way along Z, and the six faces."""
     radii = 1.2, max(2, 1.5 * scale.softness), max(3, scale.radius / 3), max(5, 0.7 * scale.radius)
-    for ring, radius in zip(rings, radii, strict=True):
-        ways = _COMPASS / np.hypot(*_COMPASS.T)[:, None] / scale.spacing[1:]
-        ring[:8, 1:] = np.rint(radius * ways)
-        ring[8:, 0] = np.array([-1, 1]) * scale.pixels(radius)[0]
-    return rings
+    ring = np.pad(_COMPASS / np.hypot(*_COMPASS.T)[:, None], ((0, 0), (1, 0))) / scale.spacing
+    along_z = np.outer((-1, 1), (scale.pixels(radii[1])[0], 0, 0))
+    faces = np.vstack([np.eye(3), -np.eye(3)])
+    return np.rint(np.vstack([*(radius * ring for radius in radii), along_z, faces])).astype(
+        np.int64
+    )
 
 
 def _object_table(shapes: Shapes) -> ndarray:
@@ -110,73 +115,80 @@ def advance(objects: ndarray, seen: ndarray, moved: ndarray, front: ndarray) -> 
 
 
 @kernel
-def _near(shape: tuple[int, ...], z: int, y: int, x: int, by: ndarray) -> tuple[int, int, int]:
-    return (
-        min(max(z + by[0], 0), shape[0] - 1),
-        min(max(y + by[1], 0), shape[1] - 1),
-        min(max(x + by[2], 0), shape[2] - 1),
-    )
+def _offsets(shape: tuple[int, ...], z: int, y: int, x: int, ways: ndarray, out: ndarray) -> None:
+    """From a pixel to its neighbours in the flat array, or to the border where that is nearer."""
+    for k in range(len(ways)):
+        deep = min(max(z + ways[k, 0], 0), shape[0] - 1) - z
+        tall = min(max(y + ways[k, 1], 0), shape[1] - 1) - y
+        out[k] = (deep * shape[1] + tall) * shape[2] + min(max(x + ways[k, 2], 0), shape[2] - 1) - x
+
+
+@kernel
+def _ring(
+    objects: ndarray, soft: ndarray, at: int, offsets: ndarray, first: int, owner: int
+) -> tuple[np.float32, np.float32, np.float32, np.float32, np.float32]:
+    """The least, most and mean light on a ring; the shares of this object, and of any."""
+    low, high, total, own, taken = np.float32(np.inf), np.float32(-np.inf), np.float32(0), 0, 0
+    for k in range(first, first + 8):
+        near = np.uintp(at + offsets[k])
+        low, high, total = min(low, soft[near]), max(high, soft[near]), total + soft[near]
+        own, taken = own + (objects[near] == owner), taken + (objects[near] != 0)
+    return low, high, total * _EIGHTH, np.float32(own) * _EIGHTH, np.float32(taken) * _EIGHTH
 
 
 @kernel
 def describe(
-    objects: ndarray, light: ndarray, soft: ndarray, table: ndarray, rings: ndarray,
-    spacing: ndarray, step: int, pixels: ndarray, owners: ndarray, out: ndarray,
+    objects: ndarray, light: ndarray, soft: ndarray, shape: tuple[int, ...], table: ndarray,
+    ways: ndarray, offsets: ndarray, spacing: ndarray, step: int, pixels: ndarray, owners: ndarray,
+    out: ndarray,
 ) -> None:  # fmt: skip
     """The object that each pixel is in or beside, and the features of the pixel as a part of it."""
-    shape = objects.shape
+    margin, last_row, was_inner, root = 0, -1, False, np.float32(np.sqrt(step))
+    for k in range(len(ways)):
+        margin = max(margin, ways[k, 2])
     for n in range(len(pixels)):
-        z, rest = divmod(pixels[n], shape[1] * shape[2])
-        y, x = divmod(rest, shape[2])
-        owner, brightest = objects[z, y, x], np.float32(-np.inf)
-        side = -1 if owner == 0 else 1
-        for way in range(10 if owner == 0 else 0):
-            by = _COMPASS[way % 8]
-            near = (
-                min(max(z + (2 * way - 17) * (way > 7), 0), shape[0] - 1),
-                min(max(y + by[0] * (way < 8), 0), shape[1] - 1),
-                min(max(x + by[1] * (way < 8), 0), shape[2] - 1),
-            )
-            if (way > 7 or way % 2 == 0) and objects[near] and soft[near] > brightest:
+        at = pixels[n]
+        line, x = divmod(at, shape[2])
+        z, y = divmod(line, shape[1])
+        is_inner = margin <= x < shape[2] - margin
+        if not (is_inner and was_inner and line == last_row):
+            _offsets(shape, z, y, x, ways, offsets)
+        last_row, was_inner = line, is_inner
+        owner, brightest = objects[at], np.float32(-np.inf)
+        out[20, n] = root if owner else -root
+        for k in range(_FACES, _FACES + 6 * (owner == 0)):
+            near = at + offsets[k]
+            if objects[near] and soft[near] > brightest:
                 owner, brightest = objects[near], soft[near]
         owners[n], row = owner, table[owner]
-        unit, here = 1 / row[0], soft[z, y, x]
-        out[0, n], out[1, n] = here * unit, light[z, y, x] * unit
-        raw, others = np.float32(0), 0
-        for r in range(4):
-            low, high, total, own = np.float32(np.inf), np.float32(-np.inf), np.float32(0), 0
-            for way in range(8):
-                near = _near(shape, z, y, x, rings[r, way])
-                low, high, total = min(low, soft[near]), max(high, soft[near]), total + soft[near]
-                own += objects[near] == owner
-                if r == 0:
-                    raw += light[near]
-                elif r == 2:
-                    others += objects[near] != owner and objects[near] != 0
-            if r == 0:
-                out[2, n], out[3, n] = (high - low) * unit, own / 8
-            else:
-                out[1 + 3 * r, n], out[2 + 3 * r, n], out[3 + 3 * r, n] = (
-                    low * unit,
-                    high * unit,
-                    own / 8,
-                )
-            if r == 1:
-                out[13, n] = (total / 8 - here) * unit
-            elif r == 2:
-                out[14, n] = (here - low) / (high - low + 0.05 * row[0])
-        back, front = _near(shape, z, y, x, rings[1, 8]), _near(shape, z, y, x, rings[1, 9])
-        deep = shape[0] > 1
+        unit, here, raw = np.float32(1) / row[0], soft[at], np.float32(0)
+        for k in range(8):
+            raw += light[np.uintp(at + offsets[k])]
+        out[0, n], out[1, n], out[18, n] = here * unit, light[at] * unit, raw * _EIGHTH * unit
+        low, high, _, out[3, n], _ = _ring(objects, soft, at, offsets, 0, owner)
+        out[2, n] = (high - low) * unit
+        low, high, mean, out[6, n], _ = _ring(objects, soft, at, offsets, 8, owner)
+        out[4, n], out[5, n], out[13, n] = low * unit, high * unit, (mean - here) * unit
+        low, high, _, own, taken = _ring(objects, soft, at, offsets, 16, owner)
+        out[7, n], out[8, n], out[9, n], out[19, n] = low * unit, high * unit, own, taken - own
+        out[14, n] = (here - low) / (high - low + np.float32(0.05) * row[0])
+        low, high, _, out[12, n], _ = _ring(objects, soft, at, offsets, 24, owner)
+        out[10, n], out[11, n] = low * unit, high * unit
+        back, front = at + offsets[_SLICES], at + offsets[_SLICES + 1]
         out[15, n] = (max(soft[back], soft[front]) - here) * unit
         out[16, n] = (min(soft[back], soft[front]) - here) * unit
-        out[17, n] = deep * (int(objects[back] == owner) + int(objects[front] == owner) - 1)
-        out[18, n], out[19, n], out[20, n] = raw * unit / 8, others / 8, side * np.sqrt(step)
-        a, b, c = z * spacing[0] - row[1], y * spacing[1] - row[2], x * spacing[2] - row[3]
-        inverse = row[_INVERSE:]
-        squared = inverse[0] * a * a + inverse[1] * b * b + inverse[2] * c * c
-        squared += 2 * (inverse[3] * a * b + inverse[4] * a * c + inverse[5] * b * c)
-        out[21, n] = np.sqrt(max(squared, 0)) - 1
-        for k in range(_OF_PIXEL):
-            out[k, n] = min(max(out[k, n], -3), 3)
-        for k in range(_OF_OBJECT):
-            out[_OF_PIXEL + k, n] = row[_OWN + k]
+        out[17, n] = (shape[0] > 1) * (
+            int(objects[back] == owner) + int(objects[front] == owner) - 1
+        )
+        a, b = np.float32(z) * spacing[0] - row[1], np.float32(y) * spacing[1] - row[2]
+        c, inverse = np.float32(x) * spacing[2] - row[3], row[_INVERSE:]
+        mixed = inverse[3] * a * b + inverse[4] * a * c + inverse[5] * b * c
+        squared = inverse[0] * a * a + inverse[1] * b * b + inverse[2] * c * c + mixed + mixed
+        out[21, n] = np.sqrt(max(squared, np.float32(0))) - np.float32(1)
+    for k in range(_OF_PIXEL):
+        values = out[k]
+        for n in range(len(values)):
+            values[n] = np.minimum(np.maximum(values[n], np.float32(-3)), np.float32(3))
+    for k in range(_OF_OBJECT):
+        for n in range(len(pixels)):
+            out[_OF_PIXEL + k, n] = table[owners[n], _OWN + k]

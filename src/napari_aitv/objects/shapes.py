@@ -86,8 +86,9 @@ class Shapes:
 
     @cached_property
     def determinant(self) -> ndarray:
-        first_row = [0, 3, 4]
-        return np.maximum((self.covariance * self.cofactors)[:, first_row].sum(axis=1), 1e-9)
+        zz, yy, xx, zy, zx, yx = self.covariance.T
+        volume = zz * (yy * xx - yx * yx) - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx)
+        return np.maximum(volume, 1e-9)
 
     @cached_property
     def _mean_variance(self) -> ndarray:

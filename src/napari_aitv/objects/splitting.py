@@ -60,7 +60,7 @@ class Splitter:
         cut, bias = self.cut(mask, counts, values, team), 3 * np.log(self.splitting)
         joins = fitted.network("borders")
         numbers, objects = merge(
-            cut.pieces, lambda now, _: joins(border_features(now, self.scale)) - bias
+            cut.pieces, lambda now, which, _: joins(border_features(now, which, self.scale)) - bias
         )
         if not self.refines:
             return numbers.astype(cut.numbers.dtype).take(cut.numbers)

@@ -19,7 +19,7 @@ def find_marks(planes: ndarray, value: tuple[float, ...]) -> list[Box]:
     Optics blur every edge, so a saturated object rises to the value through the pixels beside it.
     A mark does not, and it is a bar or a thin stroke.
     """
-    some = planes[:, :, ::8, ::8].mean(axis=1)
+    some = planes[:, :, :: max(planes.shape[2] // 64, 8), ::8].mean(axis=1)
     some = some[np.isfinite(some)]
     if len(some) < 16:
         return []

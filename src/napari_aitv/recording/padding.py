@@ -1,6 +1,7 @@
 """Pixels that were never recorded: the constant that fills a rotated or stitched image."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy import ndarray
@@ -33,7 +34,8 @@ class Padding:
 
 def equal_to(value: tuple[float, ...], pixels: ndarray) -> ndarray:
     """Where (..., channel, Y, X) pixels have that value in every channel."""
-    return (pixels == np.array(value, pixels.dtype)[:, None, None]).all(axis=-3)
+    channels = zip(np.moveaxis(pixels, -3, 0), np.array(value, pixels.dtype), strict=True)
+    return reduce(np.logical_and, (channel == own for channel, own in channels))
 
 
 def constant_values(planes: ndarray) -> list[tuple[float, ...]]:
@@ -41,7 +43,7 @@ def constant_values(planes: ndarray) -> list[tuple[float, ...]]:
     height, width = planes.shape[2:]
     if min(height, width) < 2 * _RUN:
         return []
-    rows = planes[:, :, np.r_[0 : height - 1 : 3, height - 1]]
+    rows = planes[:, :, np.r_[0 : height - 1 : max(height // 200, 3), height - 1]]
     lines = [rows, planes[..., [0, -1]].swapaxes(2, 3)]
     found, total = [], 0
     for line in lines:
@@ -64,12 +66,15 @@ def find_padding(planes: ndarray, value: tuple[float, ...]) -> Padding | None:
     the rest is one field with a ground of its own, which runs on up to the outline.
     """
     equal = equal_to(value, planes)
-    others = ~equal & np.isfinite(planes[:, 0])
-    chance = np.count_nonzero(others[..., :-1] & equal[..., 1:]) / max(others.sum(), 1)
+    others = ~equal if planes.dtype.kind != "f" else ~equal & np.isfinite(planes[:, 0])
+    some = np.s_[:, :: equal.shape[1] // 256 + 1]
+    pairs = np.count_nonzero(others[some][..., :-1] & equal[some][..., 1:])
+    chance = pairs / max(np.count_nonzero(others[some]), 1)
     if not others.any() or chance > 0.5:
         return None
     # An outline alone makes a few such pairs. Beyond that, a square must be one in a billion.
-    side = 1 if chance < 0.01 else int(np.ceil(np.sqrt(np.log(1e-9) / np.log(chance))))
+    # The ground may be darker than the average, so the chance counts as its root.
+    side = 1 if chance < 0.01 else int(np.ceil(np.sqrt(2 * np.log(1e-9) / np.log(chance))))
     if side > 1 and not _fills_a_block(equal, side):
         return None
     blank = equal if side == 1 else ndimage.grey_opening(equal, (1, side, side), mode="nearest")
@@ -105,7 +110,7 @@ def _fills_a_block(equal: ndarray, side: int) -> bool:
     """A glance at squares on a grid, which spares the dim images of a counter the search."""
     for _ in range(2):
         whole = equal[:, : equal.shape[1] // side * side]
-        equal = np.swapaxes(whole.reshape(len(equal), -1, side, equal.shape[2]).all(axis=2), 1, 2)
+        equal = reduce(np.logical_and, (whole[:, row::side] for row in range(side))).swapaxes(1, 2)
     return bool(equal.any())
 
 
