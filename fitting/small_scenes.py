@@ -54,6 +54,7 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
     count = (
         int(log_uniform(rng, 0.001, 0.02) * np.prod(shape / sigma) / 5 ** (len(shape) - 2) / 2) + 1
     )
+    count = count // 4 + 1 if rng.random() < 0.5 else count
     centres = rng.uniform(0, np.subtract(shape, 1), (count, len(shape)))
     ways = rng.normal(size=(count // 8, len(shape)))
     apart = rng.uniform(2.6, 4, (len(ways), 1)) / np.linalg.norm(ways, axis=1, keepdims=True)

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.spatial import distance
 
 from fitting import small_scenes
+from fitting.store import store
 from fitting.subjects import log_uniform
 from fitting.training import Examples, train
 from napari_aitv import fitted
 from napari_aitv.runtime.team import SOLO
-from napari_aitv.small.spots import evidence_in
+from napari_aitv.small.spots import SURE, evidence_in
 
 
 def _examples(rng: np.random.Generator, data: Path) -> Examples:
@@ -28,10 +29,9 @@ def _examples(rng: np.random.Generator, data: Path) -> Examples:
 
 
 def fit(data: Path, rng: np.random.Generator) -> str:
-    examples = [each for _ in range(900) for each in _examples(rng, data)]
+    examples = [each for _ in range(1400) for each in _examples(rng, data)]
     train("spots", examples, (32, 8), 0.01, 30)
-    found, true = (
-        np.concatenate(part)
-        for part in zip(*((fitted.network("spots")(f) > 0, t) for f, t in examples), strict=True)
-    )
+    odds = np.concatenate([fitted.network("spots")(features) for features, _ in examples])
+    found, true = odds > 0, np.concatenate([answers for _, answers in examples])
+    store("spots", fitted.numbers("spots") | {"weak_share": true[odds < SURE].mean()})
     return f"F1 {2 * (found & true).sum() / (found.sum() + true.sum()):.3f} over {len(true)} peaks"

@@ -11,12 +11,11 @@ from napari_aitv.settings.options import Settings
 from napari_aitv.small.filaments import FilamentFinder, noise_and_strength
 from napari_aitv.small.found import Finder, middle_part
 from napari_aitv.small.spot_size import Part, measure_size, size_of_psf
-from napari_aitv.small.spots import SpotFinder, evidence_in, judged_peaks
+from napari_aitv.small.spots import SpotFinder, evidence_in, judged_peaks, prior_shift
 from napari_aitv.smoothing.given_blur import blur_kernel, zyx_widths
 
 _ENOUGH = 2**20  # pixels
 _MOST_PARTS = 8
-_SURE = 2.0  # log odds
 
 
 def choose_finder(
@@ -46,9 +45,7 @@ def choose_finder(
     seen = [(evidence_in(*part, sigma, sign, team), part[0]) for part in some]
     noise = float(np.median([evidence.noise(own >= 0) for evidence, own in seen]))
     odds = np.concatenate([judged_peaks(evidence, own, noise)[1] for evidence, own in seen])
-    # The model met as many spots as other peaks. Where spots are rarer, each needs more evidence.
-    sure = np.count_nonzero(odds > _SURE)
-    prior = np.clip(np.log((sure + 0.5) / (len(odds) - sure + 0.5)), -_SURE - 1, 0)
+    prior = prior_shift(odds)
     finder = SpotFinder(sigma, noise, sign, float(prior + 2 * np.log(settings.sensitivity)))
     return finder, settings.filled({"min_size": 0})
 

@@ -18,7 +18,8 @@ from napari_aitv.small.ridge_features import BELIEF_FEATURES, belief_features, i
 _TILES = {2: (1, 384, 384), 3: (48, 96, 96)}
 _HALO = {2: 36, 3: 12}
 _FAINT = 2.5  # log odds under the threshold: enough for a stretch between two filaments
-_BATCH = 2**13
+_SHORTEST = 6  # pixels; fewer make no line
+_BATCH = 8000
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class FilamentFinder:
         odds += np.float32(1.5 * np.log(self.sensitivity))
         odds[counts < 0] = -np.inf
         objects = bridged(odds > 0, odds > -_FAINT)
+        objects *= (np.bincount(objects.ravel()) >= _SHORTEST).take(objects)
         if not measures:
             return Found(objects, np.zeros((0, 3), int), np.zeros((0, 2)))
         return Found(objects, *measure_lines(objects, self.spacing))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
+from scipy import special
 
 from napari_aitv import fitted
 from napari_aitv.runtime.compiled import kernel
@@ -16,6 +17,8 @@ COLUMNS = ("centroid_z", "centroid_y", "centroid_x", "signal")
 
 _RADIUS = 2.0  # deviations, which hold 86% of a spot's light in a plane
 _BATCH = 2**14
+SURE = 4.0
+"""Log odds at which a peak is a spot in any image."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,19 @@ def judged_peaks(evidence: Evidence, counts: ndarray, noise: float) -> tuple[nda
     batches = [peaks[start : start + _BATCH] for start in range(0, len(peaks), _BATCH)]
     odds = [fitted.network("spots")(evidence.features(batch, noise)) for batch in batches]
     return peaks, np.concatenate([np.zeros(0), *odds])
+
+
+def prior_shift(odds: ndarray) -> float:
+    """How much rarer spots are among this image's weak peaks than among those of the fit.
+
+    Where all spots are bright, or there are none, a weak peak is most likely noise. Expectation
+    maximisation finds the share of them that is not, with one peak's worth of doubt either way.
+    """
+    weak, usual, shift = odds[odds < SURE], fitted.numbers("spots")["weak_share"], 0.0
+    for _ in range(30):
+        share = (special.expit(weak + shift).sum() + usual) / (len(weak) + 1)
+        shift = float(np.clip(special.logit(share) - special.logit(usual), -SURE, 0))
+    return shift
 
 
 @kernel
