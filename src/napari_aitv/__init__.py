@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_aitv.api import segment, smooth
+    from napari_aitv.api import measure, segment, smooth
     from napari_aitv.io.files import read_image
     from napari_aitv.plugin.console import segment_layer
     from napari_aitv.result import Result
@@ -20,6 +20,7 @@ __all__ = [
     "bead_psf",
     "dice",
     "gaussian_psf",
+    "measure",
     "motion_psf",
     "psnr",
     "read_image",
@@ -36,6 +37,7 @@ _HOMES = {
     "bead_psf": "smoothing.psf",
     "dice": "scores",
     "gaussian_psf": "smoothing.psf",
+    "measure": "api",
     "motion_psf": "smoothing.psf",
     "psnr": "scores",
     "read_image": "io.files",

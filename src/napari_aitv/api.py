@@ -1,14 +1,16 @@
-"""`segment` and `smooth`, for scripts."""
+"""`segment`, `smooth` and `measure`, for scripts."""
 
 import dataclasses
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_aitv.objects.given import measure_given
+from napari_aitv.objects.tables import Table
 from napari_aitv.pipeline import run, smooth_only
 from napari_aitv.recording.stack import load, open_stack
 from napari_aitv.result import Result, in_image_units
@@ -105,3 +107,46 @@ def smooth(
     for message in job.warnings:
         warnings.warn(message, stacklevel=2)
     return in_image_units(stack, signal)
+
+
+def measure(
+    labels: ArrayLike,
+    image: ArrayLike | None = None,
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    parents: ArrayLike | None = None,
+    children: ArrayLike | None = None,
+) -> Table:
+    """The size, place, shape and raw intensity of labelled objects, as columns of equal length.
+
+    There is a row for each label other than 0, in each time point and position that holds it.
+    Arrays on disk (dask, zarr) are read a part at a time. NaN in the image carries no data.
+
+    Parameters
+    ----------
+    labels
+        Numbered objects, from `segment` or from anywhere else.
+    image
+        Of the same shape, but for an axis of channels. Without it there are no intensities.
+    axes
+        A letter per axis of the image or of the labels. Left out, the labels are YX or ZYX, and
+        the channels come first or last.
+    spacing
+        Pixel size along each spatial axis. Lengths and sizes are in its unit.
+    parents
+        Other labels. The column `parent` gives the one in which most of each object lies, or 0.
+    children
+        Other labels. The column `children` counts those that lie mostly in each object.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> labels = np.pad(np.full((4, 6), 7), 8)
+    >>> table = measure(labels, 3 * labels + 1, spacing=(0.5, 0.5))
+    >>> [table[name].item() for name in ("label", "size", "mean_intensity", "background_intensity")]
+    [7, 6.0, 22.0, 1.0]
+    """
+    settings = Settings().replace(axes=axes, spacing=spacing)
+    with Job() as job:
+        return measure_given(labels, image, settings, job, parents, children)

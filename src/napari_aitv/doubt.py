@@ -34,6 +34,11 @@ def doubts(
             f"The {recording.stack.n_channels} channels look like slices or time points. If they "
             "are, name that axis Z or T in axes; else pick one with channel."
         )
+    elif recording.stack.n_channels > 1 and not recording.stack.is_rgb and asked.n_classes == 2:
+        yield (
+            f"The {recording.stack.n_channels} channels were clustered together into two classes, "
+            "so the mask may follow none of the stains. To segment one, pick it with channel."
+        )
     # Whoever gives weights or thresholds has looked at the result.
     if thresholds is None or asked.lam is not None or asked.thresholds is not None:
         return

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_aitv.classify.per_plane import label_each_plane
 from napari_aitv.objects.numbering import choose_objects, number_objects
+from napari_aitv.objects.tracks import tracked, with_objects_to_track
 from napari_aitv.paper import classify as paper_classify
 from napari_aitv.paper import smooth as paper_smooth
 from napari_aitv.paper.classify import Classes
@@ -30,7 +31,7 @@ def run(image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool 
 
 
 def run_on(stack: Stack, asked: Settings, job: Job, track_energy: bool = False) -> Result:
-    stack = load(stack, asked)
+    stack, asked = load(stack, asked), with_objects_to_track(asked)
     if asked.preset == "paper":
         signal, settings = _smooth_as_published(stack, asked, job, track_energy)
         return _finish_as_published(stack, signal, settings, tuple(job.warnings), asked, job)
@@ -64,6 +65,8 @@ def _finish(
         thresholds = None if settings.thresholds is None else np.array(settings.thresholds)
         classes = Classes(labels, thresholds, settings)
     objects = recipe.find_objects(classes.labels, scene, job)
+    if objects is not None and settings.track:
+        objects = tracked(objects, stack, job)
 
     again = partial(_finish_anew, smoothing, signal, said)
     stages = Stages(stack, signal, scene.levelled, classes, objects, asked, again, job.size)
@@ -95,6 +98,7 @@ def _finish_as_published(
     if settings.objects:
         rule, settings = choose_objects(stack, Structure.of(signal.counts[:, 0]).size, settings)
         objects = number_objects(classes.labels, signal.counts, signal.smoothed, rule, job)
+        objects = tracked(objects, stack, job) if settings.track else objects
     again = partial(_finish_as_published, stack, signal, chosen, said)
     stages = Stages(stack, signal, signal.smoothed, classes, objects, asked, again, job.size)
     return Result(stages, settings, {}, None, tuple(dict.fromkeys([*said, *job.warnings])))

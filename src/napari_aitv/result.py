@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.objects.border import unrecorded
+from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.tables import Sums, Table
+from napari_aitv.objects.tracks import with_objects_to_track
 from napari_aitv.paper.classify import Classes, near_data
 from napari_aitv.paper.model import History, Signal
 from napari_aitv.recording.stack import Stack
@@ -113,12 +116,11 @@ class Result:
 
     @cached_property
     def object_table(self) -> Table | None:
-        """Like `class_table`, per object; None without `objects=True`."""
-        stack, objects = self._stages.stack, self._stages.objects
-        if objects is None:
+        """What `measure` gives for `objects` in every channel; None without `objects=True`."""
+        if self.objects is None:
             return None
-        sums = Sums.of(objects, int(objects.max()) + 1, stack.pixels)
-        return sums.table(stack, 1, per_frame=True)
+        with Job(workers=self._stages.workers) as job:
+            return measurer(self)(self.objects, job)
 
     @property
     def history(self) -> tuple[History, ...]:
@@ -169,7 +171,22 @@ class Result:
 
 def relabel(result: Result, asked: Settings, job: Job) -> Result:
     """`Result.reclassify` within a job. Only the options that act after the smoothing count."""
-    return result._stages.again(asked, job)
+    return result._stages.again(with_objects_to_track(asked), job)
+
+
+def measurer(result: Result) -> Callable[[np.ndarray, Job], Table]:
+    """What gives the table of a result's objects, or else of its classes, after any edit too."""
+    stack, counts = result._stages.stack, result._stages.signal.counts
+    first_label, has_objects = result._first_label, result.objects is not None
+    blank = unrecorded(counts < 0, stack.mask) if has_objects and counts.min() < 0 else None
+
+    def measure(labels: np.ndarray, job: Job) -> Table:
+        labels = stack.label_layout.pack(labels)[:, 0]
+        if has_objects:
+            return measure_objects(labels, stack, job, blank)
+        return Sums.of(labels, int(labels.max()) + 1, stack.pixels).table(stack, first_label)
+
+    return measure
 
 
 def in_image_units(stack: Stack, signal: Signal, values: np.ndarray | None = None) -> np.ndarray:

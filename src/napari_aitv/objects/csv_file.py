@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -27,32 +28,47 @@ def plain_columns(table: Mapping[str, np.ndarray]) -> dict[str, list[Any]]:
 def write_csv(path: Path, tables: Iterable[tuple[Mapping[str, str], Columns]]) -> None:
     """Each table comes with the text that all its rows share, such as the file's name."""
     tables = list(tables)
-    names = dict.fromkeys(
-        [*LEADING, *(name for shared, table in tables for name in (*table, *shared))]
+    # Columns from the shape on come last, so that each of the others has a fixed place.
+    first = [
+        name
+        for shared, table in tables
+        for name in (*takewhile(lambda name: name != "axis_major", table), *shared)
+    ]
+    rows = (
+        {**shared, **dict(zip(table, row, strict=True))}
+        for shared, table in tables
+        for row in zip(*table.values(), strict=True)
     )
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(names))
-    writer.writeheader()
-    for shared, table in tables:
-        cells = {name: _as_text(value) for name, value in shared.items()}
-        writer.writerows(
-            cells | dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)
-        )
+    write_rows(path, [*LEADING, *first, *(name for _, table in tables for name in table)], rows)
+
+
+def write_rows(path: Path, names: Iterable[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    text = as_delimited(names, rows)
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
-    encoding = "utf-8" if text.getvalue().isascii() else "utf-8-sig"
+    encoding = "utf-8" if text.isascii() else "utf-8-sig"
     with atomic_path(path) as draft:
-        draft.write_bytes(text.getvalue().encode(encoding, "backslashreplace"))
+        draft.write_bytes(text.encode(encoding, "backslashreplace"))
+
+
+def as_delimited(
+    names: Iterable[str], rows: Iterable[Mapping[str, Any]], delimiter: str = ","
+) -> str:
+    text, names = io.StringIO(), list(dict.fromkeys(names))
+    writer = csv.writer(text, delimiter=delimiter)
+    writer.writerow(map(_as_text, names))
+    writer.writerows(
+        [_as_text(cell) if isinstance(cell, str) else cell for cell in map(row.get, names)]
+        for row in rows
+    )
+    return text.getvalue()
 
 
 def _as_text(value: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
-    return (
-        f"'{value}"
-        if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in "\t\r"
-        else value
-    )
+    is_formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    return f"'{value}" if is_formula else value
 
 
-def is_our_csv(path: Path) -> bool:
+def is_our_csv(path: Path, leading: Sequence[str] = LEADING) -> bool:
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        return file.readline().startswith(",".join(LEADING))
+        return file.readline().startswith(",".join(leading))

@@ -13,6 +13,7 @@ from napari_aitv.runtime.compiled import kernel
 Table = dict[str, ndarray]
 """Columns of equal length. `pandas.DataFrame(table)` takes it as it is."""
 
+FRAME_COLUMNS = {"P": "position", "T": "time"}
 _PLACE = 5  # columns before the channels': pixels, and the sums of frame, Z, Y and X
 
 
@@ -40,37 +41,57 @@ class Sums:
     def pixels(self) -> ndarray:
         return self.rows[:, 0]
 
+    def counted(self) -> ndarray:
+        """(label, channel): how many values are finite."""
+        return self.rows[:, _PLACE + 1 :: 2]
+
     def means(self) -> ndarray:
         """(label, channel), over the finite values; NaN for a label without any."""
         with np.errstate(invalid="ignore"):
-            return self.rows[:, _PLACE::2] / self.rows[:, _PLACE + 1 :: 2]
+            return self.rows[:, _PLACE::2] / self.counted()
 
-    def table(self, stack: Stack, first_label: int, per_frame: bool = False) -> Table:
-        """Sizes and centroids are in the unit of the spacing, from the first pixel's centre."""
-        rows, layout = self.rows[first_label:], stack.layout
-        axes = [axis for axis in SPATIAL if axis in layout.axes]
-        steps = dict(zip(SPATIAL, stack.spacing, strict=True))
+    def centres(self) -> ndarray:
+        """Per label, in pixels along (frame, Z, Y, X)."""
         with np.errstate(invalid="ignore"):
-            frame, *centroid = (rows[:, 1:_PLACE] / rows[:, :1]).T
-        table = {"label": np.arange(first_label, len(self.rows))}
-        frames = layout.only("P").shape + layout.only("T").shape
-        if per_frame and frames:
-            names = [
-                name for axis, name in (("P", "position"), ("T", "time")) if axis in layout.axes
-            ]
-            table.update(
-                zip(names, np.unravel_index(np.rint(frame).astype(int), frames), strict=True)
-            )
-        table["pixels"] = rows[:, 0].astype(np.int64)
-        table["size"] = rows[:, 0] * prod(steps[axis] for axis in axes)
-        for axis, place in zip(SPATIAL, centroid, strict=True):
-            if axis in axes:
-                table[f"centroid_{axis.lower()}"] = place * steps[axis]
-        for channel, means in enumerate(self.means()[first_label:].T):
-            suffix = f"_{channel}" if stack.n_channels > 1 else ""
-            table[f"mean_intensity{suffix}"] = means
-            table[f"total_intensity{suffix}"] = rows[:, _PLACE + 2 * channel]
-        return table
+            return self.rows[:, 1:_PLACE] / self.rows[:, :1]
+
+    def amounts(self) -> Table:
+        """Each is (label, channel)."""
+        return {"mean_intensity": self.means(), "total_intensity": self.rows[:, _PLACE::2]}
+
+    def frames(self, stack: Stack) -> Table:
+        """The position and the time point, of labels that each lie in one frame."""
+        names = [name for axis, name in FRAME_COLUMNS.items() if axis in stack.layout.axes]
+        shape = stack.layout.only("P").shape + stack.layout.only("T").shape
+        frames = np.rint(self.centres()[:, 0]).astype(int)
+        return dict(zip(names, np.unravel_index(frames, shape), strict=True)) if names else {}
+
+    def extents(self, stack: Stack) -> Table:
+        """Sizes and centroids are in the unit of the spacing, from the first pixel's centre."""
+        axes = [i for i, axis in enumerate(SPATIAL) if axis in stack.layout.axes]
+        centroids = self.centres()[:, 1:] * stack.spacing
+        return {
+            "pixels": self.pixels.astype(np.int64),
+            "size": self.pixels * prod(stack.spacing[i] for i in axes),
+            **{f"centroid_{SPATIAL[i].lower()}": centroids[:, i] for i in axes},
+        }
+
+    def table(self, stack: Stack, first_label: int) -> Table:
+        """Of classes, which run through all frames."""
+        table = {"label": np.arange(len(self.rows)), **self.extents(stack)}
+        table |= by_channel(self.amounts())
+        return {name: column[first_label:] for name, column in table.items()}
+
+
+def by_channel(columns: Table, only: int | None = None) -> Table:
+    """From columns of (label, channel) to plain ones. Several channels get `_0`, `_1` and so on."""
+    count = next(iter(columns.values())).shape[1]
+    channels = range(count) if only is None else [only]
+    return {
+        name + f"_{channel}" * (len(channels) > 1): column[:, channel]
+        for channel in channels
+        for name, column in columns.items()
+    }
 
 
 @kernel

@@ -33,6 +33,8 @@ class Stack:
     """Whether Z is smoothed along with Y and X."""
     origins: tuple[tuple[int, ...], ...] | None = None
     """For a part: where in the whole each frame starts, as (frame, Z, Y, X)."""
+    picked_from: tuple[Any, int] | None = None
+    """If one channel of several is in use: the pixels of all, for measuring, and its number."""
 
     def origin(self, frame: int) -> tuple[int, ...]:
         return (frame, 0, 0, 0) if self.origins is None else self.origins[frame]
@@ -69,6 +71,15 @@ class Stack:
         along_z, along_y, along_x = (finest / size for size in self.spacing)
         return along_z * self.is_volume, along_y, along_x
 
+    def only_channel(self, channel: int) -> "Stack":
+        return replace(
+            self,
+            pixels=self.pixels[:, channel : channel + 1],
+            layout=self.layout.without(CHANNELS),
+            is_rgb=False,
+            picked_from=(self.pixels, channel) if self.n_channels > 1 else None,
+        )
+
     def cut(self, window: tuple[slice, ...]) -> "Stack":
         """The part in a (frame, Z, Y, X) window. Its `layout` still describes the whole."""
         pixels = self.pixels[(window[0], slice(None), *window[1:])]
@@ -76,7 +87,7 @@ class Stack:
         shift = (0, *(cut.start or 0 for cut in window[1:]))
         frames = range(len(self.pixels))[window[0]]
         origins = tuple(tuple(map(add, self.origin(frame), shift)) for frame in frames)
-        return replace(self, pixels=pixels, mask=mask, origins=origins)
+        return replace(self, pixels=pixels, mask=mask, origins=origins, picked_from=None)
 
     def loaded(self) -> "Stack":
         if isinstance(self.pixels, np.ndarray) and isinstance(self.mask, np.ndarray | None):
@@ -90,12 +101,12 @@ class Stack:
         mask = None if self.mask is None else np.concatenate([piece.mask for piece in pieces])
         pixels = np.concatenate([piece.pixels for piece in pieces])
         origins = tuple(origin for piece in pieces for origin in piece.origins or ())
-        return replace(self, pixels=pixels, mask=mask, origins=origins)
+        return replace(self, pixels=pixels, mask=mask, origins=origins, picked_from=None)
 
 
 def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
     """Check the input and arrange it. Lazy arrays stay lazy."""
-    image = _array("image", image)
+    image = checked_array("image", image)
     shape = tuple(image.shape)
     if len(shape) < 2:
         raise ValueError(f"image must have at least 2 axes, but it is {len(shape)}D: {shape}.")
@@ -105,22 +116,23 @@ def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
     axes = settings.axes or guess_axes(shape)
     image, layout = _without_alpha(image, Layout(axes, shape))
     pixels = layout.pack(image)
-    if settings.channel is not None:
-        channel = _channel_number(settings.channel, settings.channel_names, pixels.shape[1])
-        pixels = pixels[:, channel : channel + 1]
-        layout = layout.without(CHANNELS)
-    return Stack(
+    stack = Stack(
         pixels=pixels,
-        mask=None if mask is None else _packed_mask(_array("mask", mask), layout),
+        mask=None if mask is None else _packed_mask(checked_array("mask", mask), layout),
         layout=layout,
         given_axes=axes,
         spacing=_zyx_spacing(settings.spacing, layout),
         is_rgb=layout.size("S") == pixels.shape[1] == 3,
         is_volume=layout.size("Z") > 1 and not settings.slicewise,
     )
+    if settings.channel is None:
+        return stack
+    return stack.only_channel(
+        channel_number(settings.channel, settings.channel_names, stack.n_channels)
+    )
 
 
-def _channel_number(channel: int | str, names: tuple[str, ...] | None, count: int) -> int:
+def channel_number(channel: int | str, names: tuple[str, ...] | None, count: int) -> int:
     if isinstance(channel, str):
         if not names:
             raise ValueError(
@@ -176,12 +188,12 @@ def without_grey_copies(stack: Stack) -> Stack:
     return replace(stack, pixels=red, layout=stack.layout.without(CHANNELS), is_rgb=False)
 
 
-def _array(name: str, value: Any) -> Any:
+def checked_array(name: str, value: Any) -> Any:
     """A NumPy array, or a dask array for what is not in memory."""
     if isinstance(value, np.ma.MaskedArray):
         return value.filled(0) if name == "mask" else np.ma.filled(value.astype(float), np.nan)
     if hasattr(value, "as_layer_data_tuple"):
-        raise TypeError(f"{name} is a napari layer; use segment_layer, or pass layer.data.")
+        raise TypeError(f"{name} is a napari layer; pass layer.data, or use segment_layer.")
     is_lazy = all(hasattr(value, attribute) for attribute in ("chunks", "shape", "dtype"))
     if not is_lazy:
         return real_array(name, value)

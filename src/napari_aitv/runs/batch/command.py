@@ -27,6 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             overview=arguments.overview,
             recursive=arguments.recursive,
             stack=arguments.stack,
+            rois=arguments.rois,
+            geojson=arguments.geojson,
             chunked=arguments.chunked or arguments.scheduler is not None,
             workers=None if arguments.workers is None else whole(1)("--workers", arguments.workers),
         )

@@ -20,6 +20,9 @@ from napari_aitv.runtime.job import Job
 from napari_aitv.settings.file import AS_IN_VERSION_1
 from napari_aitv.settings.options import Settings
 
+EXTRAS = {"overview": "_overview.png", "rois": "_rois.zip", "geojson": "_outlines.geojson"}
+"""The files that can be asked for beside the labels, and how their names end."""
+
 
 @dataclass(frozen=True)
 class Item:
@@ -28,7 +31,8 @@ class Item:
     settings: Settings
     mask: Source | None
     folder: OutputFolder
-    overview: bool
+    extras: tuple[str, ...]
+    """Keys of `EXTRAS`."""
 
     @cached_property
     def name(self) -> str:
@@ -80,20 +84,21 @@ class Item:
         return True
 
     @property
-    def _overview_name(self) -> str:
-        return f"{self.name}_overview.png"
+    def _extra_files(self) -> list[str]:
+        return [self.name + EXTRAS[extra] for extra in self.extras]
 
-    def add_missing_overview(self) -> None:
+    def add_missing_extras(self) -> None:
         """For labels that are done, and which the user may have edited since."""
         files = self.earlier["files"]
-        if self.overview and not (self.folder.path / self._overview_name).exists():
-            _, image = fit_to_file(self.settings, self._image)
-            labels = Source((self.folder.path / files[0],)).read(0)
-            write_record(
-                self._record_path,
-                {**self.earlier, "files": [files[0], self._overview_name]},
-            )
-            self._write_overview(image, labels.data, labels.axes)
+        missing = [name for name in self._extra_files if not (self.folder.path / name).exists()]
+        if not missing:
+            return
+        _, image = fit_to_file(self.settings, self._image)
+        labels = Source((self.folder.path / files[0],)).read(0)
+        claimed = list(dict.fromkeys([*files, *missing]))
+        write_record(self._record_path, {**self.earlier, "files": claimed})
+        for name in missing:
+            self._write_extra(name, image, labels.data, labels.axes)
 
     def n_series(self) -> int:
         return self.earlier.get("n_series") or self._image.n_series
@@ -124,8 +129,8 @@ class Item:
             labels = result.labels if result.objects is None else result.objects
             record = self._claim(labels_extension(self.source.path, image, labels), image)
             write_labels(self.folder.path / record["files"][0], labels, axes, image)
-        if self.overview:
-            self._write_overview(image, labels, axes)
+        for name in self._extra_files:
+            self._write_extra(name, image, labels, axes)
 
         tables = {"class": result.class_table, "object": result.object_table}
         of_reading = [str(w.message) for w in caught if w.category is UserWarning]
@@ -145,7 +150,7 @@ class Item:
 
     def _claim(self, extension: str, image: ImageFile) -> Record:
         """Name the files before writing them, so that a rerun knows them for its own."""
-        files = [f"{self.name}_labels{extension}", *[self._overview_name] * self.overview]
+        files = [f"{self.name}_labels{extension}", *self._extra_files]
         before = [Path(file).name for file in self.earlier.get("files", ())]
         ours = [self._record_path.name, *before] if self.earlier else []
         self.folder.require_writable([self._record_path.name, *files, *before], ours)
@@ -155,8 +160,13 @@ class Item:
             remove(self.folder.path / stale)
         return record
 
-    def _write_overview(self, image: ImageFile, labels: Any, label_axes: str) -> None:
-        from napari_aitv.runs.batch.overview import write_overview
+    def _write_extra(self, name: str, image: ImageFile, labels: Any, label_axes: str) -> None:
+        path = self.folder.path / name
+        if name.endswith(EXTRAS["overview"]):
+            from napari_aitv.runs.batch.overview import write_overview
 
-        path = self.folder.path / self._overview_name
-        write_overview(path, (image.data, image.axes), (labels, label_axes), self.name)
+            write_overview(path, (image.data, image.axes), (labels, label_axes), self.name)
+        else:
+            from napari_aitv.io.outlines import write_outlines
+
+            write_outlines(path, labels, label_axes)

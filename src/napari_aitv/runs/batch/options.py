@@ -75,8 +75,8 @@ def make_parser() -> argparse.ArgumentParser:
         "segment",
         help="segment files and folders",
         usage="aitv segment INPUT... -o FOLDER [options]",
-        description="Segment images. Each gives <name>_labels and <name>_record.json,\n"
-        "and measurements.csv holds the measurements of all.",
+        description="Segment images. Each gives <name>_labels and <name>_record.json.\n"
+        "measurements.csv has a row per class and object, and summary.csv one per image.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,  # a later option must not make a script's abbreviation ambiguous
@@ -88,7 +88,9 @@ def make_parser() -> argparse.ArgumentParser:
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="Where results go.")
     add("--settings", type=Path, metavar="FILE", help="Saved settings or a record; options win.")
     add("--mask", type=Path, metavar="FILE", help="Segment only where this image is not zero.")
-    add("--overview", action="store_true", help="Also write <name>_overview.png.")
+    add("--overview", action="store_true", help="Also write pictures, and overview.html of all.")
+    add("--rois", action="store_true", help="Also write the outlines as an ImageJ ROI set.")
+    add("--geojson", action="store_true", help="Also write the outlines as GeoJSON, for QuPath.")
     add("--overwrite", action="store_true", help="Redo and replace earlier results.")
     add("-r", "--recursive", action="store_true", help="Look in subfolders too.")
     add("--stack", action="store_true", help="Join numbered planes, such as a_z1.tif, a_z2.tif.")

@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from napari_aitv.objects.csv_file import is_our_csv, write_csv
+from napari_aitv.runs.batch import summary
 from napari_aitv.runs.batch.lock import sole_use
 from napari_aitv.runs.batch.records import ENDING, Record, read_record
 from napari_aitv.runs.batch.source import Source
@@ -44,6 +45,7 @@ class OutputFolder:
             self.require_writable([TABLE], [TABLE] if table.is_file() and is_our_csv(table) else [])
             remove_orphan_drafts(self.path)
             self._recall_names()
+            self.failures = summary.Failures(self.path)
             yield
 
     def _recall_names(self) -> None:
@@ -94,3 +96,16 @@ class OutputFolder:
                 tables.append(({**shared, "labels_file": record["files"][0]}, columns))
         if tables:
             write_csv(self.path / TABLE, tables)
+
+    def write_summary(self, with_page: bool, say: Callable[[str], object]) -> None:
+        """A page from an earlier run is kept current. A file of the user's own is left alone."""
+        self.failures.save()
+        rows = summary.summary_rows((record for _, record in self.records()), self.failures)
+        for path in (self.path / summary.TABLE, self.path / summary.PAGE) if rows else ():
+            is_ours = summary.is_our_summary(path)
+            if not (is_ours or with_page or path.name == summary.TABLE):
+                continue
+            if is_ours or not path.exists():
+                summary.write_summary(path, rows)
+            else:
+                say(f"Warning: {path} is not a summary of ours, so it was kept; move it away.")

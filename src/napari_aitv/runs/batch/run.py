@@ -8,7 +8,7 @@ from pathlib import Path
 
 from napari_aitv.io.image import ImageFile
 from napari_aitv.runs.batch.inputs import Say, find_sources
-from napari_aitv.runs.batch.item import Item
+from napari_aitv.runs.batch.item import EXTRAS, Item
 from napari_aitv.runs.batch.output import OutputFolder
 from napari_aitv.runs.batch.records import Record
 from napari_aitv.runs.batch.source import Source
@@ -44,6 +44,8 @@ class Batch:
     workers: int | None = None
     stack: bool = False
     """Take numbered planes for one image."""
+    rois: bool = False
+    geojson: bool = False
 
     def run(self, progress: Progress, say: Say) -> Summary:
         """`progress` gets the file in hand and the share done of all; `say`, each problem."""
@@ -78,6 +80,7 @@ class Batch:
         finally:
             try:
                 folder.write_table()
+                folder.write_summary(self.overview, say)
             except OSError as error:
                 summary.fail(f"Cannot write the measurements: {error}", say)
 
@@ -90,9 +93,10 @@ class Batch:
         summary: Summary, say: Say,
     ) -> None:  # fmt: skip
         series, n_series = 0, 1
+        extras = tuple(extra for extra in EXTRAS if getattr(self, extra))
         while series < n_series:
             report("Reading", 0)
-            item = Item(source, series, self.settings, self._mask_source, folder, self.overview)
+            item = Item(source, series, self.settings, self._mask_source, folder, extras)
             try:
                 n_series = self._one(item, mask, report, summary, say)["n_series"]
             except ValueError as error:
@@ -105,12 +109,17 @@ class Batch:
     def _one(
         self, item: Item, mask: ImageFile | None, report: Progress, summary: Summary, say: Say
     ) -> Record:
-        if item.is_done():
-            item.add_missing_overview()
-            summary.skipped += 1
-            return item.earlier
-        with Job(report, self.workers) as job:
-            record = item.segment(mask, self.chunked, job)
+        item.folder.failures.forget(item.source, item.series)
+        try:
+            if item.is_done():
+                item.add_missing_extras()
+                summary.skipped += 1
+                return item.earlier
+            with Job(report, self.workers) as job:
+                record = item.segment(mask, self.chunked, job)
+        except Exception as error:
+            item.folder.failures.add(item.source, item.series, _cause(error))
+            raise
         summary.done += 1
         for message in record["warnings"]:
             say(f"Warning: {item.source.shown}: {message}")
@@ -148,5 +157,8 @@ def _is_disk_full(error: Exception) -> bool:
 def _describe(source: Source, error: Exception) -> str:
     if str(error).startswith("Cannot read"):
         return str(error)
-    is_expected = isinstance(error, ValueError | TypeError | OSError)
-    return f"{source.shown}: {error if is_expected else repr(error)}"
+    return f"{source.shown}: {_cause(error)}"
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, ValueError | TypeError | OSError) else repr(error)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from napari_aitv.objects.border import border_of, unrecorded
 from napari_aitv.objects.tables import Sums
 from napari_aitv.recipe import Recipe
 from napari_aitv.recording.stack import Stack
@@ -41,5 +42,9 @@ class ChunkWork:
         }
         if objects is None:
             return labels[within].copy(), notes
-        notes["objects"] = Sums.of(objects[within], int(objects.max()) + 1, raw, origin).rows
-        return objects[within].astype(np.uint32), notes | faces_of(objects, within)
+        blank = unrecorded(~np.isfinite(recipe.sensor.cleaned(stack).pixels), mask)
+        own, count = objects[within], int(objects.max()) + 1
+        notes["objects"] = Sums.of(own, count, raw[:, :0], origin).rows
+        notes["cut"] = np.bincount(own[border_of(blank)[within]], minlength=count)
+        notes["blank"] = blank[within]
+        return own.astype(np.uint32), notes | faces_of(objects, within)

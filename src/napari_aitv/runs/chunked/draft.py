@@ -2,16 +2,42 @@
 
 import hashlib
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_aitv.io import ngff
+from napari_aitv.recording.axes import Layout
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runs.chunked.chunk import ChunkWork, Notes
 from napari_aitv.runtime.atomic import atomic_path, put_in_place, remove
 from napari_aitv.runtime.lazy import Window, is_lazy
+
+_AXES = "TZYX"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array on disk that is read and written by (frame, Z, Y, X) windows."""
+
+    array: Any
+    layout: Layout
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(self.layout.size, _AXES))
+
+    def __getitem__(self, window: Window) -> np.ndarray:
+        part = self.array[self._place_of(window)]
+        return part[tuple(slice(None) if axis in self.layout.axes else None for axis in _AXES)]
+
+    def __setitem__(self, window: Window, values: np.ndarray) -> None:
+        self.array[self._place_of(window)] = values.reshape(self._place_of(values.shape))
+
+    def _place_of(self, each: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(one for axis, one in zip(_AXES, each, strict=True) if axis in self.layout.axes)
 
 
 class Draft:
@@ -33,18 +59,19 @@ class Draft:
             remove(self.folder)
             self._notes.mkdir(parents=True)
 
-    def labels(self, dtype: Any) -> Any:
-        return ngff.open_level(self.folder, "0", self.layout, dtype)
+    def labels(self, dtype: Any) -> Stored:
+        return self._open("0", dtype)
 
-    def pieces(self) -> Any:
+    def pieces(self) -> Stored:
         """Objects under the numbers that their chunks gave them."""
-        return ngff.open_level(self.folder, "pieces", self.layout, np.uint32)
+        return self._open("pieces", np.uint32)
 
-    def place_of(self, core: Window) -> Window:
-        """Where a (frame, Z, Y, X) window lies in those arrays."""
-        return tuple(
-            cut for axis, cut in zip("TZYX", core, strict=True) if axis in self.layout.axes
-        )
+    def blank(self) -> Stored:
+        """Where nothing was recorded."""
+        return self._open("blank", bool)
+
+    def _open(self, name: str, dtype: Any) -> Stored:
+        return Stored(ngff.open_level(self.folder, name, self.layout, dtype), self.layout)
 
     def has(self, number: int) -> bool:
         return (self._notes / f"{number}.npz").exists()
@@ -60,4 +87,5 @@ class Draft:
     def finish(self) -> None:
         remove(self._notes)
         remove(self.folder / "pieces")
+        remove(self.folder / "blank")
         put_in_place(self.folder, self._path)

@@ -14,7 +14,9 @@ import numpy as np
 from napari_aitv.api import takes_settings
 from napari_aitv.io import ngff
 from napari_aitv.io.image import ImageFile, calibrated
+from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.tables import Sums, Table
+from napari_aitv.objects.tracks import track_numbers, with_objects_to_track
 from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.axes import SPATIAL
 from napari_aitv.recording.describe import Recording
@@ -95,11 +97,12 @@ def run_in_chunks(
         raise ValueError(
             f"{option} needs the whole image in memory; leave it out to run in chunks."
         )
+    settings = with_objects_to_track(settings)
     stack = without_grey_copies(open_stack(image, mask, settings))
     work, recording = _plan(stack, settings, job, chunk)
     draft = Draft(path, stack, work)
     _label_chunks(stack, work, draft, job)
-    objects = _number_objects(work, draft, job)
+    object_table = _finish_objects(stack, work, draft, job)
     classes = np.zeros(())
     for notes in map(draft.load, range(len(work.tiling.cores()))):
         classes = classes + notes["classes"]
@@ -114,7 +117,7 @@ def run_in_chunks(
         levels=ngff.open_levels(path, stack.label_layout),
         settings=work.recipe.settings,
         class_table=Sums(classes).table(stack, int(stack.mask is not None)),
-        object_table=objects.table(stack, 1, per_frame=True) if objects else None,
+        object_table=object_table,
         photons=recording.photons,
         corrections=recording.corrections,
         warnings=tuple(job.warnings),
@@ -132,7 +135,8 @@ def _plan(
     if tiling.core[-stack.ndim :] != tiling.shape[-stack.ndim :]:
         # Chunks that each stopped by their own residual would differ at their seams.
         recipe = replace(recipe, smoother=replace(recipe.smoother, iterations=iterations))
-    return ChunkWork(recipe, replace(stack, pixels=None, mask=None), tiling), recording
+    template = replace(stack, pixels=None, mask=None, picked_from=None)
+    return ChunkWork(recipe, template, tiling), recording
 
 
 def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None:
@@ -146,23 +150,32 @@ def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None
     outcomes = compute_each(work, arguments, [cores[number] for number in waiting], job.size)
     with closing(outcomes):  # so that a cancelled run leaves no thread at work
         for done, (number, (labels, notes)) in enumerate(zip(waiting, outcomes, strict=True), 1):
-            place = draft.place_of(cores[number])
-            target[place] = labels.reshape([cut.stop - cut.start for cut in place])
+            target[cores[number]] = labels
+            if "blank" in notes:
+                draft.blank()[cores[number]] = notes.pop("blank")
             draft.save(number, notes)
             report(0, 1 - (len(waiting) - done) / len(cores))
 
 
-def _number_objects(work: ChunkWork, draft: Draft, job: Job) -> Sums | None:
-    """Turn each chunk's own numbers into the final ones."""
+def _finish_objects(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> Table | None:
+    """Turn each chunk's own numbers into the final ones, and measure the objects."""
     if (rule := work.recipe.objects) is None:
         return None
-    cores, report = work.tiling.cores(), job.stage("Joining objects")
-    tables, sums = join_objects(cores, draft.load, rule.min_pixels, rule.split)
+    cores = work.tiling.cores()
+    tables, sums = join_objects(cores, draft.load, rule)
     pieces, labels = draft.pieces(), draft.labels(tables[0].dtype)
-    for done, (core, table) in enumerate(zip(cores, tables, strict=True), 1):
-        labels[draft.place_of(core)] = table[pieces[draft.place_of(core)]]
-        report(0, done / len(cores))
-    return sums
+
+    def write(stage: str, tables: list[np.ndarray]) -> None:
+        report = job.stage(stage)
+        for done, (core, table) in enumerate(zip(cores, tables, strict=True), 1):
+            labels[core] = table[pieces[core]]
+            report(0, done / len(cores))
+
+    write("Joining objects", tables)
+    if work.recipe.settings.track:
+        tracks = track_numbers(labels, sums, stack, job)
+        write("Numbering tracks", [tracks[table] for table in tables])
+    return measure_objects(labels, stack, job, draft.blank())
 
 
 def _placed_by(stack: Stack, settings: Settings) -> ImageFile:

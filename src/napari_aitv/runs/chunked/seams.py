@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
-from napari_aitv.objects.numbering import new_numbers
+from napari_aitv.objects.numbering import ObjectRule, new_numbers
 from napari_aitv.objects.tables import Sums
 from napari_aitv.runtime.lazy import Window
 
@@ -29,8 +29,7 @@ def faces_of(objects: np.ndarray, within: Window) -> dict[str, np.ndarray]:
 def join_objects(
     cores: Sequence[Window],
     notes_of: Callable[[int], Mapping[str, np.ndarray]],
-    min_pixels: float,
-    were_split: bool,
+    rule: ObjectRule,
 ) -> tuple[list[np.ndarray], Sums]:
     """For each chunk a table from its own numbers to the final ones; and the objects' sums."""
     rows = [notes_of(number)["objects"] for number in range(len(cores))]
@@ -43,7 +42,7 @@ def join_objects(
             corner = tuple(cut.stop if a == axis else cut.start for a, cut in enumerate(core))
             if (other := starting_at.get(corner)) is not None:
                 pairs = _pairs(
-                    notes_of(number)[f"high{axis}"], notes_of(other)[f"low{axis}"], were_split
+                    notes_of(number)[f"high{axis}"], notes_of(other)[f"low{axis}"], rule.split
                 )
                 links.append(pairs + offsets[[number, other], None])
     ends = np.concatenate(links, axis=1)
@@ -51,7 +50,12 @@ def join_objects(
     _, joined = sparse.csgraph.connected_components(graph, directed=False)
 
     pieces = np.concatenate(rows)
-    final = new_numbers(np.bincount(joined, pieces[:, 0]), min_pixels)[joined]
+    sizes = np.bincount(joined, pieces[:, 0])
+    sizes[sizes > rule.max_pixels] = 0
+    if rule.exclude_border:
+        cut = np.concatenate([notes_of(number)["cut"] for number in range(len(cores))])
+        sizes[joined[cut > 0]] = 0
+    final = new_numbers(sizes, rule.min_pixels)[joined]
     totals = np.zeros((int(final.max()) + 1, pieces.shape[1]))
     np.add.at(totals, final, pieces)
     return np.split(final, offsets[1:-1]), Sums(totals)

@@ -1,0 +1,91 @@
+"""Labels and an image from anywhere, checked and put in the order used inside."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_aitv.objects.measuring import measure_objects
+from napari_aitv.objects.tables import Table
+from napari_aitv.recording.axes import CHANNELS, SPATIAL, guess_axes
+from napari_aitv.recording.stack import checked_array, open_stack
+from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
+
+
+def measure_given(
+    labels: Any, image: Any, settings: Settings, job: Job, parents: Any = None, children: Any = None
+) -> Table:
+    """`measure` within a job. Of the settings, the axes and the spacing count."""
+    labels = _labels("labels", labels)
+    pixels = labels if image is None else checked_array("image", image)
+    axes = _image_axes(settings.axes, tuple(labels.shape), tuple(pixels.shape))
+    stack = open_stack(pixels, None, Settings(axes=axes, spacing=settings.spacing))
+    if stack.label_layout.shape != labels.shape:
+        raise _mismatch(labels.shape, pixels.shape)
+    if image is None:
+        stack = replace(stack, pixels=np.empty((len(stack.pixels), 0, *stack.pixels.shape[2:])))
+
+    def packed(name: str, array: Any) -> Any:
+        if array.shape != labels.shape:
+            raise ValueError(
+                f"{name} has shape {array.shape}, but labels has {labels.shape}; give labels of "
+                "the same image."
+            )
+        return stack.label_layout.pack(array)[:, 0]
+
+    relatives = {
+        name: packed(name, _labels(name, array))
+        for name, array in (("parents", parents), ("children", children))
+        if array is not None
+    }
+    return measure_objects(packed("labels", labels), stack, job, **relatives)
+
+
+def _labels(name: str, value: Any) -> Any:
+    if value is None or hasattr(value, "object_table"):
+        raise TypeError(
+            f"{name} must be an array, not {value!r}; pass result.objects of a run with "
+            "objects=True."
+        )
+    labels = checked_array(name, value.filled(0) if np.ma.isMaskedArray(value) else value)
+    if labels.ndim < 2 or 0 in labels.shape:
+        raise ValueError(f"{name} must be an image of 2 or more axes, not of shape {labels.shape}.")
+    if labels.dtype.kind == "f" or labels.dtype == np.uint64:
+        with np.errstate(invalid="ignore"):
+            is_whole = bool(((labels.astype(np.int64) == labels) & (labels < 2.0**63)).all())
+        if not is_whole:
+            raise ValueError(
+                f"{name} holds {labels.dtype} values that are no whole numbers under 2**63; give "
+                "the numbered objects first, and the image second."
+            )
+    return labels
+
+
+def _image_axes(given: str | None, labels: tuple[int, ...], image: tuple[int, ...]) -> str:
+    """The given axes may be those of the image, or those of the labels."""
+    if given is None and len(labels) > 3:
+        guess_axes(labels)  # explains how to name them
+    axes = given or SPATIAL[-len(labels) :]
+    own = "".join(axis for axis in axes if axis not in CHANNELS)
+    if len(own) != len(labels):
+        raise ValueError(
+            f"axes={axes!r} names {len(own)} axes besides channels, but labels has {len(labels)}, "
+            f"shape {labels}; give a letter for each."
+        )
+    if len(axes) == len(image):
+        return axes
+    if image == labels:
+        return own
+    if image[1:] == labels:
+        return "C" + own
+    if image[:-1] == labels:
+        return own + "C"
+    raise _mismatch(labels, image)
+
+
+def _mismatch(labels: tuple[int, ...], image: tuple[int, ...]) -> ValueError:
+    return ValueError(
+        f"image has shape {image}, but labels has {labels}; they must match but for the "
+        "channels. Name the image's axes, for example axes='ZCYX'."
+    )

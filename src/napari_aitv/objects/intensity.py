@@ -1,0 +1,101 @@
+"""The range and spread of the raw values in objects, and the ground around them."""
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.objects.tables import Sums, Table
+from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.lazy import Window
+
+GROUND_REACH = 5  # pixels
+_GLOW = 2  # pixels; a well-sampled microscope blurs an object this far into its ground
+_LEAST, _MOST, _SQUARES, _GROUND, _GROUND_PIXELS = range(5)
+_LABEL_BITS = 32
+_NOTHING_NEAR = 2**60
+
+
+def intensity_sums(
+    labels: ndarray, pixels: ndarray, blank: ndarray, core: Window, means: ndarray
+) -> ndarray:
+    """(label, channel, 5), for the `core` of (Z, Y, X) arrays. `pixels` has channels first."""
+    rows = np.zeros((*means.shape, 5))
+    rows[..., _LEAST], rows[..., _MOST] = np.inf, -np.inf
+    nearest, scratch = np.empty((2, *labels.shape[1:]), np.int64)
+    corner = core[1].start, core[2].start
+    for z in range(core[0].start, core[0].stop) if len(pixels) else ():
+        find_nearest(labels[z], scratch, nearest)
+        values = pixels[:, z, *core[1:]].astype(float, "C")
+        add_values(nearest, blank[z], corner, values, means, rows)
+    return rows
+
+
+def merged_intensities(rows: ndarray, parts: Sums, whole: Sums, group: ndarray) -> ndarray:
+    """`group` says to which object of the `whole` each of the `parts` belongs."""
+    merged = np.zeros((len(whole.rows), *rows.shape[1:]))
+    merged[..., _LEAST], merged[..., _MOST] = np.inf, -np.inf
+    # Squares about each part's own mean lose no digits, and this moves them to the whole's.
+    shifts = np.nan_to_num(parts.means() - whole.means()[group])
+    np.add.at(merged[..., _SQUARES], group, parts.counted() * shifts**2)
+    np.add.at(merged[..., _SQUARES:], group, rows[..., _SQUARES:])
+    np.minimum.at(merged[..., _LEAST], group, rows[..., _LEAST])
+    np.maximum.at(merged[..., _MOST], group, rows[..., _MOST])
+    return merged
+
+
+def intensity_columns(sums: Sums, rows: ndarray) -> Table:
+    """Each is (object, channel), with NaN where there is no value to measure."""
+    has_values = sums.counted() > 0
+    with np.errstate(invalid="ignore"):
+        return {
+            "min_intensity": np.where(has_values, rows[..., _LEAST], np.nan),
+            "max_intensity": np.where(has_values, rows[..., _MOST], np.nan),
+            "std_intensity": np.sqrt(rows[..., _SQUARES] / sums.counted()),
+            "background_intensity": rows[..., _GROUND] / rows[..., _GROUND_PIXELS],
+        }
+
+
+@kernel
+def find_nearest(labels: ndarray, along_x: ndarray, nearest: ndarray) -> None:
+    """The squared distance to the nearest object within reach, and in the low bits its label."""
+    height, width = labels.shape
+    for y in range(height):
+        for x in range(width):
+            nearest[y, x] = labels[y, x] if labels[y, x] else _NOTHING_NEAR
+            along_x[y, x] = nearest[y, x]
+        for step in range(1, min(GROUND_REACH + 1, width)):
+            _take_nearer(along_x[y, step:], nearest[y, : width - step], step)
+            _take_nearer(along_x[y, : width - step], nearest[y, step:], step)
+    for y in range(height):
+        for x in range(width):
+            nearest[y, x] = _NOTHING_NEAR
+        for other in range(max(y - GROUND_REACH, 0), min(y + GROUND_REACH + 1, height)):
+            _take_nearer(nearest[y], along_x[other], other - y)
+
+
+@kernel
+def _take_nearer(best: ndarray, offered: ndarray, step: int) -> None:
+    further = (step * step) << _LABEL_BITS
+    for x in range(len(best)):
+        best[x] = min(best[x], offered[x] + further)
+
+
+@kernel
+def add_values(
+    nearest: ndarray, blank: ndarray, corner: tuple[int, int], values: ndarray, means: ndarray,
+    rows: ndarray,
+) -> None:  # fmt: skip
+    for channel in range(len(values)):
+        for y in range(values.shape[1]):
+            for x in range(values.shape[2]):
+                value, place = values[channel, y, x], (y + corner[0], x + corner[1])
+                squared = nearest[place] >> _LABEL_BITS
+                if squared > GROUND_REACH**2 or not np.isfinite(value):
+                    continue
+                label = nearest[place] - (squared << _LABEL_BITS)
+                row = rows[label, channel]
+                if squared == 0:
+                    row[_LEAST], row[_MOST] = min(row[_LEAST], value), max(row[_MOST], value)
+                    row[_SQUARES] += (value - means[label, channel]) ** 2
+                elif squared > _GLOW**2 and not blank[place]:
+                    row[_GROUND] += value
+                    row[_GROUND_PIXELS] += 1

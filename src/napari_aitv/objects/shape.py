@@ -1,0 +1,98 @@
+"""The axes, outline and roundness of objects, from sums that add up over windows."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from math import pi, prod
+
+import numpy as np
+from numpy import ndarray
+from scipy.spatial import SphericalVoronoi
+
+from napari_aitv.objects.tables import Sums, Table
+from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.lazy import Window
+
+LONGEST_STEP = 5  # pixels along an axis
+_PRODUCTS = np.triu_indices(3)
+_OUTLINE = 6  # its column, after those of the products zz, zy, zx, yy, yx and xx
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """Crofton's formula: an outline is as long as lines of all directions cross it often."""
+
+    spacing: tuple[float, ...]
+    """Along Y and X, or along Z, Y and X."""
+    steps: ndarray
+    """(direction, 3) in pixels."""
+    weights: ndarray
+
+    def sums(self, labels: ndarray, count: int, core: Window, origin: tuple[int, ...]) -> ndarray:
+        """A row per label, for the `core` of a (Z, Y, X) array, whose corner is at `origin`."""
+        rows = np.zeros((count, _OUTLINE + 1))
+        bounds = np.array([(cut.start, cut.stop) for cut in core])
+        add_shapes(labels, bounds, np.array(origin) - bounds[:, 0], self.steps, self.weights, rows)
+        return rows
+
+    def columns(self, sums: Sums, rows: ndarray) -> Table:
+        ndim, centre = len(self.spacing), sums.centres()[:, 1:]
+        moments = np.empty((len(rows), 3, 3))
+        moments[:, *_PRODUCTS] = moments[:, *_PRODUCTS[::-1]] = rows[:, :_OUTLINE]
+        moments = moments / sums.pixels[:, None, None] - centre[:, :, None] * centre[:, None]
+        moments = moments[:, -ndim:, -ndim:] * np.outer(self.spacing, self.spacing)
+        # Along a half-axis a, a solid ellipse has variance a^2 / 4, and an ellipsoid a^2 / 5.
+        axes = 2 * np.sqrt((ndim + 2) * np.maximum(np.linalg.eigvalsh(moments), 0))
+        size = sums.pixels * prod(self.spacing)
+        least = np.sqrt(4 * pi * size) if ndim == 2 else np.cbrt(36 * pi * size**2)
+        # The lines miss some crossings of a tiny object, but none is rounder than a ball.
+        outline = np.maximum(rows[:, _OUTLINE], least)
+        return {
+            "axis_major": axes[:, -1],
+            "axis_minor": axes[:, 0],
+            "perimeter" if ndim == 2 else "surface": outline,
+            "roundness": (least / outline) ** ndim,
+        }
+
+
+@lru_cache(maxsize=16)
+def ruler_for(spacing: tuple[float, ...]) -> Ruler:
+    """Directions that are spread evenly in space, however oblong the pixels are."""
+    ndim, sizes = len(spacing), np.array(spacing)
+    aims = np.array([aim for aim in product((-1, 0, 1), repeat=ndim) if any(aim)])
+    if ndim == 2:  # the knight's moves too
+        aims = np.vstack([aims, *(aims[aims.all(axis=1)] * leap for leap in ((1, 2), (2, 1)))])
+    coarsest = np.max(sizes * (aims != 0), axis=1, keepdims=True)
+    steps = np.rint(np.clip(aims * coarsest / sizes, -LONGEST_STEP, LONGEST_STEP)).astype(int)
+    steps = np.unique(steps // np.gcd.reduce(steps, axis=1, keepdims=True), axis=0)
+    lengths = np.linalg.norm(steps * sizes, axis=1)
+    shares = SphericalVoronoi(steps * sizes / lengths[:, None], threshold=1e-12).calculate_areas()
+    # A step leaves the object once for each chord, and the chords fill its shadow. By Cauchy, the
+    # outline is pi times the mean shadow in a plane, and 4 times in space.
+    weights = (pi if ndim == 2 else 4) * shares / shares.sum() * prod(spacing) / lengths
+    return Ruler(spacing, np.pad(steps, ((0, 0), (3 - ndim, 0))), weights)
+
+
+@kernel
+def add_shapes(
+    labels: ndarray, core: ndarray, shift: ndarray, steps: ndarray, weights: ndarray, rows: ndarray
+) -> None:
+    depth, height, width = labels.shape
+    for z in range(core[0, 0], core[0, 1]):
+        for y in range(core[1, 0], core[1, 1]):
+            for x in range(core[2, 0], core[2, 1]):
+                label = labels[z, y, x]
+                if label == 0:
+                    continue
+                row, a, b, c = rows[label], z + shift[0], y + shift[1], x + shift[2]
+                row[0] += a * a
+                row[1] += a * b
+                row[2] += a * c
+                row[3] += b * b
+                row[4] += b * c
+                row[5] += c * c
+                for k in range(len(steps)):
+                    a, b, c = z + steps[k, 0], y + steps[k, 1], x + steps[k, 2]
+                    is_in_array = 0 <= a < depth and 0 <= b < height and 0 <= c < width
+                    if not is_in_array or labels[a, b, c] != label:
+                        row[_OUTLINE] += weights[k]
