@@ -10,7 +10,7 @@ import tifffile
 from files.writers import write_minc, write_series
 from napari.components import ViewerModel
 from PIL import Image
-from scenes import expose, noisy_discs
+from scenes import discs, expose, noisy_discs
 
 from napari_aitv import Settings, samples
 from napari_aitv.runs.batch.command import main
@@ -36,6 +36,9 @@ def named_files(tmp_path, monkeypatch):
     Path("images").mkdir()
     for name in ("nuclei.tif", "images/a.tif"):
         tifffile.imwrite(name, image)
+    tifffile.imwrite("foci.tif", expose(discs(radius=1.5), 2, 60))
+    for name, axes in (("two-stains.tif", "CYX"), ("film.tif", "TYX")):
+        tifffile.imwrite(name, np.stack([image, image]), metadata={"axes": axes})
     write_minc(
         Path("t1.mnc.gz"), np.repeat([0, 40, 90, 150], 8) + image[None, :32, :32].repeat(3, 0)
     )

@@ -29,6 +29,7 @@ def test_the_manifest_is_valid():
     manifest.validate_imports()
     assert [w.display_name for w in manifest.contributions.widgets] == [
         "Segment",
+        "Measure",
         "Batch",
         "Evaluate",
     ]

@@ -6,6 +6,9 @@ contributions:
     - id: napari-aitv.segment
       title: Segment a dim, noisy image
       python_name: napari_aitv.plugin.segment_widget:SegmentWidget
+    - id: napari-aitv.measure
+      title: Measure objects
+      python_name: napari_aitv.plugin.measure_widget:MeasureWidget
     - id: napari-aitv.batch
       title: Segment a folder
       python_name: napari_aitv.plugin.batch_widget:BatchWidget
@@ -13,8 +16,11 @@ contributions:
       title: Evaluate against a truth
       python_name: napari_aitv.plugin.evaluate_widget:EvaluateWidget
     - id: napari-aitv.read
-      title: Open NIfTI, MINC or DICOM
+      title: Open an image with its pixel size and channel names
       python_name: napari_aitv.plugin.reader:get_reader
+    - id: napari-aitv.write
+      title: Save labels with their pixel size, or as outlines
+      python_name: napari_aitv.plugin.writer:write_layer
     - id: napari-aitv.vessels
       title: Generate vessels
       python_name: napari_aitv.plugin.sample_data:vessels
@@ -29,15 +35,46 @@ contributions:
       python_name: napari_aitv.plugin.sample_data:colour
   widgets:
     - {command: napari-aitv.segment, display_name: Segment}
+    - {command: napari-aitv.measure, display_name: Measure}
     - {command: napari-aitv.batch, display_name: Batch}
     - {command: napari-aitv.evaluate, display_name: Evaluate}
   menus:
     napari/layers/segment:
       - command: napari-aitv.segment
+    napari/layers/measure:
+      - command: napari-aitv.measure
   readers:
     - command: napari-aitv.read
-      filename_patterns: ["*.nii", "*.nii.gz", "*.hdr", "*.mnc", "*.mnc.gz", "*.dcm", "*.dicom", "*.ima"]
+      filename_patterns: [
+        "*.tiff", "*.tif", "*.lsm", "*.btf", "*.png", "*.gif", "*.jpeg", "*.jpg", "*.bmp",
+        "*.ppm.gz", "*.ppm", "*.pgm.gz", "*.pgm", "*.pbm", "*.pnm", "*.nii.gz", "*.nii",
+        "*.mnc.gz", "*.mnc", "*.mgz", "*.mgh.gz", "*.mgh", "*.dcm", "*.dicom", "*.ima", "*.nrrd",
+        "*.nhdr", "*.mha", "*.mhd", "*.rawb.gz", "*.rawb", "*.raws.gz", "*.raws", "*.zarr",
+        "*.mrcs", "*.mrc", "*.ims", "*.npy", "*.czi", "*.nd2", "*.lif", "*.hdr", "*.stk", "*.st",
+        "*.map", "*.rec"
+      ]
       accepts_directories: true
+  writers:
+    - command: napari-aitv.write
+      display_name: TIFF with pixel size
+      layer_types: [labels]
+      filename_extensions: [.tif, .tiff, .ome.tif, .ome.tiff]
+    - command: napari-aitv.write
+      display_name: NIfTI
+      layer_types: [labels]
+      filename_extensions: [.nii.gz, .nii]
+    - command: napari-aitv.write
+      display_name: OME-Zarr
+      layer_types: [labels]
+      filename_extensions: [.ome.zarr, .zarr]
+    - command: napari-aitv.write
+      display_name: ImageJ ROI set
+      layer_types: [labels]
+      filename_extensions: [.zip]
+    - command: napari-aitv.write
+      display_name: GeoJSON for QuPath
+      layer_types: [labels]
+      filename_extensions: [.geojson]
   sample_data:
     - {command: napari-aitv.vessels, key: vessels, display_name: Vessels}
     - {command: napari-aitv.brain, key: brain, display_name: "Brain (3D, 4 classes)"}

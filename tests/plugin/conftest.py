@@ -11,12 +11,24 @@ def plugins(npe2pm):
         npe2pm.register(name)
 
 
+@pytest.fixture(autouse=True)
+def no_remembered_folder(monkeypatch, tmp_path_factory):
+    note = tmp_path_factory.mktemp("config") / "folder.txt"
+    monkeypatch.setattr("napari_aitv.plugin.results_folder._note", lambda: note)
+
+
 class Session:
     """A real viewer with one of our widgets docked in it, used as a person would."""
 
     def __init__(self, viewer, qtbot, kind):
         self.viewer, self.qtbot, name = viewer, qtbot, kind.__name__.removesuffix("Widget")
         self.dock, self.widget = viewer.window.add_plugin_dock_widget("napari-aitv", name)
+        self.others = []
+
+    def add(self, name):
+        """Another of our widgets, in the same window."""
+        self.others.append(self.viewer.window.add_plugin_dock_widget("napari-aitv", name)[1])
+        return self.others[-1]
 
     @property
     def status(self):
@@ -34,6 +46,9 @@ class Session:
             )
         self.qtbot.wait(10)
 
+    def until(self, holds):
+        self.qtbot.waitUntil(lambda: bool(holds()), timeout=60_000)
+
     def press(self, button):
         self.click(button)
         self.settle()
@@ -49,7 +64,8 @@ def open_widget(make_napari_viewer, qtbot):
 
     yield open_one
     for session in sessions:
-        session.widget.stop()
+        for widget in (session.widget, *session.others):
+            widget.stop()
         session.settle()
 
 

@@ -110,7 +110,8 @@ def test_unusual_values(pixels):
 def test_a_layer_too_large_for_memory_goes_through_chunks(tmp_path, monkeypatch):
     monkeypatch.setattr("napari_aitv.pipeline.fits", lambda needed: False)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    labels = segment_layer(Image(IMAGE, name="../a/b"))
+    with pytest.warns(UserWarning, match="may empty the temporary folder"):
+        labels = segment_layer(Image(IMAGE, name="../a/b"))
     assert labels.multiscale and dice(labels.data[0], TRUTH) > 0.95
     assert [path.name for path in tmp_path.iterdir()] == ["___a_b_labels.ome.zarr"]
 

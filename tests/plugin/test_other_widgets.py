@@ -71,6 +71,13 @@ def test_a_batch_repeats_the_settings_of_a_layer_and_names_broken_files(batch, t
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out/0_labels.tif"), labels.data)
 
 
+def test_a_batch_joins_planes(batch, tmp_path):
+    batch.widget.stack.value = True
+    batch.press(batch.widget.run)
+    (labels,) = tmp_path.glob("out/*_labels.tif")
+    assert tifffile.imread(labels).shape == (30, *IMAGE.shape)
+
+
 def test_a_cancelled_batch_goes_on(batch, tmp_path):
     Settings(preset="paper").save(tmp_path / "settings.json")
     batch.widget.file.value = tmp_path / "settings.json"

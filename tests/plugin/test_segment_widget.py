@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QApplication, QScrollArea
 from scenes import bands, discs, expose, noisy_discs
 
 from napari_aitv import Settings, dice, gaussian_psf, segment
+from napari_aitv.plugin.controls import Controls
 from napari_aitv.plugin.segment_widget import SegmentWidget
 from napari_aitv.runs.presets import PRESETS
 
@@ -99,7 +100,9 @@ def test_one_click_gives_labels_on_the_image(app):
     assert isinstance(labels, Labels) and dice(labels.data, TRUTH) > 0.95
     np.testing.assert_array_equal(labels.extent.world, image.extent.world)
     assert app.widget.controls.input.reading.value.replace("μ", "µ") == "Y X, 0.5 x 0.5 µm"
-    assert "photons per pixel" in app.status and "λ" in app.status
+    assert "photons per pixel" in app.status and "λ" not in app.status
+    chosen = app.widget.controls.fields["lam"].native.placeholderText().removeprefix("automatic: ")
+    assert float(chosen) == pytest.approx(app.widget.outcome.result.settings.lam, rel=0.01)
     assert labels.features["index"].tolist() == [0, 1]
 
 
@@ -144,7 +147,7 @@ def test_classes_and_dragging_relabel_without_a_second_smoothing(open_widget):
 def test_controls_appear_only_when_they_apply(app):
     layer = app.viewer.add_image(IMAGE)
     assert not any(
-        is_shown(app, n) for n in ("slicewise", "channel", "others", "split", "background")
+        is_shown(app, n) for n in ("slicewise", "channel", "others", "split", "background", "track")
     )
     app.viewer.layers.remove(layer)
     app.viewer.add_image(np.stack([VOLUME] * 2, axis=1))
@@ -153,6 +156,7 @@ def test_controls_appear_only_when_they_apply(app):
     assert all(is_shown(app, n) for n in ("slicewise", "channel", "split")) and not is_shown(
         app, "gain"
     )
+    assert not is_shown(app, "track")
 
 
 def test_correcting_the_axes_and_picking_a_channel(app):
@@ -317,8 +321,13 @@ napari.run()
 
 def test_a_layer_too_large_for_memory(app, tmp_path, monkeypatch):
     monkeypatch.setattr("napari_aitv.pipeline.fits", lambda needed: False)
-    app.widget.controls.folder.value = tmp_path
-    _, labels = run_on(app)
+    answers = iter(["", str(tmp_path)])
+    monkeypatch.setattr("qtpy.QtWidgets.QFileDialog.getExistingDirectory", lambda *_: next(answers))
+    run_on(app)
+    assert "need a folder" in app.status and len(app.viewer.layers) == 1
+    app.press(app.widget.segment)
+    labels = app.viewer.layers[-1]
+    assert Controls(app.viewer, bool).folder.path == tmp_path
     assert labels.multiscale and dice(labels.data[0], TRUTH) > 0.95 and str(tmp_path) in app.status
 
 

@@ -23,8 +23,8 @@ from napari_aitv.runtime.memory import TooLargeError
 from napari_aitv.runtime.validation import whole
 
 _WRITERS = {
-    ".png": "picture", ".tif": "tiff", ".nii": "neuro", ".gz": "neuro", ".nrrd": "nrrd",
-    ".zarr": "ngff",
+    ".png": "picture", ".tif": "tiff", ".tiff": "tiff", ".nii": "neuro", ".gz": "neuro",
+    ".nrrd": "nrrd", ".zarr": "ngff",
 }  # fmt: skip
 _IN_THE_EXTRA = ("zeiss", "nikon", "leica")
 
@@ -162,4 +162,4 @@ def labels_extension(path: Path, like: ImageFile, labels: np.ndarray) -> str:
 
 def write_labels(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
     with atomic_path(path) as draft:
-        _module(_WRITERS[path.suffix]).write(draft, labels, axes, like)
+        _module(_WRITERS[path.suffix.lower()]).write(draft, labels, axes, like)

@@ -96,6 +96,16 @@ def _images(location: ZarrLocation) -> list[ZarrLocation]:
     return [image for name in names for image in _images(location.create(name))]
 
 
+def coarser_levels(path: Path, series: int) -> list[Any]:
+    """The levels of a pyramid after the one that `read` gives."""
+    images = _images(ZarrLocation(path))[series : series + 1]
+    return [
+        image.load(str(dataset["path"]))
+        for image in images
+        for dataset in image.root_attrs["multiscales"][0]["datasets"][1:]
+    ]
+
+
 def holds_labels(path: Path) -> bool:
     return path.is_dir() and "image-label" in ZarrLocation(path).root_attrs
 
@@ -176,5 +186,8 @@ def add_pyramid(
 def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
     given = Layout(axes, labels.shape)
     layout = stored_layout(given)
-    open_level(path, "0", layout, labels.dtype)[...] = given.pack(labels).reshape(layout.shape)
+    level = open_level(path, "0", layout, labels.dtype)
+    stored = given.pack(labels).reshape(layout.shape)
+    for place in windows(layout.shape, [2 * n for n in level.chunks]):  # it may be on disk
+        level[place] = np.asarray(stored[place])
     add_pyramid(path, layout, like, lambda fraction: None)

@@ -113,7 +113,8 @@ def describe(path: Path, shape: tuple[int, ...]) -> ImageFile | None:
         layout = Layout(_axes(series), shape)
         said = stated(file, series.keyframe, 0, layout)
     names = named_channels(said.names, layout)
-    return ImageFile(None, layout.axes, "tiff", **_placement(said, layout), channel_names=names)
+    fields = {"channel_names": names, "time_step": said.time_step, **_placement(said, layout)}
+    return ImageFile(None, layout.axes, "tiff", **fields)
 
 
 def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> int:
@@ -210,7 +211,7 @@ def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
         }
         if sizes:
             options["resolution"] = (1 / sizes["X"], 1 / sizes["Y"])
-        elif header and not like.doubts:
+        elif "resolution" in header and not like.doubts:
             options |= {name: header[name] for name in ("resolution", "resolutionunit")}
     else:
         unit = _OME_UNITS.get(like.unit or "", like.unit or "pixel")

@@ -4,19 +4,21 @@ import napari
 from magicgui.widgets import CheckBox, TextEdit
 
 from napari_aitv.plugin.fields import PathBox, layer_box
+from napari_aitv.plugin.label_data import METADATA
 from napari_aitv.plugin.layout import labelled, row
-from napari_aitv.plugin.outcome import METADATA
 from napari_aitv.plugin.panel import Panel
 from napari_aitv.runs.batch.run import Batch, Summary
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
+
+_FLAGS = ("recursive", "stack", "overview", "rois", "geojson", "overwrite")
 
 
 class BatchWidget(Panel):
     def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
         super().__init__(napari_viewer)
         self.images = PathBox("d", "The folder of images.")
-        self.results = PathBox("d", "Labels, records and measurements.csv go here.")
+        self.results = PathBox("d", "Labels, records, measurements.csv and summary.csv go here.")
         self.like = layer_box(
             self.viewer,
             lambda layer: METADATA in layer.metadata,
@@ -25,7 +27,12 @@ class BatchWidget(Panel):
         )
         self.file = PathBox("r", "Settings saved from the Segment widget. Empty means automatic.")
         self.recursive = CheckBox(text="Look in subfolders too")
-        self.overview = CheckBox(text="Write an overview picture of each")
+        self.stack = CheckBox(
+            text="Join numbered planes into one image", tooltip="Such as a_z1.tif and a_z2.tif."
+        )
+        self.overview = CheckBox(text="Write a page with a picture of each")
+        self.rois = CheckBox(text="Write outlines for ImageJ")
+        self.geojson = CheckBox(text="Write outlines for QuPath")
         self.overwrite = CheckBox(text="Redo and replace earlier results")
         self.run = self.starter(
             "Segment the folder", self._run, "A run that was cancelled goes on where it stopped."
@@ -35,8 +42,8 @@ class BatchWidget(Panel):
         file_row = labelled("Settings file", self.file)
         self.lay_out([
             labelled("Images", self.images), labelled("Results", self.results),
-            labelled("Settings", self.like), file_row, self.recursive, self.overview,
-            self.overwrite, self.run, row(self.progress, self.cancel), self.status, self.log,
+            labelled("Settings", self.like), file_row, *(getattr(self, name) for name in _FLAGS),
+            self.run, row(self.progress, self.cancel), self.status, self.log,
         ])  # fmt: skip
         self.like.changed.connect(lambda layer: setattr(file_row, "visible", layer is None))
 
@@ -54,7 +61,7 @@ class BatchWidget(Panel):
         images, results = self.images.path, self.results.path
         if images is None or results is None:
             raise ValueError("Choose the folder of images, and a folder for the results.")
-        flags = {name: getattr(self, name).value for name in ("overwrite", "overview", "recursive")}
+        flags = {name: getattr(self, name).value for name in _FLAGS}
         batch = Batch([images], results, self._settings(), **flags)
         self.status.value, self.log.visible = "", False
 

@@ -1,7 +1,9 @@
 """Segmenting layers from napari's console or a script."""
 
+import sys
 import warnings
 from collections.abc import Sequence
+from threading import current_thread, main_thread
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_aitv.api import takes_settings
 from napari_aitv.plugin.outcome import Request
+from napari_aitv.plugin.results_folder import remembered_folder
 from napari_aitv.plugin.source import Source
 from napari_aitv.runtime.job import Job, Progress
 from napari_aitv.settings.options import Settings
@@ -29,7 +32,8 @@ def segment_layer(
 
     The spacing comes from the layer's scale, the measurements go into the result's `features`,
     and the settings into its `metadata["napari_aitv"]`. A layer too large for memory is taken in
-    chunks, and its labels are kept as OME-Zarr in the system's temporary folder.
+    chunks, and its labels are kept as OME-Zarr in the folder that the widget remembers, or else
+    in the system's temporary folder.
 
     Parameters
     ----------
@@ -46,10 +50,23 @@ def segment_layer(
     if axes and isinstance(layer, list | tuple) and len(layer) > 1:
         axes = axes.removeprefix("C")  # as in the settings of an earlier run
     with Job(progress, workers) as job:
-        outcome = Request(Source.of(layer, axes), settings, mask).work()(job)
+        outcome = Request(
+            Source.of(layer, axes), settings, mask, folder=remembered_folder()
+        ).work()(job)
     for message in outcome.result.warnings:
         warnings.warn(message, stacklevel=2)
-    return outcome.labels_layer(keep_channel_axis)
+    labels = outcome.labels_layer(keep_channel_axis)
+    if _is_in_a_window():
+        from napari_aitv.plugin.edits import follow_edits
+
+        follow_edits(labels, outcome)
+    return labels
+
+
+def _is_in_a_window() -> bool:
+    """Asked without importing Qt, which a script need not have."""
+    qt = sys.modules.get("qtpy.QtCore")
+    return bool(qt and qt.QCoreApplication.instance()) and current_thread() is main_thread()
 
 
 def as_python(request: Request, settings: Settings) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, SpinBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Shapes
@@ -11,13 +12,15 @@ from psygnal import Signal
 from napari_aitv.plugin.blur_controls import BlurControls
 from napari_aitv.plugin.fields import LogSlider, Numbers, PathBox, choice, layer_box
 from napari_aitv.plugin.layout import Fold, column, labelled
-from napari_aitv.plugin.outcome import SIGNS, Request
+from napari_aitv.plugin.outcome import Request
+from napari_aitv.plugin.results_folder import remembered_folder
 from napari_aitv.plugin.source_controls import SourceControls
 from napari_aitv.recording.axes import CHANNELS
 from napari_aitv.runs.presets import PRESETS
 from napari_aitv.settings.declaration import Form, Group, Option
 from napari_aitv.settings.options import AS_PUBLISHED, LIGHTING, MAX_CLASSES, OPTIONS, Settings
 
+_SIGNS = {"lam": "λ", "mu": "μ", "alpha": "\N{GREEK SMALL LETTER ALPHA}"}
 _TICKED = ("smoothed", "reconstruction")
 # Where the rows of the controls that are made by hand go, among those that options declare.
 _BEFORE = {
@@ -26,17 +29,24 @@ _BEFORE = {
     "dark_objects": ["mask"],
     "preset": list(_TICKED),
 }
-_LAST = {Group.AXES: ["channel", "others"], Group.BLUR: ["blur"], Group.ADVANCED: ["folder"]}
+_LAST = {Group.AXES: ["others"], Group.BLUR: ["blur"], Group.ADVANCED: ["folder"]}
 _DECLARED = {name: option for name, option in OPTIONS.items() if option.caption}
 
 
-def _field_for(name: str, option: Option) -> Any:
-    tooltip = f"{SIGNS[name]}. {option.meaning}" if name in SIGNS else option.meaning
+def _field_for(option: Option) -> Any:
+    tooltip = option.meaning
     if option.choices:
         return choice(tooltip, dict(option.choices))
     if option.form is Form.FLAG:
         return CheckBox(text=option.caption, tooltip=tooltip)
-    return Numbers(tooltip=tooltip)
+    field = Numbers(tooltip=tooltip)
+    field.label = option.caption
+    return field
+
+
+def _row_for(name: str, field: Any) -> Widget:
+    caption = f"{OPTIONS[name].caption} {_SIGNS.get(name, '')}".strip()
+    return field if isinstance(field, CheckBox) else labelled(caption, field)
 
 
 class Controls:
@@ -49,7 +59,7 @@ class Controls:
             value=2, min=1, max=MAX_CLASSES, tooltip="The paper's K, the background included."
         )
         self.suggest = CheckBox(text="Suggest", tooltip="Count the peaks of the histogram.")
-        self.smoothing = LogSlider("1 is as chosen from the noise. It moves λ and μ together.")
+        self.smoothing = LogSlider("1 is as chosen from the noise; 2 is twice as strong.")
         self.levelling = choice(
             "Evens out uneven lighting and haze.",
             {"Automatic": "auto", "Leave as it is": "off", "Level it": "on"},
@@ -66,8 +76,9 @@ class Controls:
             tooltip="The piecewise-constant reconstruction.",
         )
         self.folder = PathBox("d", "Where labels too large for memory are written.")
-        self.folder.line_edit.native.setPlaceholderText("temporary folder")
-        self.fields = {name: _field_for(name, option) for name, option in _DECLARED.items()}
+        self.folder.line_edit.native.setPlaceholderText("asked when needed")
+        self.folder.line_edit.value = str(remembered_folder() or "")
+        self.fields = {name: _field_for(option) for name, option in _DECLARED.items()}
         self.fields["background"].native.setPlaceholderText("of the widest")
         self._dragged: dict[str, Any] = {}
         self._lay_out()
@@ -87,10 +98,7 @@ class Controls:
 
     def _lay_out(self) -> None:
         self.rows: dict[str, Widget] = {
-            **{
-                name: field if isinstance(field, CheckBox) else labelled(str(o.caption), field)
-                for (name, o), field in zip(_DECLARED.items(), self.fields.values(), strict=True)
-            },
+            **{name: _row_for(name, field) for name, field in self.fields.items()},
             "smoothing": labelled("Smoothing", self.smoothing),
             "axes": labelled("Axes", self.input.axes),
             "channel": labelled("Channel", self.input.channel),
@@ -105,6 +113,7 @@ class Controls:
         self.first_view = column(
             labelled("Image", self.input.image),
             self.input.reading,
+            self.rows["channel"],
             labelled("Classes", self.classes, self.suggest),
             self.rows["smoothing"],
         )
@@ -155,6 +164,7 @@ class Controls:
             self.blur.load(settings, self.input.source_if_valid())
             for name, field in self.fields.items():
                 setattr(field, "numbers" if isinstance(field, Numbers) else "value", settings[name])
+            self.fields["objects"].value = settings.objects or settings.track
             width = settings.background
             self.levelling.value = "auto" if width is None else "on" if width else "off"
             self.suggest.value = settings.n_classes == "auto"
@@ -174,6 +184,13 @@ class Controls:
         held |= {"thresholds": thresholds, "n_classes": "auto"}
         self._dragged = {} if thresholds is None else held
         self._on_change()
+
+    def show_weights(self, chosen: Settings | None) -> None:
+        """Those of the last run, in the fields that are left to be chosen."""
+        for name in _SIGNS:
+            values = np.atleast_1d(chosen[name]) if chosen else []
+            shown = " ".join(f"{float(f'{value:.3g}'):g}" for value in values)
+            self.fields[name].native.setPlaceholderText(f"automatic: {shown}".removesuffix(": "))
 
     def show_what_applies(self) -> None:
         for name, applies in self._what_applies().items():
@@ -195,17 +212,20 @@ class Controls:
             **{name: is_on[option.needs] for name, option in _DECLARED.items() if option.needs},
             "background": is_ours and self.levelling.value == "on",
             "fading": is_ours and (not layout or layout.size("TZ") > 1),
+            "track": is_on["objects"] and (not layout or layout.size("T") > 1),
             "slicewise": not layout or layout.size("Z") > 1,
             "per_slice": not layout or layout.size("PTZ") > 1,
             "channel": len(self.input.channel.choices) > 1,
             "others": bool(self.input.others.boxes) and not has_channels,
             "alpha": self.fields["regularizer"].value == "aitv",
-            "seed": not is_ours or has_channels or bool(self.input.others.ticked),
+            "seed": not is_ours or has_channels or len(self.input.layers) > 1,
         }
 
     def _forget_thresholds(self) -> None:
         self._dragged = {}
 
     def _on_change(self) -> None:
+        # A look at another channel must not cost the thresholds that were dragged.
+        self.input.follows_view = not self._dragged
         self.show_what_applies()
         self.changed.emit()

@@ -11,6 +11,7 @@ from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from napari_aitv.plugin.colours import OPACITY, label_colours
+from napari_aitv.plugin.label_data import PREVIEW
 from napari_aitv.plugin.masks import mask_reader
 from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.outputs import replace_layer
@@ -55,7 +56,7 @@ class LivePreview:
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._update)
         self.tasks.failed.connect(self._fail)
-        dims, camera = viewer.dims.events, viewer.camera.events
+        dims, camera = viewer.dims.events, viewer.scene.camera.events
         self._events = [
             *((event, self._schedule) for event in (dims.point, camera.center, camera.zoom)),
             *((event, self._turn) for event in (dims.order, dims.ndisplay)),
@@ -165,7 +166,8 @@ class LivePreview:
             "units": source.layer.units,
             "axis_labels": source.layer.axis_labels,
         }
-        fresh = Labels(data, name=_NAME, affine=to_world(source.layer) @ within, **place)
+        affine = to_world(source.layer) @ within
+        fresh = Labels(data, name=_NAME, affine=affine, metadata={PREVIEW: True}, **place)
         old = self.layer if self.layer in self._viewer.layers else None
         selected, self.layer = list(self._viewer.layers.selection), old or fresh
         self.layer = replace_layer(self._viewer, old, fresh)

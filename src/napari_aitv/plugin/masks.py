@@ -8,7 +8,8 @@ import numpy as np
 from napari.layers import Layer, Shapes
 from scipy import ndimage
 
-from napari_aitv.plugin.source import Source, finest, to_world
+from napari_aitv.plugin.opened import finest
+from napari_aitv.plugin.source import Source, to_world
 from napari_aitv.recording.axes import CHANNELS
 from napari_aitv.runtime.memory import require_memory
 

@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,9 +16,13 @@ from napari.layers import Image, Labels
 from napari_aitv.objects.tables import Table
 from napari_aitv.pipeline import run, suits_chunks
 from napari_aitv.plugin.colours import OPACITY, label_colours
+from napari_aitv.plugin.label_data import METADATA, as_features, digest_of
 from napari_aitv.plugin.masks import mask_reader
+from napari_aitv.plugin.opened import OPENED
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source
+from napari_aitv.recording.axes import CHANNELS
+from napari_aitv.recording.stack import channel_number
 from napari_aitv.result import Result, relabel
 from napari_aitv.runs.preview import some_values
 from napari_aitv.runtime.job import Job
@@ -27,9 +30,6 @@ from napari_aitv.settings.options import Settings
 
 if TYPE_CHECKING:
     from napari_aitv.runs.chunked.run import StoredResult
-
-METADATA = "napari_aitv"
-SIGNS = {"lam": "λ", "mu": "μ", "alpha": "\N{GREEK SMALL LETTER ALPHA}"}
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,41 @@ class Request:
     folder: Path | None = None
     """For labels too large for memory; by default the temporary folder."""
 
+    @property
+    def channel(self) -> int | None:
+        """The number of the one channel that is segmented."""
+        chosen = self.settings.channel
+        if isinstance(chosen, str):
+            names = self.source.completed(self.settings).channel_names
+            return channel_number(chosen, names, len(names or ()))
+        return chosen
+
+    @property
+    def layer(self) -> Image:
+        """The one that shows what is segmented."""
+        layers, channel = self.source.layers, self.channel or 0
+        return layers[channel if channel < len(layers) else 0]
+
+    @property
+    def name(self) -> str:
+        """Of what is segmented."""
+        source, captions = self.source, self.source.channel_captions()
+        if self.channel is None and source.are_channels_of_a_file:
+            return self.layer.metadata[OPENED].name
+        if self.channel in range(len(captions)) and len(source.layers) == 1 < len(captions):
+            return f"{self.layer.name} {captions[self.channel]}"
+        return self.layer.name
+
+    def is_too_large(self) -> bool:
+        return suits_chunks(self.source.pixels(), None, self.source.completed(self.settings))
+
     def work(self, earlier: Result | None = None) -> Callable[[Job], "Outcome"]:
         """The part that can leave the main thread. It reuses the smoothing of `earlier`."""
         settings, read_mask = (
             self.source.completed(self.settings),
             mask_reader(self.mask, self.source),
         )
-        pixels, name = self.source.pixels(), self.source.layer.name
+        pixels, name = self.source.pixels(), self.name
 
         def segment(job: Job) -> Outcome:
             start = perf_counter()
@@ -59,7 +87,10 @@ class Request:
             elif suits_chunks(pixels, mask := read_mask(), settings):
                 from napari_aitv.runs.chunked.run import run_in_chunks
 
-                result = run_in_chunks(pixels, mask, settings, _free_path(self.folder, name), job)
+                path = _free_path(self.folder, name)
+                if self.folder is None:
+                    job.warn(f"The system may empty the temporary folder; move {path} to keep it.")
+                result = run_in_chunks(pixels, mask, settings, path, job)
             else:
                 result = run(pixels, mask, settings, job)
             return Outcome(self, result, perf_counter() - start).prepared()
@@ -112,20 +143,27 @@ class Outcome:
     def labels_layer(self, keep_channel_axis: bool) -> Labels:
         source = self.request.source
         data, place = placed(source, self.labels, keep_channel_axis)
-        features = {
-            "index" if name == "label" else name: column for name, column in self.table.items()
-        }
+        axes = source.world_axes
+        if len(place["scale"]) < len(axes):
+            axes = "".join(axis for axis in axes if axis not in CHANNELS)
         record = {
             "settings": self.result.settings.to_dict(),
             "asked": self.request.settings.to_dict(),
+            "layers": [str(layer.unique_id) for layer in source.layers],
+            "layer_axes": axes,
+            "unit": source.unit
+            if source.is_calibrated or not self.request.settings.spacing
+            else "",
+            "time_step": source.time_step,
         }
+        opened = source.layer.metadata.get(OPENED)
         return Labels(
             data,
-            name=f"{source.layer.name} labels",
-            features=features,
+            name=f"{self.request.name} labels",
+            features=as_features(self.table),
             colormap=label_colours(),
             opacity=OPACITY,
-            metadata={METADATA: record},
+            metadata={METADATA: record} | ({OPENED: opened.without_pixels()} if opened else {}),
             multiscale=isinstance(data, list),
             **place,
         )
@@ -135,7 +173,7 @@ class Outcome:
         source, image, layers = self.request.source, self.images[kind], []
         has_all_channels = image.ndim - (len(source.layers) > 1) == len(source.layer_axes)
         for layer, data in zip(
-            source.layers,
+            source.layers if has_all_channels else [self.request.layer],
             image if len(source.layers) > 1 and has_all_channels else [image],
             strict=False,
         ):
@@ -158,27 +196,12 @@ class Outcome:
         result, settings = self.result, self.result.settings
         parts = [f"{self.seconds:.2g} s" if self.seconds < 10 else f"{self.seconds:.0f} s"]
         if result.photons is not None:
-            parts.append(f"{_short(result.photons)} photons per pixel")
-        parts.append(
-            ", ".join(f"{sign}\N{NO-BREAK SPACE}{_short(settings[n])}" for n, sign in SIGNS.items())
-        )
+            parts.append(f"{float(f'{result.photons:.3g}'):g} photons per pixel")
         parts += result.corrections.values()
         if result.object_table:
-            parts.append(f"{len(result.object_table['label'])} objects")
+            parts.append(f"{len(np.unique(result.object_table['label']))} objects")
         elif self.request.settings.n_classes == "auto":
             parts.append(f"{settings.n_classes} classes")
         if not isinstance(result, Result):
             parts.append(f"too large for memory, so written to {result.path}")
         return " ".join([" · ".join(parts) + ".", *result.warnings])
-
-
-def _short(values: Any) -> str:
-    return "/".join(f"{float(f'{value:.3g}'):g}" for value in np.atleast_1d(values))
-
-
-def digest_of(labels: Any) -> int | None:
-    """A checksum that tells whether labels were edited; None for those on disk, which cannot be."""
-    if not isinstance(labels, np.ndarray):
-        return None
-    unrepeated = labels[tuple(slice(None if step else 1) for step in labels.strides)]
-    return zlib.crc32(np.ascontiguousarray(unrepeated).data)

@@ -6,10 +6,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Labels, Layer
+from napari.layers import Labels, Layer, Tracks
 
-from napari_aitv.plugin.outcome import Outcome, digest_of
+from napari_aitv.plugin.edits import follow_edits
+from napari_aitv.plugin.label_data import digest_of
+from napari_aitv.plugin.outcome import Outcome, Request
 from napari_aitv.plugin.placement import placement
+from napari_aitv.plugin.tracks_layer import tracks_layer
 
 
 @dataclass(frozen=True)
@@ -28,20 +31,42 @@ class Outputs:
         return layer in self._made
 
     def show(self, outcome: Outcome) -> Labels:
-        source, mask = outcome.request.source.layer, outcome.request.mask
+        request, key = outcome.request, _key(outcome.request)
         for kind in outcome.images:
             for channel, image in enumerate(outcome.image_layers(kind)):
-                self._put(image, _Origin(source.unique_id, f"{kind} {channel}", None), mask)
+                self._put(image, _Origin(key, f"{kind} {channel}", None), request.mask)
         fresh = outcome.labels_layer(keep_channel_axis=True)
-        labels = self._put(fresh, _Origin(source.unique_id, "labels", outcome.digest), mask)
-        layers = self._viewer.layers
-        below = max(i for i, layer in enumerate(layers) if layer is source or layer in self._made)
+        labels = self._put(fresh, _Origin(key, "labels", outcome.digest), request.mask)
+        follow_edits(labels, outcome)
+        layers, inputs = self._viewer.layers, request.source.layers
+        below = max(
+            i
+            for i, layer in enumerate(layers)
+            if layer in inputs or (layer in self._made and not isinstance(layer, Tracks))
+        )
         if layers.index(labels) < below:
             layers.move(layers.index(labels), below + 1)
+        self._show_tracks(labels, may_add=True)
+        labels.events.features.connect(self._on_features)
         return labels
 
-    def labels_of(self, source: Layer) -> Labels | None:
-        return self._find(source.unique_id, "labels")
+    def labels_of(self, request: Request) -> Labels | None:
+        return self._find(_key(request), "labels")
+
+    def _on_features(self, event: Any) -> None:
+        self._show_tracks(event.source, may_add=False)
+
+    def _show_tracks(self, labels: Labels, may_add: bool) -> None:
+        layers, origin = self._viewer.layers, _Origin(labels.unique_id, "tracks", None)
+        old = self._find(origin.source, origin.role)
+        if old is None and not may_add:
+            return
+        if (fresh := tracks_layer(labels)) is not None:
+            selected = list(layers.selection)
+            self._put(fresh, origin, None)
+            layers.selection = [layer for layer in selected if layer in layers]
+        elif old is not None:
+            layers.remove(old)
 
     def _find(self, source: Any, role: str) -> Layer | None:
         origins = ((layer, self._made.get(layer)) for layer in reversed(self._viewer.layers))
@@ -58,6 +83,11 @@ class Outputs:
         shown = replace_layer(self._viewer, old, fresh)
         self._made[shown] = origin
         return shown
+
+
+def _key(request: Request) -> tuple[Any, int | None]:
+    """Each channel has outputs of its own, so that spots do not replace nuclei."""
+    return request.source.layer.unique_id, request.channel
 
 
 def replace_layer(viewer: ViewerModel, old: Layer | None, fresh: Layer) -> Layer:

@@ -1,15 +1,20 @@
-"""What the three widgets share: their frame, their run bar, and their way with errors."""
+"""What the widgets share: their frame, their run bar, and their way with errors."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 from napari.components import ViewerModel
+from napari.layers import Image
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QSizePolicy
 
+from napari_aitv.plugin import writer
+from napari_aitv.plugin.label_source import LabelSource
 from napari_aitv.plugin.layout import Text
 from napari_aitv.plugin.tasks import Tasks
 
@@ -42,10 +47,12 @@ class Panel(Container):
         ):
             event.connect(self.on_layers_changed)
 
-    def lay_out(self, widgets: Sequence[Widget]) -> None:
+    def lay_out(self, widgets: Sequence[Widget], growing: Widget | None = None) -> None:
         body = Container(widgets=list(widgets), labels=False)
         body.margins = (6, 4, 6, 4)
         body.native.layout().addStretch()
+        if growing is not None:
+            body.native.layout().setStretchFactor(growing.native, 1)
         self.append(body)
         self.margins = (0, 0, 0, 0)
         scroll = QScrollArea()
@@ -70,6 +77,26 @@ class Panel(Container):
         button = PushButton(text=label, tooltip=tooltip)
         button.changed.connect(guarded)
         return button
+
+    def ask_where(self, example: str, kinds: str = "", to_open: bool = False) -> Path | None:
+        """A file's path. A name that is typed without an ending gets that of the chosen kind."""
+        dialog = QFileDialog.getOpenFileName if to_open else QFileDialog.getSaveFileName
+        kinds = kinds or f"*{Path(example).suffix};;All files (*)"
+        name, kind = dialog(self.native, "napari-aitv", example, kinds)
+        ending = re.search(r"\*(\.[\w.]+)", kind)
+        if name and ending and not to_open and not _is_ending(Path(name).suffix):
+            name += ending[1]
+            if Path(name).exists():  # the dialog asked about another name
+                raise FileExistsError(f"{name} exists; choose it in the dialog to replace it.")
+        return Path(name) if name else None
+
+    def save_labels(self, source: LabelSource, image: Image | None = None) -> None:
+        """napari's own dialog begins with a writer that drops the pixel size."""
+        if path := self.ask_where(re.sub(r"[^\w -]", "_", source.layer.name), writer.KINDS):
+            self.tasks.start(
+                lambda job: writer.save_labels(source, path, image),
+                lambda _: setattr(self.status, "value", f"Saved the labels to {path}."),
+            )
 
     @contextmanager
     def reporting_errors(self) -> Iterator[None]:
@@ -108,6 +135,11 @@ class Panel(Container):
         self.progress.visible = self.cancel.visible = is_busy
         for button in self._starters:
             button.enabled = not is_busy
+
+
+def _is_ending(suffix: str) -> bool:
+    """Unlike the rest of a name such as "dose 0.5 labels"."""
+    return suffix[1:].isalpha()
 
 
 class _ClosureWatcher(QObject):

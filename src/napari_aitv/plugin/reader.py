@@ -1,69 +1,145 @@
-"""Opens NIfTI, MINC and DICOM in napari."""
+"""Opens in napari whatever `read_image` reads."""
 
-from collections.abc import Callable
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_aitv.io.files import read_image
-from napari_aitv.io.image import ImageFile, sizes_by_axis
+from napari_aitv.io.files import is_readable, naming_errors, open_image, read_stack, stacks_among
+from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile, is_large, sizes_by_axis
 from napari_aitv.io.sniff import format_of, image_extension
+from napari_aitv.plugin.opened import OPENED, Opened
+from napari_aitv.runtime.memory import fits
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-_FILES_LOOKED_AT = 20
+_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue", "gray", "bop orange")
+_MOST_SERIES = 24  # a plate holds thousands, and napari slows with each layer
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
-    first = Path(path if isinstance(path, str) else path[0])
-    if first.is_dir():
-        files = [file for file in sorted(first.iterdir()) if file.is_file()][:_FILES_LOOKED_AT]
-        return read_layers if "dicom" in map(format_of, files) else None
-    return read_layers if first.is_file() and format_of(first) in ("neuro", "dicom") else None
+    return read_layers if is_readable(Path(path if isinstance(path, str) else path[0])) else None
 
 
 def read_layers(path: str | list[str]) -> list[LayerData]:
-    """Several DICOM files that are opened as a stack become one volume."""
+    """Files that are opened as a stack become one image, if they are its slices or planes."""
     paths = [Path(path)] if isinstance(path, str) else [Path(each) for each in path]
-    if len(paths) > 1 and all(format_of(each) == "dicom" for each in paths):
-        from napari_aitv.io import dicom
-
-        return [
-            _layer(dicom.read_files(files), files[0].parent) for files in dicom.group_series(paths)
-        ]
     layers = []
-    for each in paths:
-        first = read_image(each)
-        images = [first, *(read_image(each, series) for series in range(1, first.n_series))]
-        layers += [_layer(image, each) for image in images]
+    for image, source, name, series in _images(paths):
+        for doubt in image.doubts:
+            warnings.warn(f"{name}: {doubt}", stacklevel=2)
+        for data, options, kind in _layers(image, source, name, series):
+            layers.append((data, options | {"visible": series == 0}, kind))
     return layers
 
 
-def _layer(image: ImageFile, path: Path) -> LayerData:
-    """With Z before Y before X, so that the view shows axial slices with the front at the top."""
-    axes = "".join(axis for axis in "TCZYXS" if axis in image.axes)
-    data = image.data.transpose([image.axes.index(axis) for axis in axes])
-    scale, translate = dict.fromkeys(axes, 1.0), dict.fromkeys(axes, 0.0)
-    scale |= sizes_by_axis(image)
+def _images(paths: list[Path]) -> Iterator[tuple[ImageFile, Path, str, int]]:
+    if len(paths) > 1 and all(format_of(each) == "dicom" for each in paths):
+        from napari_aitv.io import dicom
+
+        for files in dicom.group_series(paths):
+            yield dicom.read_files(files), files[0], files[0].parent.name, 0
+        return
+    stacks = stacks_among(paths)
+    for planes in stacks:
+        with naming_errors(planes.files[0]):
+            image = read_stack(planes)
+        yield image, planes.files[0], _stem(Path(planes.name)), 0
+    stacked = {file for planes in stacks for file in planes.files}
+    for path in (path for path in paths if path not in stacked):
+        image = open_image(path)
+        yield image, path, _stem(path), 0
+        for series in range(1, image.n_series):
+            loaded = image.data.nbytes if isinstance(image.data, np.ndarray) else 0
+            if series == _MOST_SERIES or not fits(8 * loaded):
+                warnings.warn(
+                    f"{path.name} holds {image.n_series} images, and the first {series} were "
+                    "opened. Batch takes them all, and read_image(path, series) any one.",
+                    stacklevel=2,
+                )
+                break
+            image = open_image(path, series)
+            yield image, path, f"{_stem(path)} series {series}", series
+
+
+def _stem(path: Path) -> str:
+    return path.name[: len(path.name) - len(image_extension(path))] or path.name
+
+
+def _layers(image: ImageFile, path: Path, name: str, series: int) -> list[LayerData]:
+    """With Z before Y before X, so that a scan shows axial slices with the front at the top."""
+    sizes = dict(zip(image.axes, image.data.shape, strict=True))
+    is_split = 1 < sizes.get("C", 1) <= len(_COLOURS) and not _holds_labels(image, path, name)
+    axes = "".join(axis for axis in ("CPTZYXS" if is_split else "PTCZYXS") if axis in sizes)
+    shown = axes[is_split:].rstrip("S")
+    flipped, options = _placement(image, shown)
+    window: list[Any] = [slice(None, None, -1 if axis in flipped else 1) for axis in axes]
+    if sizes.get("S", 3) < 3:  # grey, perhaps with alpha
+        window[-1] = 0
+    order = [image.axes.index(axis) for axis in axes]
+    levels = [level.transpose(order)[tuple(window)] for level in _levels(image, path, series)]
+
+    parts = [[level[c] for level in levels] for c in range(sizes["C"])] if is_split else [levels]
+    shape = tuple(sizes[axis] for axis in "ZYX" if axis in axes)
+    opened = Opened(replace(image, data=None), name, flipped, shape)
+    if is_split and "S" not in axes:
+        opened = replace(opened, levels=levels, channels=[part[0] for part in parts])
+    kind = "labels" if _holds_labels(image, path, name) else "image"
+    options |= {"name": name, "multiscale": len(levels) > 1}
+    options |= {"rgb": sizes.get("S", 1) > 2} if kind == "image" else {}
+    layers = []
+    for channel, part in enumerate(parts):
+        own = {**options, "metadata": {OPENED: opened}}
+        if is_split:
+            stain = image.channel_names[channel] if image.channel_names else ""
+            own["name"] = f"{name} {stain or f'channel {channel}'}"
+            own |= {"colormap": _COLOURS[channel], "blending": "additive"}
+        layers.append((part if len(part) > 1 else part[0], own, kind))
+    return layers
+
+
+def _levels(image: ImageFile, path: Path, series: int) -> list[Any]:
+    """A small OME-Zarr image is loaded, so that labels can be edited; a large one is a pyramid."""
+    if image.format != "zarr":
+        return [image.data]
+    if image.n_series == 1 and not is_large(image.data.nbytes):
+        return [np.asarray(image.data)]
+    from napari_aitv.io import ngff
+
+    return [image.data, *ngff.coarser_levels(path, series)]
+
+
+def _holds_labels(image: ImageFile, path: Path, name: str) -> bool:
+    if image.data.dtype.kind not in "iu" or "S" in image.axes:
+        return False
+    if image.format == "zarr":
+        from napari_aitv.io import ngff
+
+        return ngff.holds_labels(path)
+    is_marked = hasattr(image.header, "get_intent") and image.header.get_intent()[0] == "label"
+    return is_marked or bool(re.search(r"(^|[ _-])labels$", name))
+
+
+def _placement(image: ImageFile, axes: str) -> tuple[str, dict[str, Any]]:
+    """The axes to show in reverse, and the layer's options."""
+    scale = dict.fromkeys(axes, 1.0) | sizes_by_axis(image) | {"T": image.time_step or 1.0}
+    units = dict.fromkeys("ZYX", image.unit) | {"T": "s" if image.time_step else None}
+    translate, flipped = dict.fromkeys(axes, 0.0), ""
     # napari cannot slice obliquely, so each axis keeps only its direction along its own name.
-    to_display = np.diag([-1, -1, 1]) @ image.affine[:3]
+    to_display = np.diag([-1, -1, 1] if image.format in PLACED_IN_THE_WORLD else [1, 1, 1])
     for column, axis in enumerate(image.spatial_axes):
-        world = to_display["XYZ".index(axis)]
+        world = (to_display @ image.affine[:3])["XYZ".index(axis)]
         translate[axis] = float(world[3])
         if world[column] < -0.5 * scale[axis]:
-            data = np.flip(data, axes.index(axis))
-            translate[axis] -= scale[axis] * (data.shape[axes.index(axis)] - 1)
-
-    shown, name = axes.rstrip("S"), path.name[: len(path.name) - len(image_extension(path))]
-    options: dict[str, Any] = {
-        "name": name,
-        "scale": [scale[axis] for axis in shown],
-        "translate": [translate[axis] for axis in shown],
-        "units": [image.unit if axis in "ZYX" else None for axis in shown],
-        "axis_labels": list(shown),
+            flipped += axis
+            translate[axis] -= scale[axis] * (image.data.shape[image.axes.index(axis)] - 1)
+    return flipped, {
+        "scale": [scale[axis] for axis in axes],
+        "translate": [translate[axis] for axis in axes],
+        "units": [units.get(axis) for axis in axes],
+        "axis_labels": list(axes),
     }
-    is_labels = hasattr(image.header, "get_intent") and image.header.get_intent()[0] == "label"
-    if is_labels and data.dtype.kind in "iu":
-        return data, options, "labels"
-    return data, options | {"rgb": "S" in axes}, "image"

@@ -1,11 +1,13 @@
 """The Segment widget. It wires controls to work, and holds no logic of the method."""
 
+from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Labels, Layer
+from qtpy.QtWidgets import QFileDialog
 
 from napari_aitv.plugin.controls import Controls
 from napari_aitv.plugin.histogram_view import HistogramView
@@ -15,7 +17,9 @@ from napari_aitv.plugin.outcome import Outcome, Request
 from napari_aitv.plugin.outputs import Outputs
 from napari_aitv.plugin.panel import Panel
 from napari_aitv.plugin.repeat_group import RepeatGroup
+from napari_aitv.plugin.results_folder import remember_folder
 from napari_aitv.plugin.tasks import Tasks
+from napari_aitv.plugin.tracks_layer import can_show_tracks
 from napari_aitv.plugin.warm_up import warm_up
 from napari_aitv.plugin.watcher import LayerWatcher
 from napari_aitv.result import Result
@@ -23,6 +27,8 @@ from napari_aitv.runs.preview import Choices
 from napari_aitv.settings.options import AFTER_SMOOTHING, Settings
 
 _OUTDATED = "The labels do not show this change yet; press Segment."
+_NO_FOLDER = "The labels will be too large for memory, so they need a folder. Press Segment again."
+_NO_TRACKS = " The objects are tracked, but napari cannot draw tracks along these axes."
 
 
 class SegmentWidget(Panel):
@@ -31,11 +37,12 @@ class SegmentWidget(Panel):
         self.outcome: Outcome | None = None
         self._running: Request | None = None
         self._shown = Settings()
+        self._hidden: list[Labels] = []
         self._is_input_edited = False
         self._outputs, self._watcher = Outputs(self.viewer), LayerWatcher(self._on_edit)
         self.preview = LivePreview(self.viewer, lambda: self.controls.request())
         self.controls = Controls(self.viewer, self._is_input)
-        self.repeat = RepeatGroup(self, self.controls, lambda: self.outcome)
+        self.repeat = RepeatGroup(self, self.controls, lambda: self.outcome, self._outputs)
         self.relabelling, self.compiling = Tasks(), Tasks()
 
         self.segment = self.starter("Segment", self._segment, "Segment the whole image.")
@@ -85,6 +92,7 @@ class SegmentWidget(Panel):
     def stop(self) -> None:
         super().stop()
         self._watcher.watch([])
+        self.controls.input.stop()
         self.preview.stop()
         self.relabelling.cancel()
         self.compiling.cancel()
@@ -94,14 +102,30 @@ class SegmentWidget(Panel):
         return layer is not self.preview.layer and not is_our_image
 
     def _segment(self) -> None:
+        if self.controls.request().is_too_large() and not self._has_folder():
+            self.status.value = _NO_FOLDER
+            return
         self._running = request = self.controls.request()
         self._is_input_edited, self.status.value = False, ""
         self.relabelling.cancel()
         self.preview.pause()
         self.tasks.start(request.work(), self._show_outcome)
 
+    def _has_folder(self) -> bool:
+        """Ask for one if there is none, and remember it."""
+        box, title = self.controls.folder, "Choose a folder for results too large for memory"
+        if box.path is None and (chosen := QFileDialog.getExistingDirectory(self.native, title)):
+            box.value = Path(chosen)
+        if box.path is not None:
+            remember_folder(box.path)
+        return box.path is not None
+
     def _on_other_image(self) -> None:
-        self.outcome, self.thresholds.visible, self.status.value = None, False, ""
+        if not (
+            self.outcome and self.controls.input.image.value in self.outcome.request.source.layers
+        ):
+            self.outcome, self.thresholds.visible, self.status.value = None, False, ""
+            self.controls.show_weights(None)
         self._on_controls()
 
     def _on_edit(self) -> None:
@@ -113,14 +137,17 @@ class SegmentWidget(Panel):
     def _on_controls(self) -> None:
         """Relabel if the last smoothing still holds; else preview, or say that a run is due."""
         controls = self.controls
-        self._watcher.watch(
-            [controls.input.image.value, *controls.input.others.ticked, controls.mask.value]
-        )
+        self._watcher.watch([*controls.input.layers, controls.mask.value])
         self.automatic.visible = controls.has_manual_thresholds
         if self.tasks.is_busy:
             return
         try:
             request = controls.request()
+            if self.outcome and (labels := self._labels_that_answer(request)) is not None:
+                self.relabelling.cancel()
+                self._end_preview()
+                self._describe(self.outcome, labels)
+                return
             if self.outcome and (earlier := self._reusable_for(request)):
                 self.preview.pause()
                 self.relabelling.start(request.work(earlier), self._show_outcome)
@@ -137,6 +164,11 @@ class SegmentWidget(Panel):
             if controls.input.image.value is not None:
                 self._explain(error)
 
+    def _labels_that_answer(self, request: Request) -> Labels | None:
+        """After a look at another channel, say, the last labels stand, edits and all."""
+        is_same = self.outcome and self.outcome.request == request and not self._is_input_edited
+        return self._outputs.labels_of(request) if is_same else None
+
     def _reusable_for(self, request: Request) -> Result | None:
         """The last result, if the request differs from its own only after the smoothing."""
         if self._is_input_edited or not (self.outcome and isinstance(self.outcome.result, Result)):
@@ -147,14 +179,19 @@ class SegmentWidget(Panel):
         return self.outcome.result if is_same else None
 
     def _end_preview(self) -> None:
-        if self.preview.layer is not None:
-            self._reveal_labels(True)
+        self._reveal_labels()
         self.preview.stop()
 
-    def _reveal_labels(self, visible: bool) -> None:
-        image = self.controls.input.image.value
-        if image is not None and (labels := self._outputs.labels_of(image)) is not None:
-            labels.visible = visible
+    def _hide_labels(self) -> None:
+        """Those that the preview stands in for."""
+        labels = self._outputs.labels_of(self.controls.request())
+        if labels is not None and labels.visible:
+            labels.visible = False
+            self._hidden.append(labels)
+
+    def _reveal_labels(self) -> None:
+        while self._hidden:
+            self._hidden.pop().visible = True
 
     def _explain(self, error: Exception) -> None:
         """Half-typed values are ordinary, so this is no notification."""
@@ -164,21 +201,29 @@ class SegmentWidget(Panel):
         labels = self._outputs.show(outcome)
         self.preview.stop()
         self.on_layers_changed()
+        self._reveal_labels()
         self.status.value = outcome.summary()
-        if outcome.request.source.layer is self.controls.input.image.value:
+        if self.controls.input.image.value in outcome.request.source.layers:
             self.outcome = outcome
-            self._show_histogram(outcome.values, outcome.result.settings, labels)
+            self._describe(outcome, labels)
             if self._is_input_edited or not self.controls.ask_for(outcome.request):
                 self._on_controls()  # something changed during the run
 
+    def _describe(self, outcome: Outcome, labels: Labels) -> None:
+        settings = outcome.result.settings
+        self.status.value = outcome.summary()
+        self.status.value += _NO_TRACKS * (settings.track and not can_show_tracks(labels))
+        self._show_histogram(outcome.values, settings, labels)
+
     def _show_preview(self, choices: Choices, layer: Labels, note: str) -> None:
-        self._reveal_labels(False)
+        self._hide_labels()
         corrected = [f"{words.capitalize()}." for words in choices.corrections.values()]
         self.status.value = " ".join([note, *corrected, *choices.warnings])
         self._show_histogram(choices.values, choices.settings, layer)
 
     def _show_histogram(self, values: np.ndarray | None, settings: Settings, layer: Labels) -> None:
         self._shown = settings
+        self.controls.show_weights(settings)
         if values is None or not len(values) or not settings.thresholds:
             self.thresholds.visible = False
             return

@@ -10,6 +10,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from napari_aitv.io.image import ImageFile
+from napari_aitv.plugin.opened import OPENED, finest
 from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, guess_axes
 from napari_aitv.settings.options import Settings
 
@@ -63,7 +64,47 @@ class Source:
         """The axes that napari places; the samples of an RGB layer are not among them."""
         return self.layer_axes[: self.layer.ndim]
 
+    @property
+    def are_channels_of_a_file(self) -> bool:
+        opened = self.layer.metadata.get(OPENED)
+        channels = opened.channels if opened else []
+        return list(map(id, channels)) == [id(finest(layer)) for layer in self.layers]
+
+    def channel_names(self) -> tuple[str, ...] | None:
+        """As the file gives them; or the names of layers that were put together."""
+        if len(self.layers) > 1 and not self.are_channels_of_a_file:
+            return tuple(layer.name for layer in self.layers)
+        file = self._file()
+        names = file.channel_names if file else None
+        count = len(self.layers) * self.layout.size(CHANNELS)
+        return names if names and len(names) == count else None
+
+    def channel_captions(self) -> list[str]:
+        """A name to show for each channel; none for a grey image."""
+        if self.layout.size("S") > 2:
+            return ["Red", "Green", "Blue"]
+        if len(self.layers) == 1 and not self.layout.only(CHANNELS).axes:
+            return []
+        names = self.channel_names() or [""] * (len(self.layers) * self.layout.size(CHANNELS))
+        return [name or f"Channel {number}" for number, name in enumerate(names)]
+
+    def _file(self) -> ImageFile | None:
+        opened = self.layer.metadata.get(OPENED)
+        return opened.file if opened else _tiff_behind(self.layer)
+
+    @property
+    def time_step(self) -> float | None:
+        """In seconds."""
+        if "T" not in self.world_axes:
+            return None
+        axis = self.world_axes.index("T")
+        if (unit := self.layer.units[axis]).is_compatible_with("s"):
+            return float(abs(self.layer.scale[axis] * unit).to("s").magnitude)
+        return file.time_step if (file := self._file()) else None
+
     def pixels(self, level: int = 0) -> Any:
+        if self.are_channels_of_a_file:
+            return self.layer.metadata[OPENED].levels[level]
         arrays = [layer.data[level] if layer.multiscale else layer.data for layer in self.layers]
         if len(arrays) == 1:
             return arrays[0]
@@ -72,9 +113,13 @@ class Source:
         return dask.array.stack([dask.array.asarray(array, name=False) for array in arrays])
 
     def completed(self, settings: Settings) -> Settings:
-        """With the axes of `pixels`, and the layer's spacing unless another is given."""
+        """With the axes of `pixels`, and the layer's spacing and names unless others are given."""
         axes = "C" * (len(self.layers) > 1) + self.layer_axes
-        return settings.replace(axes=axes, spacing=settings.spacing or self.spacing())
+        return settings.replace(
+            axes=axes,
+            spacing=settings.spacing or self.spacing(),
+            channel_names=settings.channel_names or self.channel_names(),
+        )
 
     def spacing(self) -> tuple[float, ...]:
         """The pixel's size in the world, in the unit of the last spatial axis."""
@@ -120,10 +165,6 @@ class Source:
         return file if file and file.spacing and file.axes == self.layer_axes else None
 
 
-def finest(layer: Layer) -> Any:
-    return layer.data[0] if layer.multiscale else layer.data
-
-
 def to_world(layer: Layer) -> np.ndarray:
     """The homogeneous matrix from the layer's indices to the world."""
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
@@ -140,7 +181,7 @@ def stated_axes(layer: Image) -> str | None:
     """What the layer's axis labels say, or the TIFF that it came from."""
     named = "".join(_AXIS_NAMES.get(str(label).lower(), "?") for label in layer.axis_labels)
     with suppress(ValueError):
-        return Settings(axes=named + "S" * layer.rgb).axes
+        return Settings(axes=named + "S" * getattr(layer, "rgb", False)).axes
     file = _tiff_behind(layer)
     return file.axes if file else None
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import ComboBox, LineEdit
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
@@ -11,8 +12,9 @@ from qtpy.QtCore import Qt
 
 from napari_aitv.plugin.fields import LayerTicks, layer_box
 from napari_aitv.plugin.layout import Text
-from napari_aitv.plugin.source import Source, finest, suggest_axes
-from napari_aitv.recording.axes import CHANNELS
+from napari_aitv.plugin.opened import channel_layers, finest
+from napari_aitv.plugin.source import Source, suggest_axes
+from napari_aitv.recording.stack import channel_number
 from napari_aitv.settings.options import OPTIONS, Settings
 
 
@@ -24,6 +26,7 @@ class SourceControls:
         self._viewer = viewer
         self._is_image = lambda layer: isinstance(layer, Image) and is_input(layer)
         self._loaded_channel: int | None = None
+        self._loaded_name: str | None = None
         self._loaded_spacing: tuple[float, ...] | None = None
         self._layer_read: Image | None = None
         self.image = layer_box(viewer, self._is_image, "The layer to segment.")
@@ -31,16 +34,33 @@ class SourceControls:
         self.reading.native.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.axes = LineEdit(tooltip=OPTIONS["axes"].meaning)
         self.others = LayerTicks("Layers to use as further channels.")
-        self.channel = ComboBox(choices=self._channels, tooltip="All together, or one alone.")
+        self.channel = ComboBox(choices=self._channels, tooltip="The one in view, or all together.")
+        self.follows_view, self._had_channels = True, False
         self._seen: tuple[Any, ...] = ()
-        for widget in (self.image, self.axes, self.others, self.channel):
+        for widget in (self.image, self.axes, self.others):
             widget.changed.connect(self.refresh)
+        self.channel.changed.connect(self._on_channel)
+        viewer.dims.events.point.connect(self._on_view)
+
+    def stop(self) -> None:
+        self._viewer.dims.events.point.disconnect(self._on_view)
+        for layer in self._viewer.layers:
+            layer.events.visible.disconnect(self._on_view)
 
     def source(self) -> Source:
         if self.image.value is None:
             raise ValueError("There is no image to segment. Open one, or try File > Open Sample.")
         axes = self.axes.value.replace(" ", "") or None
-        return Source.of([self.image.value, *self.others.ticked], axes)
+        return Source.of(self.layers, axes)
+
+    @property
+    def layers(self) -> list[Image]:
+        """The chosen one, with the other channels of its file or those that are ticked."""
+        return self._kin() or [self.image.value, *self.others.ticked]
+
+    def _kin(self) -> list[Image]:
+        image = self.image.value
+        return [] if image is None else channel_layers(image, self._viewer.layers)
 
     def source_if_valid(self) -> Source | None:
         try:
@@ -53,7 +73,9 @@ class SourceControls:
         source = self.source_if_valid()
         is_corrected = source and source.layer_axes != suggest_axes(source.layer)
         axes = source.layer_axes if source and is_corrected else None
-        return {"axes": axes, "channel": self.channel.value, "spacing": self._spacing(source)}
+        is_as_loaded = self._loaded_name and self.channel.value == self._loaded_channel
+        channel = self._loaded_name if is_as_loaded else self.channel.value
+        return {"axes": axes, "channel": channel, "spacing": self._spacing(source)}
 
     def _spacing(self, source: Source | None) -> tuple[float, ...] | None:
         """A pixel size from loaded settings serves only a layer that has none."""
@@ -63,49 +85,88 @@ class SourceControls:
         layer = self.image.value
         if settings.axes and layer is not None and len(settings.axes) == len(finest(layer).shape):
             self.axes.value = settings.axes
-        channel, names = settings.channel, settings.channel_names or ()
+        channel, source = settings.channel, self.source_if_valid()
+        names, name = source.channel_names() if source else None, None
         if isinstance(channel, str):
-            if channel not in names:
-                raise ValueError(f"The settings ask for channel {channel!r}; give its number.")
-            channel = names.index(channel)
-        self._loaded_channel, self._loaded_spacing = channel, settings.spacing
+            known = names or settings.channel_names
+            name, channel = channel, channel_number(channel, known, len(known or ()))
+        self.refresh()
+        self._loaded_channel, self._loaded_name = channel, name if names else None
+        self._loaded_spacing = settings.spacing
         self.refresh()
         self.channel.value = channel
 
     def refresh(self) -> None:
         """Catch up with the chosen layer, and with the layers that there are."""
-        layer = self.image.value
+        layer, kin = self.image.value, self._kin()
         with (
             self.axes.changed.blocked(),
             self.channel.changed.blocked(),
         ):
-            if layer is not self._layer_read:
-                self._layer_read, self._loaded_channel = layer, None
+            if layer is not self._layer_read and self._layer_read not in kin:
+                self._loaded_channel = self._loaded_name = self._loaded_spacing = None
                 self.others.offer([])
-                self._loaded_spacing = None
                 self.axes.value = "" if layer is None else suggest_axes(layer)
-            self.others.offer(self._other_layers())
+            self.others.offer([] if kin else self._other_layers())
             self.channel.reset_choices()
+            if layer is not self._layer_read or not self._had_channels:
+                self.channel.value = kin.index(layer) if kin else self._channel_on_slider()
+            self._layer_read, self._had_channels = layer, len(self.channel.choices) > 1
+        for each in kin:
+            each.events.visible.connect(self._on_view)
         try:
             source = self.source()
             self.reading.value = source.describe(self._spacing(source))
         except ValueError as error:
             self.reading.value = str(error)
-        state = (layer, self.axes.value, tuple(self.others.ticked), self.channel.value)
+        state = (tuple(self.layers), self.axes.value, self.channel.value)
         if state != self._seen:
             self._seen = state
             self.changed.emit()
 
     def _channels(self, _: ComboBox) -> list[tuple[str, int | None]]:
         source = self.source_if_valid()
-        layout = source.layout.only(CHANNELS) if source else None
-        count = layout.size(CHANNELS) if layout and layout.axes else 0
-        names = ["Red", "Green", "Blue"] if layout and layout.size("S") > 2 else []
-        count = len(names) or count
+        names = source.channel_captions() if source else []
         if self._loaded_channel is not None:  # kept, so that the run names the mismatch
-            count = max(count, self._loaded_channel + 1)
-        names += [f"Channel {c}" for c in range(len(names), count)]
-        return [("All", None), *((name, c) for c, name in enumerate(names))]
+            names += [f"Channel {c}" for c in range(len(names), self._loaded_channel + 1)]
+        return [("All together", None), *((name, c) for c, name in enumerate(names))]
+
+    def _slider(self) -> int | None:
+        """The layer's axis of channels, if the view shows one at a time."""
+        source, dims = self.source_if_valid(), self._viewer.dims
+        axis = source.world_axes.find("C") if source else -1
+        is_sliced = source and axis + dims.ndim - source.layer.ndim in dims.not_displayed
+        return axis if axis >= 0 and is_sliced else None
+
+    def _channel_on_slider(self) -> int | None:
+        if (axis := self._slider()) is None:
+            return None
+        layer = self.image.value
+        place = layer.world_to_data(self._viewer.dims.point)[axis]
+        return int(np.clip(np.rint(place), 0, finest(layer).shape[axis] - 1))
+
+    def _on_view(self, event: Any = None) -> None:
+        if self.channel.value is None or not self.follows_view:
+            return
+        if kin := self._kin():
+            shown = [layer for layer in kin if layer.visible]
+            if shown and self.image.value not in shown:
+                self.image.value = shown[-1]
+        elif (channel := self._channel_on_slider()) is not None:
+            self.channel.value = channel
+
+    def _on_channel(self) -> None:
+        """Bring the chosen channel into view."""
+        channel, layer, dims = self.channel.value, self.image.value, self._viewer.dims
+        kin, axis = self._kin(), self._slider()
+        if channel in range(len(kin)):
+            self.image.value = kin[channel]
+        elif axis is not None and channel in range(finest(layer).shape[axis]):
+            place = np.array(layer.world_to_data(dims.point))
+            if np.rint(place[axis]) != channel:
+                place[axis] = channel
+                dims.set_point(axis + dims.ndim - layer.ndim, layer.data_to_world(place)[axis])
+        self.refresh()
 
     def _other_layers(self) -> list[Layer]:
         if (image := self.image.value) is None:

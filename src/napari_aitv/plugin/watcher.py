@@ -5,12 +5,13 @@ from typing import Any
 
 from napari.layers import Layer
 
-_EVENTS = ("data", "paint", "scale", "translate", "rotate", "shear", "affine", "units")
+PLACING = ("scale", "translate", "rotate", "shear", "affine", "units")
+_ANY = ("data", "paint", *PLACING)
 
 
 class LayerWatcher:
-    def __init__(self, on_edit: Callable[[], None]) -> None:
-        self._on_edit = on_edit
+    def __init__(self, on_edit: Callable[[], None], events: tuple[str, ...] = _ANY) -> None:
+        self._on_edit, self._events = on_edit, events
         self._emitters: list[Any] = []
 
     def watch(self, layers: Iterable[Layer | None]) -> None:
@@ -18,7 +19,7 @@ class LayerWatcher:
         for emitter in self._emitters:
             emitter.disconnect(self._notice)
         groups = [layer.events for layer in layers if layer is not None]
-        self._emitters = [group[name] for group in groups for name in _EVENTS if name in group]
+        self._emitters = [group[name] for group in groups for name in self._events if name in group]
         for emitter in self._emitters:
             emitter.connect(self._notice)
 

@@ -1,0 +1,91 @@
+"""Noticing that labels were edited, and keeping the layer's own table true."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels
+from napari.utils.notifications import show_error
+from qtpy.QtCore import QTimer
+
+from napari_aitv.objects.tables import FRAME_COLUMNS, Table
+from napari_aitv.plugin.label_data import METADATA, as_features, digest_of, snapshot
+from napari_aitv.plugin.outcome import Outcome
+from napari_aitv.plugin.tasks import Tasks
+from napari_aitv.result import Result, measurer
+
+_DEBOUNCE_MS = 40
+_followers: "WeakValueDictionary[Any, _Follower]" = WeakValueDictionary()
+
+
+class EditWatcher:
+    """Undo only makes a layer redraw, as a slider does; so a checksum tells what is an edit."""
+
+    def __init__(self, layer: Labels, digest: int | None, on_edit: Callable[[], object]) -> None:
+        self._layer, self._digest, self._on_edit = layer, digest, on_edit
+        self._tasks, self._timer = Tasks(), QTimer()
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._check)
+        # napari holds a method weakly, but a partial strongly: so this lives as long as the layer.
+        self._listener = partial(EditWatcher._notice, self)
+        self._emitters = [layer.events.paint, layer.events.data, layer.events.set_data]
+        for emitter in self._emitters:
+            emitter.connect(self._listener)
+
+    def stop(self) -> None:
+        self._timer.stop()
+        self._tasks.cancel()
+        for emitter in self._emitters:
+            emitter.disconnect(self._listener)
+
+    def _notice(self, event: Any) -> None:
+        if event.type != "set_data" or isinstance(self._layer.data, np.ndarray):
+            self._timer.start(_DEBOUNCE_MS)
+
+    def _check(self) -> None:
+        data = self._layer.data
+        self._tasks.start(lambda job: digest_of(data), self._compare)
+
+    def _compare(self, digest: int | None) -> None:
+        if digest is None or digest != self._digest:
+            self._digest = digest
+            self._on_edit()
+
+
+def follow_edits(layer: Labels, outcome: Outcome) -> None:
+    """From now on, the layer's `features` are measured again after each edit."""
+    if earlier := _followers.pop(layer.unique_id, None):
+        earlier.watcher.stop()
+    if isinstance(outcome.result, Result):
+        _followers[layer.unique_id] = _Follower(layer, outcome, outcome.result)
+
+
+class _Follower:
+    def __init__(self, layer: Labels, outcome: Outcome, result: Result) -> None:
+        self._layer, self._shape, self._measure = layer, layer.data.shape, measurer(result)
+        self._ours, self._tasks = list(layer.features), Tasks()
+        axes = layer.metadata[METADATA]["layer_axes"]
+        self._one_channel = tuple(0 if axis in "CS" else slice(None) for axis in axes)
+        self._tasks.failed.connect(lambda error: show_error(f"Cannot measure the edit: {error}"))
+        self.watcher = EditWatcher(layer, outcome.digest, self._remeasure)
+
+    def _remeasure(self) -> None:
+        data, measure = self._layer.data, self._measure
+        if isinstance(data, np.ndarray) and data.shape == self._shape:
+            labels = data[self._one_channel]
+            self._tasks.start(lambda job: measure(snapshot(labels), job), self._show)
+
+    def _show(self, table: Table) -> None:
+        """Columns that the user added are kept; ours that cannot be redone, where nothing moved."""
+        old, new = self._layer.features, pd.DataFrame(as_features(table))
+        keys = [name for name in ("index", *FRAME_COLUMNS.values()) if name in new]
+        further = [name for name in old if name not in new]
+        if further and {*keys, "pixels"} <= set(old):
+            before = new[keys].merge(old.drop_duplicates(keys), how="left", on=keys)
+            is_same = before["pixels"] == new["pixels"]
+            for name in further:
+                new[name] = before[name].where(is_same) if name in self._ours else before[name]
+        self._layer.features = new

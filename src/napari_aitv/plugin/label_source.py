@@ -1,0 +1,107 @@
+"""How a Labels layer is read: its axes, its pixel size, and the images that lie under it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from napari_aitv.plugin.label_data import METADATA
+from napari_aitv.plugin.opened import OPENED, finest
+from napari_aitv.plugin.source import Source, stated_axes, suggest_axes
+from napari_aitv.recording.axes import CHANNELS, Layout
+from napari_aitv.settings.options import Settings
+
+
+@dataclass(frozen=True)
+class LabelSource:
+    layer: Labels
+    world_axes: str
+    """A letter for each axis of the layer. It has a C if the labels repeat along channels."""
+
+    @classmethod
+    def of(cls, layer: Labels, axes: str | None = None) -> "LabelSource":
+        axes = Settings(axes=axes).axes or suggest_label_axes(layer)
+        data = finest(layer)
+        if Layout(axes, tuple(data.shape)).only(CHANNELS).axes and not _repeats(layer, axes):
+            raise ValueError(
+                f"{layer.name!r} differs from channel to channel; name that axis P instead of C."
+            )
+        return cls(layer, axes)
+
+    @property
+    def axes(self) -> str:
+        return "".join(axis for axis in self.world_axes if axis not in CHANNELS)
+
+    @property
+    def data(self) -> Any:
+        """A view without the channel axis; a dask array if it is on disk."""
+        data = _sliceable(finest(self.layer))
+        return data[tuple(0 if axis in CHANNELS else slice(None) for axis in self.world_axes)]
+
+    def calibration(self, image: Image | None = None) -> tuple[Any, str, float | None]:
+        """Spacing, unit and time step: the layer's own, else as segmented, else the `image`'s."""
+        record, own = self.layer.metadata.get(METADATA, {}), Source((self.layer,), self.world_axes)
+        time_step = own.time_step or record.get("time_step")
+        if own.is_calibrated:
+            return own.spacing(), own.unit, time_step
+        spacing = record.get("settings", {}).get("spacing") or ()
+        if len(spacing) == len(own.spacing()):
+            return tuple(spacing), record.get("unit", own.unit), time_step
+        if image is not None and (axes := self.axes_of(image)):
+            under = Source((image,), axes)
+            return under.spacing(), under.unit, under.time_step
+        return own.spacing(), own.unit, time_step
+
+    def axes_of(self, image: Image) -> str | None:
+        """Those of an image in the labels' shape but for its channels; None for any other."""
+        shape, own = tuple(finest(image).shape), tuple(self.data.shape)
+        if image.rgb:
+            return self.axes + "S" if shape[:-1] == own else None
+        if shape == own:
+            return self.axes
+        fitting = [
+            self.axes[:i] + "C" + self.axes[i:]
+            for i in range(len(shape))
+            if shape[:i] + shape[i + 1 :] == own
+        ]
+        likely = [axes for axes in (self.world_axes, suggest_axes(image)) if axes in fitting]
+        return next(iter(likely + fitting), None)
+
+    def channels_of(self, image: Image) -> list[tuple[str, Any]]:
+        """The name and the pixels of each channel."""
+        axes, pixels = self.axes_of(image), _sliceable(finest(image))
+        if axes is None:
+            raise ValueError(f"{image.name!r} does not have the shape of {self.layer.name!r}.")
+        if axes == self.axes:
+            opened = image.metadata.get(OPENED)
+            name = image.name.removeprefix(f"{opened.name} ") if opened else image.name
+            return [(name, pixels)]
+        before = (slice(None),) * axes.index("S" if image.rgb else "C")
+        names = Source((image,), axes).channel_captions()
+        return [(name, pixels[(*before, channel)]) for channel, name in enumerate(names)]
+
+
+def suggest_label_axes(layer: Labels) -> str:
+    """A first guess for the user to correct."""
+    axes = layer.metadata.get(METADATA, {}).get("layer_axes", "")
+    if len(axes) != layer.ndim:
+        axes = stated_axes(layer) or "PTZYX"[-layer.ndim :]
+    # OME-TIFF stores positions as channels.
+    return axes if "C" not in axes or _repeats(layer, axes) else axes.replace("C", "P")
+
+
+def _repeats(layer: Labels, axes: str) -> bool:
+    data, axis = finest(layer), next(i for i, axis in enumerate(axes) if axis in CHANNELS)
+    if not isinstance(data, np.ndarray):
+        return data.shape[axis] == 1 or METADATA in layer.metadata
+    return not data.strides[axis] or bool((data == data.take([0], axis)).all())
+
+
+def _sliceable(array: Any) -> Any:
+    """Slicing a zarr array would read it."""
+    if isinstance(array, np.ndarray):
+        return array
+    import dask.array
+
+    return dask.array.asarray(array)

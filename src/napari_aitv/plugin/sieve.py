@@ -1,0 +1,92 @@
+"""The Measure widget's histogram, whose range keeps or drops objects."""
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox
+
+from napari_aitv.plugin.histogram_view import HistogramView
+from napari_aitv.plugin.label_data import digest_of
+from napari_aitv.plugin.layout import Text, column, labelled, row
+from napari_aitv.plugin.measured import Measured
+from napari_aitv.plugin.panel import Panel
+
+_COLOURS = (None, (1.0, 0.62, 0.11), None)  # below, within and above the range
+
+
+class Sieve:
+    def __init__(self, panel: Panel) -> None:
+        self._measured: Measured | None = None
+        self._range: tuple[float, ...] | None = None
+        self._erased: list[int | None] = []
+        """The labels' checksum after each erasure, which tells whether it is the last edit."""
+        self.column = ComboBox(choices=self._columns, tooltip="The column in the histogram.")
+        self.histogram, self.note = HistogramView(), Text()
+        self.histogram.setToolTip("Counts of objects, on a logarithmic scale. Drag either end.")
+        self.keep = panel.button("Keep", lambda: self._erase(False), "Erase those out of range.")
+        self.drop = panel.button("Drop", lambda: self._erase(True), "Erase those in the range.")
+        self.undo = panel.button("Undo", self._undo, "Bring back what Keep or Drop last erased.")
+        self.widget = column(
+            labelled("Filter by", self.column), self.note, row(self.keep, self.drop, self.undo)
+        )
+        self.widget.native.layout().insertWidget(1, self.histogram)
+        self.column.changed.connect(self._on_column)
+        self.histogram.dragged.connect(self.set_range)
+
+    def show(self, measured: Measured | None) -> None:
+        before, self._measured = self._measured, measured
+        if not (measured and before and measured.source == before.source):
+            self._range, self._erased = None, []
+        if measured:
+            chosen = self.column.value
+            with self.column.changed.blocked():
+                self.column.reset_choices()
+                if chosen not in measured.table:
+                    self.column.value, self._range = "size", None
+            self._draw()
+
+    def set_range(self, ends: tuple[float, ...] | None) -> None:
+        self._range = ends
+        self._draw()
+
+    def _columns(self, _: Any) -> list[str]:
+        return list(self._measured.table) if self._measured else []
+
+    def _on_column(self) -> None:
+        self.set_range(None)
+
+    def _sides(self, measured: Measured) -> tuple[np.ndarray, np.ndarray]:
+        """The rows within the range, and those outside. A row without a value is neither."""
+        values, (low, high) = measured.table[self.column.value], self.histogram.thresholds
+        return (low <= values) & (values <= high), (values < low) | (high < values)
+
+    def _draw(self) -> None:
+        if (measured := self._measured) is None:
+            return
+        values = measured.table[self.column.value].astype(float)
+        values = values[np.isfinite(values)]
+        drawn = values if len(values) else np.zeros(1)
+        self.histogram.show_values(drawn, self._range or (drawn.min(), drawn.max()), _COLOURS)
+        within, outside = (int(side.sum()) for side in self._sides(measured))
+        is_editable = measured.digest is not None
+        self.note.value = f"{within:,} of {within + outside:,} in the range."
+        self.note.value += " Labels on disk cannot be edited." * (not is_editable)
+        self.keep.enabled = is_editable and outside > 0
+        self.drop.enabled = is_editable and within > 0 and self._range is not None
+        self.undo.enabled = measured.digest in self._erased
+
+    def _current(self) -> Measured:
+        measured = self._measured
+        if measured is None or measured.digest != digest_of(measured.source.data):
+            raise ValueError("The labels have changed; wait for the table to catch up.")
+        return measured
+
+    def _erase(self, within: bool) -> None:
+        measured = self._current()
+        measured.erase(self._sides(measured)[not within])
+        self._erased.append(digest_of(measured.source.data))
+        self.keep.enabled = self.drop.enabled = self.undo.enabled = False
+
+    def _undo(self) -> None:
+        self._current().source.layer.undo()
+        self.keep.enabled = self.drop.enabled = self.undo.enabled = False
