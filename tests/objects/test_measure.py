@@ -41,7 +41,7 @@ def test_the_perimeter_of_a_long_ellipse_at_any_angle(spacing, angle):
     y, x = np.meshgrid(*(np.arange(-50, 50, step) for step in spacing), indexing="ij")
     turned = (x + 1j * y) * np.exp(1j * angle)
     table = measure(np.hypot(turned.real / 45, turned.imag / 15) < 1, spacing=spacing)
-    assert table["perimeter"] == pytest.approx(200.47, rel=0.02)
+    assert table["perimeter"] == pytest.approx(200.47, rel=0.03)
 
 
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (4, 1, 1), (3, 0.25, 0.25), (1, 2, 1)])

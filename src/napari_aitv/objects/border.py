@@ -14,7 +14,7 @@ def touches_border(objects: ndarray, counts: ndarray, mask: ndarray | None = Non
 
 def unrecorded(lacks_data: ndarray, mask: ndarray | None) -> ndarray:
     """From (frame, channel, Z, Y, X), the pixels within the mask where a channel lacks data."""
-    blank = lacks_data.any(axis=1)
+    blank = np.asarray(lacks_data.any(axis=1))
     return blank if mask is None else blank & mask
 
 

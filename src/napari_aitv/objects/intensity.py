@@ -24,7 +24,7 @@ def intensity_sums(
     corner = core[1].start, core[2].start
     for z in range(core[0].start, core[0].stop) if len(pixels) else ():
         find_nearest(labels[z], scratch, nearest)
-        values = pixels[:, z, *core[1:]].astype(float, "C")
+        values = pixels[:, z, core[1], core[2]].astype(float, "C")
         add_values(nearest, blank[z], corner, values, means, rows)
     return rows
 

@@ -66,11 +66,21 @@ def ruler_for(spacing: tuple[float, ...]) -> Ruler:
     steps = np.rint(np.clip(aims * coarsest / sizes, -LONGEST_STEP, LONGEST_STEP)).astype(int)
     steps = np.unique(steps // np.gcd.reduce(steps, axis=1, keepdims=True), axis=0)
     lengths = np.linalg.norm(steps * sizes, axis=1)
-    shares = SphericalVoronoi(steps * sizes / lengths[:, None], threshold=1e-12).calculate_areas()
+    shares = _shares(steps * sizes / lengths[:, None])
     # A step leaves the object once for each chord, and the chords fill its shadow. By Cauchy, the
     # outline is pi times the mean shadow in a plane, and 4 times in space.
     weights = (pi if ndim == 2 else 4) * shares / shares.sum() * prod(spacing) / lengths
     return Ruler(spacing, np.pad(steps, ((0, 0), (3 - ndim, 0))), weights)
+
+
+def _shares(directions: ndarray) -> ndarray:
+    """How much of the circle or sphere lies nearest to each unit vector."""
+    if directions.shape[1] == 3:
+        return SphericalVoronoi(directions, threshold=1e-12).calculate_areas()
+    # On a circle SciPy gives the arcs between the points, and not those around them.
+    angles = np.arctan2(*directions.T)
+    ahead = (angles - angles[:, None]) % (2 * pi) + np.diag(np.full(len(angles), np.inf))
+    return (ahead.min(axis=0) + ahead.min(axis=1)) / 2
 
 
 @kernel

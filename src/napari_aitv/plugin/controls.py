@@ -188,7 +188,7 @@ class Controls:
     def show_weights(self, chosen: Settings | None) -> None:
         """Those of the last run, in the fields that are left to be chosen."""
         for name in _SIGNS:
-            values = np.atleast_1d(chosen[name]) if chosen else []
+            values = np.atleast_1d(chosen[name] if chosen else [])
             shown = " ".join(f"{float(f'{value:.3g}'):g}" for value in values)
             self.fields[name].native.setPlaceholderText(f"automatic: {shown}".removesuffix(": "))
 

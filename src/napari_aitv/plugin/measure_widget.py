@@ -23,6 +23,7 @@ from napari_aitv.plugin.watcher import PLACING, LayerWatcher
 from napari_aitv.settings.options import OPTIONS
 
 _CLICK = 4  # screen pixels; a mouse that moves further is dragging
+_CLASSES = " These are whole classes; for single objects, tick Number the objects in Segment."
 
 
 def _is_labels(layer: Layer) -> bool:
@@ -183,6 +184,8 @@ class MeasureWidget(Panel):
             rows = f" in {len(labels):,} rows" * (objects < len(labels))
             unit = "pixels" if unit in ("pixel", "px") else unit
             self.status.value = f"Objects: {objects:,}{rows}. Lengths are in {unit or 'no unit'}."
+            made = measured.source.layer.metadata.get(METADATA, {}).get("settings")
+            self.status.value += _CLASSES * bool(made and not made["objects"])
 
     def _show_object(self, row: int) -> None:
         if measured := self.measured:

@@ -65,7 +65,7 @@ class Request:
         if self.channel is None and source.are_channels_of_a_file:
             return self.layer.metadata[OPENED].name
         if self.channel in range(len(captions)) and len(source.layers) == 1 < len(captions):
-            return f"{self.layer.name} {captions[self.channel]}"
+            return f"{self.layer.name} {captions[self.channel or 0]}"
         return self.layer.name
 
     def is_too_large(self) -> bool:

@@ -64,8 +64,8 @@ def _narrowed(labels: np.ndarray) -> np.ndarray:
 
 
 def _file_for(source: LabelSource, axes: str, extension: str, image: Image | None) -> ImageFile:
-    spacing, unit, time_step = source.calibration(image)
-    unit, own = unit_named(unit), [axis for axis in source.axes if axis in SPATIAL]
+    spacing, unit_name, time_step = source.calibration(image)
+    unit, own = unit_named(unit_name), [axis for axis in source.axes if axis in SPATIAL]
     sizes = dict(zip(own, spacing, strict=True)) if unit or set(spacing) != {1} else {}
     corner = source.layer.data_to_world(np.zeros(source.layer.ndim))
     place = calibrated(axes, sizes, dict(zip(source.world_axes, corner, strict=True)))
