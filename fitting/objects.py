@@ -54,8 +54,8 @@ def _case(scene: Scene) -> Case | None:
     job, asked = Job(workers=1), Settings(objects=True, **scene.options)
     recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
     recipe, seen, _ = make_recipe(smooth_sample(recording, job), asked, job)
-    labels = recipe.classifier.label(seen, None, recording.stack.is_volume, job)[0]
-    splitter, truth = recipe.objects.splitter, scene.truth.reshape(labels.shape)
+    labels = recipe.labeller.classifier.label(seen, None, recording.stack.is_volume, job)[0]
+    splitter, truth = recipe.labeller.objects.splitter, scene.truth.reshape(labels.shape)
     if not splitter.refines or scene.score(labels.reshape(scene.truth.shape)) < 0.5:
         return None
     cut = splitter.cut(filled(labels == 1), seen.counts[0, 0], seen.raw()[0, 0], SOLO)

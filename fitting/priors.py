@@ -46,12 +46,14 @@ def _scorer(scene: Scene) -> Callable[[Prior], float] | None:
     job, asked = Job(workers=1), Settings(background=0, shading=False, **scene.options)
     recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
     recipe, seen, _ = make_recipe(smooth_sample(recording, job), asked, job)
-    refinement = recipe.classifier.refinement
+    refinement = recipe.labeller.classifier.refinement
     if not isinstance(refinement, MeanField):
         return None
 
     def score(prior: Prior) -> float:
-        classifier = replace(recipe.classifier, refinement=replace(refinement, prior=prior))
+        classifier = replace(
+            recipe.labeller.classifier, refinement=replace(refinement, prior=prior)
+        )
         return scene.score(classifier.label(seen, None, False, job)[0, 0])
 
     return score

@@ -49,7 +49,7 @@ def _scorer(scene: Scene) -> Callable[[], float]:
 
     def score() -> float:
         recipe, seen, _ = make_recipe(smooth_sample(recording, job), asked, job)
-        labels = recipe.classifier.label(seen, None, recording.stack.is_volume, job)
+        labels = recipe.labeller.classifier.label(seen, None, recording.stack.is_volume, job)
         return scene.score(labels.reshape(scene.truth.shape))
 
     return score

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy import ndarray
+from scipy import ndimage
 
-from napari_aitv.classify.histogram import Histogram
+from napari_aitv.classify.histogram import Histogram, split_at
 from napari_aitv.classify.quality import NUDGE, Judge
 from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.ground import encloses_the_field
 from napari_aitv.recording.polarity import looks_dark
+from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
 
 _MOST_CHANNELS = 4  # more than this is rare in fluorescence
@@ -47,12 +49,8 @@ def doubts(
         yield _SWINGS
     if len(thresholds) != 1:
         return
-    lighting = recording.lighting
-    if asked.dark_objects is False and looks_dark(lighting.sample.structures[lighting.lead or 0]):
-        yield (
-            "The objects look dark on a bright ground, and the mask holds what is bright. To have "
-            "the dark ones, set dark_objects to True or 'auto'."
-        )
+    if doubt := polarity_doubt(recording, asked):
+        yield doubt
     elif judge.is_dark and _frames_the_field(judge, thresholds[0]):
         yield (
             "The mask is the dark surround of the field. Give a mask of the field, or level the "
@@ -61,6 +59,48 @@ def doubts(
     elif judge.expected_dice(thresholds)[0] < _WEAK:
         swing, edge = judge.features(thresholds)[0, :2]
         yield _SWINGS if swing + edge > 0 else _NO_EDGES
+    elif not (asked.objects and asked.split) and _has_dimmer_objects(judge, thresholds[0]):
+        yield (
+            "Dimmer regions lie under the threshold, and are not in the mask. If you want them, "
+            "number the objects, which finds faint ones too; or try three classes."
+        )
+
+
+def polarity_doubt(recording: Recording, asked: Settings) -> str | None:
+    lighting = recording.lighting
+    if asked.dark_objects is False and looks_dark(lighting.sample.structures[lighting.lead or 0]):
+        return (
+            "The objects look dark on a bright ground, and the mask holds what is bright. To have "
+            "the dark ones, set dark_objects to True or 'auto'."
+        )
+    return None
+
+
+def warn_if_none_found(asked: Settings, is_any: bool, job: Job) -> None:
+    if asked.find != "regions" and not is_any:
+        job.warn(
+            f"No {asked.find} were found. If there are some, raise the sensitivity, or say whether "
+            "they are dark."
+        )
+
+
+def _has_dimmer_objects(judge: Judge, threshold: float) -> bool:
+    """Whether islands as wide as the objects stand clear of the ground, under the threshold."""
+    sign, size = -1 if judge.is_dark else 1, judge.structure().size
+    histogram = judge.histogram.mirrored() if judge.is_dark else judge.histogram
+    cut = np.clip(np.searchsorted(histogram.value, [sign * threshold]), 1, len(histogram.value) - 1)
+    split = split_at(histogram, cut)
+    floor = split.ground[0] + max(6 * split.spread[0], split.median[0] / 20)
+    if floor > split.ground[0] + split.median[0] / 4 or size < 6:
+        return False
+    frames, _, depth = judge.scene.counts.shape[:3]
+    step = max(round(size / 3), 1)
+    plane = sign * judge.scene.levelled[frames // 2, 0, depth // 2, ::step, ::step]
+    is_between = (plane > floor) & (plane < sign * threshold)
+    # The glow around a bright object has no top of its own, and in a volume may be another plane's.
+    tops = ndimage.minimum_filter(is_between, 5) & (plane == ndimage.maximum_filter(plane, 7))
+    bright = ndimage.label(plane >= sign * threshold)[1]
+    return depth == 1 and ndimage.label(ndimage.maximum_filter(tops, 7))[1] > bright / 12
 
 
 def _frames_the_field(judge: Judge, threshold: float) -> bool:

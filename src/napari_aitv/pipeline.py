@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.classify.per_plane import label_each_plane
-from napari_aitv.objects.choose import choose_objects
+from napari_aitv.doubt import warn_if_none_found
+from napari_aitv.labellers import Regions
+from napari_aitv.objects.choose import choose_objects, some_pixels
 from napari_aitv.objects.numbering import number_objects
 from napari_aitv.objects.tracks import tracked, with_objects_to_track
 from napari_aitv.paper import classify as paper_classify
@@ -56,20 +58,24 @@ def _finish(
     recipe, scene, recording = make_recipe(smoothing, asked, job)
     stack, settings = recording.stack, recipe.settings
     scene = scene if smoothing.is_whole else recipe.scene(stack, signal, job)
-    if asked.per_slice and asked.thresholds is None:
+    if isinstance(recipe.labeller, Regions) and asked.per_slice and asked.thresholds is None:
         classes = label_each_plane(
             scene, stack.mask, recording.lighting, recipe.smoother, settings, job
         )
+        found = recipe.labeller.with_objects(classes.labels, scene, stack, job)
     else:
-        labels = recipe.classifier.label(scene, stack.mask, stack.is_volume, job)
+        found = recipe.labeller.label(scene, stack, job)
         thresholds = None if settings.thresholds is None else np.array(settings.thresholds)
-        classes = Classes(labels, thresholds, settings)
-    objects = recipe.find_objects(classes.labels, scene, job)
+        classes = Classes(found.labels, thresholds, settings)
+        warn_if_none_found(asked, found.labels.max() > (stack.mask is not None), job)
+    objects = found.objects
     if objects is not None and settings.track:
         objects = tracked(objects, stack, job)
 
-    again = partial(_finish_anew, smoothing, signal, said)
-    stages = Stages(stack, signal, scene.levelled, classes, objects, asked, again, job.size)
+    again, notes = partial(_finish_anew, smoothing, signal, said), found.notes
+    stages = Stages(
+        stack, signal, scene.levelled, classes, objects, asked, again, job.size, notes, recipe.gain
+    )
     warnings = tuple(dict.fromkeys([*said, *job.warnings]))
     return Result(stages, classes.settings, recording.corrections, recording.photons, warnings)
 
@@ -96,9 +102,12 @@ def _finish_as_published(
     classes = paper_classify.classify(signal, stack.mask, stack.is_rgb, late, job)
     settings, objects = classes.settings, None
     if settings.objects:
-        values = signal.smoothed[:, 0] if stack.n_channels == 1 else None
+        some = some_pixels(classes.labels.size)
+        values = signal.smoothed.reshape(-1)[some] if stack.n_channels == 1 else None
         rule, settings = choose_objects(stack, classes.labels, values, False, settings, job)
-        objects = number_objects(classes.labels, signal.counts, signal.smoothed, rule, job)
+        objects = number_objects(
+            classes.labels, signal.counts, signal.smoothed, stack.mask, rule, job
+        )
         objects = tracked(objects, stack, job) if settings.track else objects
     again = partial(_finish_as_published, stack, signal, chosen, said)
     stages = Stages(stack, signal, signal.smoothed, classes, objects, asked, again, job.size)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.classify.choose import ClassChoice
-from napari_aitv.classify.classifier import Classifier
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
-from napari_aitv.doubt import doubts
-from napari_aitv.objects.choose import choose_objects
-from napari_aitv.objects.numbering import ObjectRule, number_objects
+from napari_aitv.doubt import doubts, polarity_doubt
+from napari_aitv.labellers import Labelled, Labeller, Regions, SmallThings
+from napari_aitv.objects.choose import choose_objects, some_pixels
+from napari_aitv.objects.numbering import ObjectRule
 from napari_aitv.paper.model import Signal
 from napari_aitv.recording.describe import Recording, describe, relit
 from napari_aitv.recording.lighting import Light, in_lit_field, levelled, with_levels
@@ -19,6 +19,7 @@ from napari_aitv.recording.sensor import Sensor
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
+from napari_aitv.small.choose import choose_finder
 from napari_aitv.smoothing.choose import choose_smoother
 from napari_aitv.smoothing.given_blur import blur_kernel
 from napari_aitv.smoothing.smoother import Smoother
@@ -65,31 +66,20 @@ class Recipe:
     sensor: Sensor
     smoother: Smoother
     lights: tuple[Light, ...]
-    classifier: Classifier
-    objects: ObjectRule | None
+    labeller: Labeller
 
     def scene(self, part: Stack, signal: Signal, job: Job) -> Scene:
         return _scene(self.lights, part, signal, job)
 
-    def label(
-        self, part: Stack, job: Job, sift: bool = True
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The (frame, Z, Y, X) classes and objects of any part of the stack that is in memory."""
-        scene = self.scene(
-            part, self.smoother.smooth(self.sensor.count(part, job).counts, job), job
-        )
-        labels = self.classifier.label(scene, part.mask, part.is_volume, job)
-        return labels, self.find_objects(labels, scene, job, sift)
+    def label(self, part: Stack, job: Job, sift: bool = True) -> Labelled:
+        """Any part of the stack that is in memory."""
+        signal = self.smoother.smooth(self.sensor.count(part, job).counts, job)
+        return self.labeller.label(self.scene(part, signal, job), part, job, sift)
 
-    def find_objects(
-        self, labels: np.ndarray, scene: Scene, job: Job, sift: bool = True
-    ) -> np.ndarray | None:
-        """Without `sift`, objects are kept whatever their size and place."""
-        if self.objects is None:
-            return None
-        seen = scene[:, self.classifier.channels]
-        values = _light(seen, self.smoother)
-        return number_objects(labels, seen.counts, values, self.objects, job, sift)
+    @property
+    def gain(self) -> float:
+        """Image values per count, in the channel that is searched."""
+        return float(self.smoother.zero_and_gain[1, getattr(self.labeller, "channel", 0)])
 
 
 def make_recipe(smoothing: Smoothing, asked: Settings, job: Job) -> tuple[Recipe, Scene, Recording]:
@@ -98,39 +88,56 @@ def make_recipe(smoothing: Smoothing, asked: Settings, job: Job) -> tuple[Recipe
     job.stage("Choosing the classes")
     lights = with_levels(recording.lighting.lights, signal.counts, signal.smoothed)
     scene = _scene(lights, recording.sample.stack, signal, job)
-    settings = recording.settings.replace(**smoothing.weights)
-    choice = ClassChoice(scene, recording.lighting, smoother, settings, job)
-    classifier, settings = choice.classifier()
+    choose = _regions if asked.find == "regions" else _small_things
+    labeller, settings = choose(smoothing, scene, asked, job)
     if asked.n_classes == "auto" and settings.n_classes == 2:  # objects on a ground, after all
         asked = asked.replace(n_classes=2)
         return make_recipe(smoothing.asked_anew(asked, job), asked, job)
+    return Recipe(settings, recording.sensor, smoother, lights, labeller), scene, recording
+
+
+def _regions(
+    smoothing: Smoothing, scene: Scene, asked: Settings, job: Job
+) -> tuple[Labeller, Settings]:
+    recording, smoother = smoothing.recording, smoothing.smoother
+    settings = recording.settings.replace(**smoothing.weights)
+    choice = ClassChoice(scene, recording.lighting, smoother, settings, job)
+    classifier, settings = choice.classifier()
+    regions = Regions(classifier, None, smoother.models[0].psf is not None)
+    if asked.n_classes == "auto" and settings.n_classes == 2:
+        return regions, settings
     thresholds = classifier.rule.values if isinstance(classifier.rule, Thresholds) else None
     for doubt in doubts(recording, lambda: choice.judge, thresholds, asked):
         job.warn(doubt)
-    objects = None
-    if settings.objects:
-        sample, seen = recording.sample.stack, choice.scene
-        plain = replace(classifier, refinement=None).label(
-            scene, sample.mask, False, Job(workers=1)
-        )
-        values = (
-            None
-            if thresholds is None
-            else np.where(seen.counts < 0, np.nan, _light(seen, smoother))[:, 0]
-        )
-        # Packed objects merge into wide clumps, which the size of the structures sees through.
-        size = recording.lighting.structure.size
-        most = 2.5 * size if size < 12 else np.inf
-        objects, settings = choose_objects(
-            recording.stack, plain, values, True, settings, job, most
-        )
-    recipe = Recipe(settings, recording.sensor, smoother, lights, classifier, objects)
-    return recipe, scene, recording
+    if not settings.objects:
+        return regions, settings
+
+    quiet, seen = Job(workers=1), choice.scene
+    plain = replace(classifier, refinement=None).label(
+        scene, recording.sample.stack.mask, False, quiet
+    )
+    some = some_pixels(plain.size)
+    values = None if thresholds is None else regions.light(seen.flat(some))
+    if values is not None:
+        values = np.where(seen.flat(some).counts < 0, np.nan, values)
+    # Packed objects merge into wide clumps, which the size of the structures sees through.
+    size = recording.lighting.structure.size
+    most = 2.5 * size if size < 12 else np.inf
+    objects, settings = choose_objects(recording.stack, plain, values, True, settings, job, most)
+    return replace(regions, objects=objects), settings
 
 
-def _light(scene: Scene, smoother: Smoother) -> np.ndarray:
-    """The counts hold seams that the smoothing erases, unless it has undone a blur."""
-    return scene.raw() if smoother.models[0].psf is None else scene.levelled
+def _small_things(
+    smoothing: Smoothing, scene: Scene, asked: Settings, job: Job
+) -> tuple[Labeller, Settings]:
+    recording, channel = smoothing.recording, smoothing.recording.lighting.lead or 0
+    settings, seen = recording.settings.replace(**smoothing.weights), scene[:, channel]
+    finder, settings = choose_finder(recording.stack, seen.counts, seen.smoothed, settings, job)
+    if asked.find == "filaments" and (doubt := polarity_doubt(recording, asked)):
+        job.warn(doubt)
+    return SmallThings(
+        finder, channel, ObjectRule.of(settings) if settings.objects else None
+    ), settings
 
 
 def _scene(lights: tuple[Light, ...], part: Stack, signal: Signal, job: Job) -> Scene:

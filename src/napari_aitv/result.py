@@ -17,6 +17,7 @@ from napari_aitv.paper.model import History, Signal
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import AFTER_SMOOTHING, LIGHTING, Settings
+from napari_aitv.small.table import Notes, notes_on, with_notes
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ class Stages:
     again: Callable[[Settings, Job], "Result"]
     """The stages after the smoothing, for another request."""
     workers: int
+    notes: Notes | None = None
+    """Of spots or filaments, in counts that `gain` turns into image values."""
+    gain: float = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -179,12 +183,17 @@ def measurer(result: Result) -> Callable[[np.ndarray, Job], Table]:
     stack, counts = result._stages.stack, result._stages.signal.counts
     first_label, has_objects = result._first_label, result.objects is not None
     blank = unrecorded(counts < 0, stack.mask) if has_objects and counts.min() < 0 else None
+    find, of_search, gain = result.settings.find, result._stages.notes, result._stages.gain
 
     def measure(labels: np.ndarray, job: Job) -> Table:
         labels = stack.label_layout.pack(labels)[:, 0]
-        if has_objects:
-            return measure_objects(labels, stack, job, blank)
-        return Sums.of(labels, int(labels.max()) + 1, stack.pixels).table(stack, first_label)
+        if not has_objects:
+            return Sums.of(labels, int(labels.max()) + 1, stack.pixels).table(stack, first_label)
+        table = measure_objects(labels, stack, job, blank)
+        if of_search is None:
+            return table
+        notes = notes_on(find, labels, of_search, stack)
+        return with_notes(table, find, notes, labels[tuple(notes.places.T)], stack, gain)
 
     return measure
 

@@ -110,8 +110,8 @@ def _cells(rng: np.random.Generator, size: int) -> np.ndarray:
     for centre in np.reshape(np.mgrid[0.2:1:0.3, 0.2:1:0.3], (2, -1)).T + rng.normal(
         0, 0.02, (9, 2)
     ):
-        radii = size * rng.uniform(0.08, 0.13, 2)
-        inside = draw.ellipse(*(size * centre), *radii, light.shape, rng.uniform(0, np.pi))
+        (y, x), (tall, wide) = size * centre, size * rng.uniform(0.08, 0.13, 2)
+        inside = draw.ellipse(y, x, tall, wide, light.shape, rng.uniform(0, np.pi))
         light[inside] = rng.uniform(0.4, 1.6)
     return ndimage.gaussian_filter(light, 2)
 

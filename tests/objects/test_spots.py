@@ -55,7 +55,7 @@ def test_rims_and_noise_are_no_spots(ground):
 
 
 def test_two_that_touch_are_two():
-    pairs = np.vstack([CENTRES, CENTRES[::4] + (3.2, 3.2)])
+    pairs = np.vstack([CENTRES, CENTRES[::4] + 3.2])
     result = segment(counter(4 + bells(CELLS.shape, pairs, 1.4, 800)), find="spots")
     assert errors(result.object_table, pairs).max() < 1
 

@@ -108,7 +108,7 @@ def test_dimming_with_depth(slicewise):
 
 @pytest.mark.parametrize("order", [1, -1], ids=["appear", "vanish"])
 def test_cells_that_come_or_go_are_no_gain(order):
-    truth = np.stack([TRUTH & (NUMBERS <= 12 * t) for t in range(6)])[::order]
+    truth = np.stack([TRUTH & (12 * t >= NUMBERS) for t in range(6)])[::order]
     result = segment(camera(4 + 10 * truth), axes="TYX")
     assert dice(result.labels, truth) > 0.96 and not result.corrections
     assert result.labels[::order][0].mean() < 1e-3

@@ -21,8 +21,13 @@ class Scene:
     def __getitem__(self, index: Any) -> "Scene":
         return Scene(self.counts[index], self.smoothed[index], self.levelled[index])
 
+    def flat(self, some: slice) -> "Scene":
+        return Scene(*(a.reshape(-1)[some] for a in (self.counts, self.smoothed, self.levelled)))
+
     def raw(self) -> np.ndarray:
         """The counts as if lit evenly. Where they are missing, the smoothed image."""
+        if self.counts.min() >= 0 and np.may_share_memory(self.levelled, self.smoothed):
+            return self.counts
         return self.levelled + (self.counts - self.smoothed) * (self.counts >= 0)
 
     def pixels(self, most: int) -> "Scene":

@@ -12,7 +12,7 @@ def index_type(size: int) -> type:
 
 def components(values: ndarray) -> tuple[ndarray, int]:
     """The connected parts of each value but 0, numbered in the order in which they begin."""
-    numbers = np.empty(values.shape, index_type(values.size))
+    numbers: ndarray = np.empty(values.shape, index_type(values.size))
     values = values.view(np.uint8) if values.dtype == bool else values
     return numbers, number_parts(np.ascontiguousarray(values), numbers, numbers.reshape(-1))
 

@@ -15,11 +15,15 @@ _REACH = 5  # usual radii: an object that is half as wide again, and the neighbo
 _PIXELS_FOR_LEVELS = 2**16
 
 
+def some_pixels(size: int) -> slice:
+    return slice(None, None, size // _PIXELS_FOR_LEVELS | 1)
+
+
 def choose_objects(
     stack: Stack, labels: ndarray, values: ndarray | None, is_counted: bool, settings: Settings,
     team: Team, most_radius: float = np.inf,
 ) -> tuple[ObjectRule, Settings]:  # fmt: skip
-    """`labels` and `values` are (frame, Z, Y, X); the classes are ranges of the values, if any."""
+    """`labels` is (frame, Z, Y, X). If classes are ranges of values, `values` has `some_pixels`."""
     # A lone class is all ground, so the objects' class is then one that does not occur.
     highest = max(int(settings.n_classes), 2) - (stack.mask is None)
     label = highest if settings.object_class is None else settings.object_class
@@ -31,9 +35,8 @@ def choose_objects(
 
     levels = None
     if values is not None and label == highest:
-        step = labels.size // _PIXELS_FOR_LEVELS | 1
-        classes, some = labels.reshape(-1)[::step], values.reshape(-1)[::step]
-        ground, objects = (some[(classes == k) & np.isfinite(some)] for k in (label - 1, label))
+        classes = labels.reshape(-1)[some_pixels(labels.size)]
+        ground, objects = (values[(classes == k) & np.isfinite(values)] for k in (label - 1, label))
         if len(ground) and len(objects) and (both := _typical(ground, objects))[0] != both[1]:
             levels = Levels(*both, is_counted)
     scale = Scale(spacing, ndim, radius, levels.noise(0.5) if levels else 0.01)
@@ -43,9 +46,9 @@ def choose_objects(
         settings = settings.replace(min_size=round(float(widths.prod())))
     refines = bool(levels and settings.refine and settings.n_classes == 2)
     splitter = Splitter(scale, levels, refines, settings.splitting) if settings.split else None
-    rule = ObjectRule(
-        label, settings.min_size or 0, settings.max_size or np.inf, settings.exclude_border,
-        settings.fill_holes, splitter, spacing, _REACH * radius,
+    rule = ObjectRule.of(
+        settings, label=label, fill_holes=settings.fill_holes, splitter=splitter, spacing=spacing,
+        reach=_REACH * radius,
     )  # fmt: skip
     return rule, settings
 

@@ -54,6 +54,7 @@ def object_features(objects: Pieces, scale: Scale, ground_noise: float) -> ndarr
         shapes.elongation, (shared + sums[:, OPEN]) / shapes.surface, shared / shapes.surface,
         np.log(shapes.light), np.log(np.maximum(sums[:, BRIGHTEST] / shapes.light, 1)),
         shapes.texture, inner, outer, np.log(np.clip(evidence, 1, 100)), shapes.cut,
-        sums[:, SURE] / shapes.pixels, 2 / shapes.radius, shapes.clarity, np.full(len(sums), scale.ndim - 2),
+        sums[:, SURE] / shapes.pixels, 2 / shapes.radius, shapes.clarity,
+        np.full(len(sums), scale.ndim - 2),
     ]  # fmt: skip
     return np.clip(np.stack(features, axis=1), -5, 5)

@@ -1,48 +1,46 @@
 """From one class to numbered objects."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.components import components, filled
+from napari_aitv.objects.border import touches_border
+from napari_aitv.objects.splitting import Splitter
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.team import Team
-
-
-class Splits(Protocol):
-    def split(self, mask: ndarray, counts: ndarray, values: ndarray, team: Team) -> ndarray: ...
+from napari_aitv.settings.options import Settings
 
 
 @dataclass(frozen=True)
 class ObjectRule:
-    label: int
     min_pixels: float
     max_pixels: float
     exclude_border: bool
-    fill_holes: bool
-    splitter: Splits | None
-    spacing: tuple[float, ...]
+    label: int = 1
+    fill_holes: bool = False
+    splitter: Splitter | None = None
+    spacing: tuple[float, ...] = (1, 1, 1)
     """Along Z, Y and X, in units of the finer of the last two."""
-    reach: float
+    reach: float = 0
     """In that unit: how far an object of the usual size depends on its surroundings."""
 
-    @property
-    def split(self) -> bool:
-        return self.splitter is not None
+    @classmethod
+    def of(cls, settings: Settings, **more: Any) -> "ObjectRule":
+        most = settings.max_size or np.inf
+        return cls(settings.min_size or 0, most, settings.exclude_border, **more)
 
-    def find(
-        self, labels: ndarray, counts: ndarray, values: ndarray, team: Team
-    ) -> tuple[ndarray, int]:
-        """Number the objects of (Z, Y, X) arrays from 1, small ones included; and count them."""
+    def find(self, labels: ndarray, counts: ndarray, values: ndarray, team: Team) -> ndarray:
+        """Number the objects of (Z, Y, X) arrays from 1, small ones included."""
         region = labels == self.label
         if self.fill_holes:
             region = filled(region)
         if self.splitter is None or not region.any():
-            return components(region)
-        return components(self.splitter.split(region, counts, values, team))
+            return components(region)[0]
+        return components(self.splitter.split(region, counts, values, team))[0]
 
 
 def new_numbers(sizes: ndarray, min_pixels: float) -> ndarray:
@@ -53,32 +51,39 @@ def new_numbers(sizes: ndarray, min_pixels: float) -> ndarray:
 
 
 def number_objects(
-    labels: ndarray, counts: ndarray, values: ndarray, rule: ObjectRule, job: Job, sift: bool = True
-) -> ndarray:
-    """The objects of (frame, Z, Y, X) labels. No two frames share a number.
-
-    `counts` and `values` have channels too, of which the first shows the objects.
-    """
+    labels: ndarray, counts: ndarray, values: ndarray, mask: ndarray | None, rule: ObjectRule,
+    job: Job, sift: bool = True,
+) -> ndarray:  # fmt: skip
+    """The objects of (frame, Z, Y, X) labels. `counts` and `values` have channels too."""
     report = job.stage("Finding objects", len(labels))
 
-    def find(frame: int, team: Team) -> tuple[ndarray, ndarray]:
-        objects, count = rule.find(labels[frame], counts[frame, 0], values[frame, 0], team)
-        sizes = np.zeros(count + 1, np.int64)
+    def find(frame: int, team: Team) -> ndarray:
+        objects = rule.find(labels[frame], counts[frame, 0], values[frame, 0], team)
+        report(frame, 1.0)
+        return objects
+
+    return numbered(job.map_large(find, range(len(labels))), counts, mask, rule, sift)
+
+
+def numbered(
+    frames: list[ndarray], counts: ndarray, mask: ndarray | None, rule: ObjectRule, sift: bool
+) -> ndarray:
+    """From each frame's own numbers to ones that no two frames share."""
+    kept = []
+    for frame, objects in enumerate(frames):
+        sizes = np.zeros(int(objects.max()) + 1, np.int64)
         count_pixels(objects.reshape(-1), sizes)
         if sift:
             sizes *= (sizes >= rule.min_pixels) & (sizes <= rule.max_pixels)
-            if rule.exclude_border:
-                for face in (np.s_[..., [0, -1]], np.s_[..., [0, -1], :]):
-                    sizes[objects[face]] = 0
-        report(frame, 1.0)
-        return objects, sizes[1:]
-
-    frames = job.map_large(find, range(len(labels)))
-    numbers = new_numbers(np.concatenate([[0], *(sizes for _, sizes in frames)]), 1)
-    out, first = np.empty(labels.shape, numbers.dtype), 1
-    for frame, (objects, sizes) in zip(out, frames, strict=True):
+        if sift and rule.exclude_border:
+            inside = None if mask is None else mask[frame, None]
+            sizes *= ~touches_border(objects[None], counts[frame, None], inside)
+        kept.append(sizes[1:])
+    numbers = new_numbers(np.concatenate([[0], *kept]), 1)
+    out, first = np.empty((len(frames), *frames[0].shape), numbers.dtype), 1
+    for planes, objects, sizes in zip(out, frames, kept, strict=True):
         table = np.insert(numbers[first : first + len(sizes)], 0, 0)
-        for plane, own in zip(frame, objects, strict=True):
+        for plane, own in zip(planes, objects, strict=True):
             table.take(own, out=plane, mode="clip")
         first += len(sizes)
     return out

@@ -58,7 +58,7 @@ def place_outlines(
 
 
 def _ways(scale: Scale) -> ndarray:
-    """(Z, Y, X) steps: four rings of eight in the plane, one each way along Z, and the six faces."""
+    """(Z, Y, X) steps: four rings of eight in the plane, one each way along Z, and six faces."""
     radii = 1.2, max(2, 1.5 * scale.softness), max(3, scale.radius / 3), max(5, 0.7 * scale.radius)
     ring = np.pad(_COMPASS / np.hypot(*_COMPASS.T)[:, None], ((0, 0), (1, 0))) / scale.spacing
     along_z = np.outer((-1, 1), (scale.pixels(radii[1])[0], 0, 0))
@@ -116,7 +116,7 @@ def advance(objects: ndarray, seen: ndarray, moved: ndarray, front: ndarray) -> 
 
 @kernel
 def _offsets(shape: tuple[int, ...], z: int, y: int, x: int, ways: ndarray, out: ndarray) -> None:
-    """From a pixel to its neighbours in the flat array, or to the border where that is nearer."""
+    """From a pixel to its neighbours in the flat array, or to the border if that is nearer."""
     for k in range(len(ways)):
         deep = min(max(z + ways[k, 0], 0), shape[0] - 1) - z
         tall = min(max(y + ways[k, 1], 0), shape[1] - 1) - y

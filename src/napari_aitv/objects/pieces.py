@@ -55,8 +55,8 @@ def united(first: ndarray, second: ndarray) -> ndarray:
 
 def basins(elevation: ndarray, spacing: Sequence[float], team: Team) -> tuple[ndarray, int]:
     """Number the positive pixels by the peak that the steepest way up leads to."""
-    numbers = np.empty(elevation.shape, index_type(elevation.size))
-    weights = (1 / np.r_[spacing, np.hypot(*spacing[1:])]).astype(np.float32)
+    numbers: ndarray = np.empty(elevation.shape, index_type(elevation.size))
+    weights = (1 / np.r_[spacing, np.hypot(spacing[1], spacing[2])]).astype(np.float32)
     team.share(partial(climb, elevation, weights, numbers), elevation.shape[1], elevation.size)
     return numbers, follow(numbers.reshape(-1))
 

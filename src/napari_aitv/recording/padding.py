@@ -69,7 +69,7 @@ def find_padding(planes: ndarray, value: tuple[float, ...]) -> Padding | None:
     others = ~equal if planes.dtype.kind != "f" else ~equal & np.isfinite(planes[:, 0])
     some = np.s_[:, :: equal.shape[1] // 256 + 1]
     pairs = np.count_nonzero(others[some][..., :-1] & equal[some][..., 1:])
-    chance = pairs / max(np.count_nonzero(others[some]), 1)
+    chance = float(pairs / (np.count_nonzero(others[some]) or 1))
     if not others.any() or chance > 0.5:
         return None
     # An outline alone makes a few such pairs. Beyond that, a square must be one in a billion.

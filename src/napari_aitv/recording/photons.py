@@ -86,7 +86,7 @@ def clean(plane: ndarray, hot_ratio: np.float32) -> tuple[float, float, float, f
 
 @kernel
 def _mend(above: ndarray, row: ndarray, below: ndarray, ratio: np.float32) -> float:
-    """No optics can light one pixel `ratio` times as much as all its neighbours, far beyond noise."""
+    """No optics light one pixel `ratio` times as much as all its neighbours, beyond noise."""
     suspects = np.float32(0)
     for x in range(len(row)):
         suspects += np.float32(row[x] > ratio * max(above[x], below[x]) + _HOT * _HOT)

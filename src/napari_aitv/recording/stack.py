@@ -15,6 +15,8 @@ from napari_aitv.settings.options import BLURS, Settings
 # Bytes per value: for the arrays of the whole job, and for the solver's work on one part of it.
 _BYTES = {"auto": (20, 28), "paper": (40, 300)}
 _BLUR_BYTES = 48
+_OBJECT_BYTES = (10, 40)  # likewise; objects are found in a whole frame at a time
+_SCRATCH = 40  # for each pixel of a small frame, in which tiles and tables count for much
 
 
 @dataclass(frozen=True)
@@ -160,7 +162,13 @@ def bytes_needed(stack: Stack, settings: Settings) -> int:
     if any(settings[name] is not None for name in BLURS):
         one_part += _BLUR_BYTES
     shape = stack.pixels.shape
-    return whole_job * prod(shape) + one_part * prod(shape[-stack.ndim :])
+    work = one_part * prod(shape[-stack.ndim :])
+    if settings.objects or settings.track or settings.find != "regions":
+        whole_job += _OBJECT_BYTES[0]
+        work = max(
+            work, _OBJECT_BYTES[1] * prod(shape[-3:]) + _SCRATCH * min(prod(shape[-3:]), 2**18)
+        )
+    return whole_job * prod(shape) + work
 
 
 def load(stack: Stack, settings: Settings) -> Stack:

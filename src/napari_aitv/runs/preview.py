@@ -100,8 +100,8 @@ def plane_labels(
         stages = result._stages
         return (stages.classes.labels if stages.objects is None else stages.objects)[0, z], view
     part = replace(part, pixels=part.pixels[:, : len(maker.smoother.models)])
-    labels, objects = maker.label(part, job)
-    return (labels if objects is None else objects)[0, z], view
+    found = maker.label(part, job)
+    return (found.labels if found.objects is None else found.objects)[0, z], view
 
 
 def some_values(result: Result) -> np.ndarray | None:

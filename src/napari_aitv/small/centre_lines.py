@@ -11,8 +11,6 @@ from scipy.sparse.csgraph import connected_components
 from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.runtime.team import SOLO
 
-COLUMNS = ("length", "branch_points")
-
 _AROUND = np.ones((3, 3, 3), bool)
 _STEPS = np.array([step for step in product((-1, 0, 1), repeat=3) if step > (0, 0, 0)])
 
@@ -70,7 +68,7 @@ def bridged(sure: ndarray, possible: ndarray) -> ndarray:
 
 
 def measure_lines(objects: ndarray, spacing: Sequence[float]) -> tuple[ndarray, ndarray]:
-    """The pixels of the centre lines; and for each, its share of the length and of the branchings."""
+    """The centre lines' pixels; and for each, its share of the length and of the branchings."""
     mask = objects > 0
     points = np.argwhere(_skeleton(mask))
     if not len(points):

@@ -11,7 +11,7 @@ from napari_aitv import fitted
 from napari_aitv.runtime.lazy import Window, windows
 from napari_aitv.runtime.team import Team
 from napari_aitv.small import ridge_features
-from napari_aitv.small.centre_lines import bridged, measure_lines
+from napari_aitv.small.centre_lines import bridged
 from napari_aitv.small.found import Found, without_gaps
 from napari_aitv.small.ridge_features import BELIEF_FEATURES, belief_features, image_features
 
@@ -37,21 +37,19 @@ class FilamentFinder:
     def reach(self) -> tuple[float, ...]:
         return tuple(ridge_features.REACH / step for step in self.spacing)
 
-    def find(self, counts: ndarray, smoothed: ndarray, measures: bool, team: Team) -> Found:
+    def find(self, counts: ndarray, smoothed: ndarray, team: Team) -> Found:
         odds = self.odds(counts, smoothed, team)
         odds += np.float32(1.5 * np.log(self.sensitivity))
         odds[counts < 0] = -np.inf
         objects = bridged(odds > 0, odds > -_FAINT)
         objects *= (np.bincount(objects.ravel()) >= _SHORTEST).take(objects)
-        if not measures:
-            return Found(objects, np.zeros((0, 3), int), np.zeros((0, 2)))
-        return Found(objects, *measure_lines(objects, self.spacing))
+        return Found(objects, np.zeros((0, 3), int), np.zeros((0, 2)))
 
     def odds(self, counts: ndarray, smoothed: ndarray, team: Team) -> ndarray:
         """The logarithm of the odds that each pixel is part of a filament."""
         ndim, out = 2 + (len(counts) > 1), np.empty(counts.shape, np.float32)
         image, soft = (self.scaled(values, counts) for values in (counts, smoothed))
-        halo = [3 * -(-round(_HALO[ndim] / step) // 3) for step in self.spacing]
+        halo = [4 * -(-round(_HALO[ndim] / step) // 4) for step in self.spacing]
 
         def judge(tile: Window) -> None:
             wide = tuple(

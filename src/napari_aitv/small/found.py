@@ -27,14 +27,14 @@ class Finder(Protocol):
     def reach(self) -> tuple[float, ...]:
         """How far, in pixels along Z, Y and X, a result depends on its surroundings."""
 
-    def find(self, counts: ndarray, smoothed: ndarray, measures: bool, team: Team) -> Found: ...
+    def find(self, counts: ndarray, smoothed: ndarray, team: Team) -> Found: ...
 
 
 def without_gaps(values: ndarray, counts: ndarray) -> ndarray:
     """Where there is no data, the data nearby runs on, so that filters see no edge."""
     if counts.min() >= 0:
         return np.ascontiguousarray(values)
-    block = (1, 6, 6)
+    block = (1, 4, 4)
     return np.where(counts < 0, enlarge(shrink(values, counts, block), block, values.shape), values)
 
 

@@ -28,9 +28,11 @@ def image_features(
 ) -> ndarray:
     """Both images are in deviations of the noise, with filaments bright. `spare` rows are left."""
     ndim = 2 + (len(image) > 1)
-    block = (max(round(3 / spacing[0]), 1), 3, 3)
+    block = (4 if spacing[0] < 1.5 else 2 if spacing[0] < 3 else 1, 4, 4)  # on the chunks' grid
     means = shrink(image, np.broadcast_to(ZERO, image.shape).copy(), block)
-    ground = enlarge(blurred(means, _GROUND, np.multiply(spacing, block)), block, image.shape)
+    ground = enlarge(
+        blurred(means, _GROUND, np.multiply(spacing, block).tolist()), block, image.shape
+    )
     rows, steps = _WIDTHS[ndim], np.array(spacing, np.float32)
     out = np.empty(
         ((ndim + 2) * len(rows) + (8 if ndim == 2 else 4) + 2 + spare, *image.shape), np.float32

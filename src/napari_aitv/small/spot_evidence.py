@@ -84,7 +84,7 @@ class Evidence:
         return np.maximum(np.median(pairs, axis=1), 0.01)
 
     def likelihood(self, peaks: ndarray, ground: ndarray) -> ndarray:
-        """The root of twice the Poisson log-likelihood ratio of a spot, against the ground alone."""
+        """The root of twice the Poisson log-likelihood ratio of a spot to the ground alone."""
         pixels = 1 / self._overlap(WIDTHS[1], WIDTHS[1])
         seen = np.maximum(self.at(self.blurs[1], peaks), 1e-6)
         ratio = 2 * pixels * (seen * np.log(seen / ground) - seen + ground)

@@ -20,8 +20,8 @@ _FEWEST = 5
 
 def size_of_psf(psf: ndarray) -> tuple[float, ...]:
     """The Gaussian with the same height and area along each axis, which long tails move little."""
-    peak = np.unravel_index(psf.argmax(), psf.shape)
-    lines = (psf[(*peak[:axis], slice(None), *peak[axis + 1 :])] for axis in range(3))
+    z, y, x = np.unravel_index(psf.argmax(), psf.shape)
+    lines = psf[:, y, x], psf[z, :, x], psf[z, y]
     return tuple(max(float(line.sum() / line.max()) / np.sqrt(2 * np.pi), 0.6) for line in lines)
 
 
@@ -44,7 +44,7 @@ def measure_size(
         # Nuclei are blobs of this size too, but then most of the blobs are no spots.
         extent = min(parts[0][0].shape[1:])
         trials = [_Trial(parts, sized(w), sign, team) for w in _LARGE if 12 * w < extent]
-        best = max([best, *(t for t in trials if t.count > 0.7 * t.strong)], key=lambda t: t.count)
+        best = max([best, *filter(_Trial.fits_its_blobs, trials)], key=lambda trial: trial.count)
     return best.measured() if best.count else sized(_USUAL)
 
 
@@ -61,6 +61,9 @@ class _Trial:
             self.count += int(np.count_nonzero(odds > _SURE))
             self.strong += int(np.count_nonzero(evidence.at(evidence.scores, peaks) > 8 * noise))
             self._ratios.append(_profiles(evidence, peaks[odds > _SURE]))
+
+    def fits_its_blobs(self) -> bool:
+        return self.count > 0.7 * self.strong and self.measured()[2] < 1.3 * self._sigma[2]
 
     def measured(self) -> tuple[float, ...]:
         """Blurring a Gaussian adds to its variance, and lowers its peak by a known share."""

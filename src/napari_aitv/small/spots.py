@@ -12,9 +12,6 @@ from napari_aitv.runtime.team import Team
 from napari_aitv.small.found import Found, without_gaps
 from napari_aitv.small.spot_evidence import Evidence
 
-COLUMNS = ("centroid_z", "centroid_y", "centroid_x", "signal")
-"""Of a spot's note: its centre, from its pixel; and its counts above the ground."""
-
 _RADIUS = 2.0  # deviations, which hold 86% of a spot's light in a plane
 _BATCH = 2**14
 SURE = 4.0
@@ -34,7 +31,8 @@ class SpotFinder:
     def reach(self) -> tuple[float, ...]:
         return tuple(10 * width for width in self.sigma)
 
-    def find(self, counts: ndarray, smoothed: ndarray, measures: bool, team: Team) -> Found:
+    def find(self, counts: ndarray, smoothed: ndarray, team: Team) -> Found:
+        """A spot's note is its centre, measured from its pixel, and its counts above the ground."""
         evidence = evidence_in(counts, smoothed, self.sigma, self.sign, team)
         peaks, odds = judged_peaks(evidence, counts, self.noise)
         peaks = peaks[odds > -self.bias]

@@ -33,7 +33,7 @@ def choose_weights(
     axis_weights: tuple[float, ...],
     psf: np.ndarray | None,
 ) -> Weights:
-    """`level` is the mean count, and `steps` the number of class boundaries that share the image's contrast.
+    """`level` is the mean count, and `steps` the class boundaries that share the contrast.
 
     Total variation of strength `1 / lam` takes `strength * perimeter / area` off a region's
     contrast. So wide structures can bear more of it, and faint ones need more.

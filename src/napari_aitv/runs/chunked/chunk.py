@@ -12,6 +12,7 @@ from napari_aitv.runs.chunked.seams import faces_of
 from napari_aitv.runs.chunked.tiling import Tiling
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import Window
+from napari_aitv.small.table import notes_on
 
 Notes = dict[str, np.ndarray]
 """What the whole needs to know of a chunk, besides its labels."""
@@ -32,10 +33,11 @@ class ChunkWork:
         first, *corner = (cut.start for cut in self.tiling.padded(core))
         origins = tuple((first + frame, *corner) for frame in range(len(pixels)))
         stack = replace(self.template, pixels=pixels, mask=mask, origins=origins)
-        labels, objects = recipe.label(stack, job, sift=False)
+        found, find = recipe.label(stack, job, sift=False), recipe.settings.find
+        labels, objects = found.labels, found.objects
         within, origin = self.tiling.within(core), tuple(cut.start for cut in core)
         raw = stack.cut(within).pixels
-        count = recipe.classifier.rule.n_classes + (mask is not None)
+        count = int(recipe.settings.n_classes) + (mask is not None)
         notes = {
             "classes": Sums.of(labels[within], count, raw, origin).rows,
             "warnings": np.array(job.warnings, str),
@@ -47,4 +49,10 @@ class ChunkWork:
         notes["objects"] = Sums.of(own, count, raw[:, :0], origin).rows
         notes["cut"] = np.bincount(own[border_of(blank)[within]], minlength=count)
         notes["blank"] = blank[within]
-        return own.astype(np.uint32), notes | faces_of(objects, within)
+        if found.notes is not None:
+            small = notes_on(find, objects, found.notes, stack)
+            places = small.places - [cut.start for cut in within]
+            is_own = ((places >= 0) & (places < own.shape)).all(axis=1)
+            notes["owners"] = own[tuple(places[is_own].T)]
+            notes["places"], notes["values"] = places[is_own] + origin, small.values[is_own]
+        return own.astype(np.uint32), notes | faces_of(objects, within, find == "filaments")

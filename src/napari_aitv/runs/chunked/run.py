@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.api import takes_settings
+from napari_aitv.doubt import warn_if_none_found
 from napari_aitv.io import ngff
 from napari_aitv.io.image import ImageFile, calibrated
 from napari_aitv.objects.measuring import measure_objects
+from napari_aitv.objects.numbering import ObjectRule
 from napari_aitv.objects.tables import Sums, Table
 from napari_aitv.objects.tracks import track_numbers, with_objects_to_track
 from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
@@ -24,11 +26,12 @@ from napari_aitv.recording.stack import Stack, open_stack, without_grey_copies
 from napari_aitv.runs.chunked.chunk import ChunkWork
 from napari_aitv.runs.chunked.draft import Draft
 from napari_aitv.runs.chunked.seams import join_objects
-from napari_aitv.runs.chunked.tiling import plan_tiling
+from napari_aitv.runs.chunked.tiling import Tiling, plan_tiling
 from napari_aitv.runtime.job import Job, Progress
 from napari_aitv.runtime.lazy import Window, compute_each
 from napari_aitv.runtime.validation import whole
 from napari_aitv.settings.options import Settings
+from napari_aitv.small.table import Notes, with_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +111,7 @@ def run_in_chunks(
         classes = classes + notes["classes"]
         for message in notes["warnings"].tolist():
             job.warn(message)
+    warn_if_none_found(settings, bool(classes[-1, 0]), job)
 
     report = partial(job.stage("Writing the pyramid"), 0)
     ngff.add_pyramid(draft.folder, draft.layout, like or _placed_by(stack, settings), report)
@@ -131,7 +135,7 @@ def _plan(
     smoothing = smooth_sample(describe_recording(stack, settings, job), job)
     recipe, _, recording = make_recipe(smoothing, settings, job)
     iterations = median_high(history.iteration[-1] for history in smoothing.sample.history)
-    tiling = plan_tiling(stack, recipe, iterations, recording.lighting.structure.size, chunk)
+    tiling = plan_tiling(stack, recipe, iterations, chunk)
     if tiling.core[-stack.ndim :] != tiling.shape[-stack.ndim :]:
         # Chunks that each stopped by their own residual would differ at their seams.
         recipe = replace(recipe, smoother=replace(recipe.smoother, iterations=iterations))
@@ -145,7 +149,7 @@ def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None
         return core, padded.pixels, padded.mask
 
     cores, report = work.tiling.cores(), job.stage("Segmenting chunks")
-    target = draft.pieces() if work.recipe.objects else draft.labels(np.uint8)
+    target = draft.pieces() if work.recipe.labeller.objects else draft.labels(np.uint8)
     waiting = [number for number in range(len(cores)) if not draft.has(number)]
     outcomes = compute_each(work, arguments, [cores[number] for number in waiting], job.size)
     with closing(outcomes):  # so that a cancelled run leaves no thread at work
@@ -159,7 +163,7 @@ def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None
 
 def _finish_objects(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> Table | None:
     """Turn each chunk's own numbers into the final ones, and measure the objects."""
-    if (rule := work.recipe.objects) is None:
+    if (rule := work.recipe.labeller.objects) is None:
         return None
     cores = work.tiling.cores()
     tables, sums = join_objects(cores, draft.load, rule)
@@ -174,8 +178,30 @@ def _finish_objects(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> Ta
     write("Joining objects", tables)
     if work.recipe.settings.track:
         tracks = track_numbers(labels, sums, stack, job)
-        write("Numbering tracks", [tracks[table] for table in tables])
-    return measure_objects(labels, stack, job, draft.blank())
+        tables = [tracks[table] for table in tables]
+        write("Numbering tracks", tables)
+    measures, find = measure_objects(labels, stack, job, draft.blank()), work.recipe.settings.find
+    if find == "regions":
+        _warn_of_wide_objects(measures, rule, work.tiling, stack, job)
+        return measures
+    parts = [
+        (notes["places"], notes["values"], table[notes["owners"]])
+        for notes, table in zip(map(draft.load, range(len(cores))), tables, strict=True)
+    ]
+    places, values, owners = map(np.concatenate, zip(*parts, strict=True))
+    return with_notes(measures, find, Notes(places, values), owners, stack, work.recipe.gain)
+
+
+def _warn_of_wide_objects(
+    table: Table, rule: ObjectRule, tiling: Tiling, stack: Stack, job: Job
+) -> None:
+    widest = rule.reach * min(stack.spacing[1:])
+    is_cut_up = tiling.core[1:] != tiling.shape[1:] and (rule.splitter or rule.fill_holes)
+    if is_cut_up and (count := np.count_nonzero(table["axis_major"] > widest)):
+        job.warn(
+            f"{count} object(s) are wider than the {rule.reach:.0f} pixels that a chunk sees "
+            "around itself, and may be split or filled otherwise than in memory. Look at the largest."
+        )
 
 
 def _placed_by(stack: Stack, settings: Settings) -> ImageFile:

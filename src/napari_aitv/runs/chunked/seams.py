@@ -12,7 +12,7 @@ from napari_aitv.runtime.lazy import Window
 _SPATIAL = (1, 2, 3)
 
 
-def faces_of(objects: np.ndarray, within: Window) -> dict[str, np.ndarray]:
+def faces_of(objects: np.ndarray, within: Window, joins_corners: bool) -> dict[str, np.ndarray]:
     """The numbers on each face of the core, where the same object goes on in the halo."""
     faces = {}
     for axis in _SPATIAL:
@@ -22,7 +22,9 @@ def faces_of(objects: np.ndarray, within: Window) -> dict[str, np.ndarray]:
                 own, beyond = (
                     objects[(*within[:axis], at, *within[axis + 1 :])] for at in (inner, outer)
                 )
-                faces[f"{side}{axis}"] = own * (own == beyond)
+                # A thin line may cross aslant, so both chunks then name the later one's pixels.
+                face = beyond if side == "high" else own
+                faces[f"{side}{axis}"] = face if joins_corners else own * (own == beyond)
     return faces
 
 
@@ -42,7 +44,9 @@ def join_objects(
             corner = tuple(cut.stop if a == axis else cut.start for a, cut in enumerate(core))
             if (other := starting_at.get(corner)) is not None:
                 pairs = _pairs(
-                    notes_of(number)[f"high{axis}"], notes_of(other)[f"low{axis}"], rule.split
+                    notes_of(number)[f"high{axis}"],
+                    notes_of(other)[f"low{axis}"],
+                    rule.splitter is not None,
                 )
                 links.append(pairs + offsets[[number, other], None])
     ends = np.concatenate(links, axis=1)

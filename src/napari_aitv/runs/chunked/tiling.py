@@ -5,6 +5,7 @@ from math import ceil, prod
 
 import numpy as np
 
+from napari_aitv.objects.faint import block_of
 from napari_aitv.recipe import Recipe
 from napari_aitv.recording.opening import Opening
 from napari_aitv.recording.stack import Stack
@@ -38,30 +39,26 @@ class Tiling:
         )
 
 
-def plan_tiling(
-    stack: Stack, recipe: Recipe, iterations: int, size: float, chunk: int | None
-) -> Tiling:
-    """`size` is that of the structures, and `chunk` the core's side if the user sets it."""
-    model, refinement = recipe.smoother.models[0], recipe.classifier.refinement
-    ground = recipe.lights[0].ground
+def plan_tiling(stack: Stack, recipe: Recipe, iterations: int, chunk: int | None) -> Tiling:
+    """`chunk` is the core's side, if the user sets it."""
+    model, ground = recipe.smoother.models[0], recipe.lights[0].ground
     weights = np.array(model.axis_weights)
     # An iteration carries influence one pixel on, but little of it gets half as far.
-    reach = (
-        min(4 + iterations / 2, 48) + (0 if refinement is None else 0.4 * refinement.reach)
-    ) * weights
+    reach = min(4 + iterations / 2, 48) * weights + recipe.labeller.reach(stack)
     reach += (weights > 0) * 2 + (0 if model.psf is None else np.array(model.psf.shape) - 1)
-    if recipe.objects:
-        reach = np.maximum(reach, 3 * size / np.array(recipe.objects.spacing) + 2)
     # Coarse grids start at the chunk's corner, so that corner must lie on the whole's grid.
     grid = np.array([4 if stack.is_volume else 1, 4, 4])
     reach[1:] += recipe.sensor.reach
+    objects = recipe.labeller.objects
+    if objects and objects.splitter:
+        grid = np.maximum(grid, block_of(objects.splitter.scale))
     if isinstance(ground, Opening):
         reach[1:] += 1.3 * np.array(ground.widths)
         grid = np.maximum(grid, ground.block)
     halo = np.ceil(reach / grid).astype(int) * grid
 
     extent = np.array(stack.pixels.shape[2:])
-    budget = _BUDGET // stack.n_channels // (1 if model.psf is None else 2)
+    budget = _BUDGET // stack.n_channels // (1 if model.psf is None and not objects else 2)
     if chunk is not None:
         core = np.minimum(-(-chunk // grid) * grid, extent)
     else:

@@ -1,0 +1,102 @@
+"""The last stages for each kind of `find`: from a scene to its classes and objects."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.classify.classifier import Classifier
+from napari_aitv.classify.scene import Scene
+from napari_aitv.numerics.parts import parts
+from napari_aitv.objects.numbering import ObjectRule, number_objects, numbered
+from napari_aitv.recording.stack import Stack
+from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.team import Team
+from napari_aitv.small.found import Finder, Found
+from napari_aitv.small.table import Notes
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """Arrays of (frame, Z, Y, X)."""
+
+    labels: ndarray
+    objects: ndarray | None
+    notes: Notes | None = None
+
+
+class Labeller(Protocol):
+    @property
+    def objects(self) -> ObjectRule | None: ...
+
+    def reach(self, stack: Stack) -> ndarray:
+        """How far, in pixels along Z, Y and X, a label depends on the scene around it."""
+
+    def label(self, scene: Scene, part: Stack, job: Job, sift: bool = True) -> Labelled:
+        """Without `sift`, objects are kept whatever their size and place."""
+
+
+@dataclass(frozen=True)
+class Regions:
+    classifier: Classifier
+    objects: ObjectRule | None
+    is_deblurred: bool
+
+    def reach(self, stack: Stack) -> ndarray:
+        refinement = self.classifier.refinement
+        reach = (0 if refinement is None else 0.4 * refinement.reach) * np.array(stack.axis_weights)
+        if self.objects is None:
+            return reach
+        return np.maximum(reach, self.objects.reach / np.array(self.objects.spacing))
+
+    def label(self, scene: Scene, part: Stack, job: Job, sift: bool = True) -> Labelled:
+        labels = self.classifier.label(scene, part.mask, part.is_volume, job)
+        return self.with_objects(labels, scene, part, job, sift)
+
+    def with_objects(
+        self, labels: ndarray, scene: Scene, part: Stack, job: Job, sift: bool = True
+    ) -> Labelled:
+        if self.objects is None:
+            return Labelled(labels, None)
+        seen = scene[:, self.classifier.channels]
+        arrays = labels, seen.counts, self.light(seen), part.mask
+        return Labelled(labels, number_objects(*arrays, self.objects, job, sift))
+
+    def light(self, scene: Scene) -> ndarray:
+        """The counts hold seams that the smoothing erases, unless it has undone a blur."""
+        return scene.levelled if self.is_deblurred else scene.raw()
+
+
+@dataclass(frozen=True)
+class SmallThings:
+    finder: Finder
+    channel: int
+    objects: ObjectRule | None
+
+    def reach(self, stack: Stack) -> ndarray:
+        return np.multiply(self.finder.reach, (stack.is_volume, 1, 1))
+
+    def label(self, scene: Scene, part: Stack, job: Job, sift: bool = True) -> Labelled:
+        counts, smoothed = scene.counts[:, self.channel], scene.smoothed[:, self.channel]
+        indices, objects = parts(counts.shape, part.is_volume), np.empty(counts.shape, np.int32)
+        report = job.stage("Searching", len(indices))
+
+        def find(number: int, team: Team) -> Found:
+            index = indices[number]
+            found = self.finder.find(counts[index], smoothed[index], team)
+            objects[index] = found.objects
+            report(number, 1.0)
+            return Found(objects[index], found.places, found.notes)
+
+        found = job.map_large(find, range(len(indices)))
+        labels = (objects > 0).view(np.uint8)
+        labels = labels if part.mask is None else (labels + 1) * part.mask
+        if self.objects is None:
+            return Labelled(labels, None)
+        last = np.zeros(len(objects), np.int32)
+        for (frame, _), each in zip(indices, found, strict=True):  # slices number on in their frame
+            np.add(each.objects, last[frame], out=each.objects, where=each.objects > 0)
+            last[frame] = max(last[frame], each.objects.max())
+        arrays = list(objects), scene.counts, part.mask
+        return Labelled(labels, numbered(*arrays, self.objects, sift), Notes.of(indices, found))
