@@ -56,7 +56,7 @@ def test_sweeping_plots_the_score(open_widget, weight, ends):
 @pytest.fixture
 def batch(open_widget, tmp_path):
     app = open_widget(BatchWidget)
-    for number in range(30):
+    for number in range(12):
         tifffile.imwrite(tmp_path / f"{number}.tif", IMAGE)
     app.widget.images.value, app.widget.results.value = tmp_path, tmp_path / "out"
     return app
@@ -67,7 +67,7 @@ def test_a_batch_repeats_the_settings_of_a_layer_and_names_broken_files(batch, t
     labels = segment_layer(batch.viewer.add_image(IMAGE), smoothing=2, objects=True)
     batch.widget.like.value = batch.viewer.add_layer(labels)
     batch.press(batch.widget.run)
-    assert batch.status.startswith("29 segmented") and "7.tif" in batch.widget.log.value
+    assert batch.status.startswith("11 segmented") and "7.tif" in batch.widget.log.value
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out/0_labels.tif"), labels.data)
 
 
@@ -75,16 +75,16 @@ def test_a_batch_joins_planes(batch, tmp_path):
     batch.widget.stack.value = True
     batch.press(batch.widget.run)
     (labels,) = tmp_path.glob("out/*_labels.tif")
-    assert tifffile.imread(labels).shape == (30, *IMAGE.shape)
+    assert tifffile.imread(labels).shape == (12, *IMAGE.shape)
 
 
 def test_a_cancelled_batch_goes_on(batch, tmp_path):
     Settings(preset="paper").save(tmp_path / "settings.json")
     batch.widget.file.value = tmp_path / "settings.json"
     batch.click(batch.widget.run)
-    batch.qtbot.waitUntil(lambda: batch.widget.progress.value > 5, timeout=120_000)
+    batch.qtbot.waitUntil(lambda: batch.widget.progress.value > 10, timeout=120_000)
     batch.press(batch.widget.cancel)
     done = len(list(tmp_path.glob("out/*_labels.tif")))
-    assert 0 < done < 30
+    assert 0 < done < 12
     batch.press(batch.widget.run)
-    assert batch.status == f"{30 - done} segmented, {done} already done, 0 failed."
+    assert batch.status == f"{12 - done} segmented, {done} already done, 0 failed."

@@ -84,7 +84,7 @@ class Controls:
         self._lay_out()
 
         moves_thresholds = [
-            self.fields[name] for name in (*LIGHTING, "threshold_method", "per_slice")
+            self.fields[name] for name in (*LIGHTING, "stripes", "threshold_method", "per_slice")
         ]
         for control in (self.input, self.classes, self.suggest, self.levelling, *moves_thresholds):
             control.changed.connect(self._forget_thresholds)
@@ -149,8 +149,8 @@ class Controls:
 
     def request(self) -> Request:
         images = tuple(name for name in _TICKED if getattr(self, name).value)
-        folder = self.folder.path
-        return Request(self.input.source(), self.settings(), self.mask.value, images, folder)
+        more = self.mask.value, images, self.folder.path, self.fields["stripes"].value
+        return Request(self.input.source(), self.settings(), *more)
 
     def ask_for(self, request: Request) -> bool:
         try:

@@ -26,7 +26,7 @@ from napari_aitv.recording.stack import channel_number
 from napari_aitv.result import Result, relabel
 from napari_aitv.runs.preview import some_values
 from napari_aitv.runtime.job import Job
-from napari_aitv.settings.options import Settings
+from napari_aitv.settings.options import AFTER_SMOOTHING, Settings
 
 if TYPE_CHECKING:
     from napari_aitv.runs.chunked.run import StoredResult
@@ -42,6 +42,8 @@ class Request:
     """Which of "smoothed" and "reconstruction" to make as well."""
     folder: Path | None = None
     """For labels too large for memory; by default the temporary folder."""
+    stripes: bool | None = None
+    """As its control stands. Dragged thresholds put into `settings` what it led to."""
 
     @property
     def channel(self) -> int | None:
@@ -67,6 +69,12 @@ class Request:
         if self.channel in range(len(captions)) and len(source.layers) == 1 < len(captions):
             return f"{self.layer.name} {captions[self.channel or 0]}"
         return self.layer.name
+
+    def smooths_like(self, other: "Request") -> bool:
+        """Whether the two differ only in what acts after the smoothing."""
+        late = {name: other.settings[name] for name in (*AFTER_SMOOTHING, "stripes")}
+        ours = self.source, self.mask, self.stripes, self.settings.replace(**late)
+        return ours == (other.source, other.mask, other.stripes, other.settings)
 
     def is_too_large(self) -> bool:
         return suits_chunks(self.source.pixels(), None, self.source.completed(self.settings))

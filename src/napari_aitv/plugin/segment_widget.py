@@ -24,7 +24,7 @@ from napari_aitv.plugin.warm_up import warm_up
 from napari_aitv.plugin.watcher import LayerWatcher
 from napari_aitv.result import Result
 from napari_aitv.runs.preview import Choices
-from napari_aitv.settings.options import AFTER_SMOOTHING, Settings
+from napari_aitv.settings.options import Settings
 
 _OUTDATED = "The labels do not show this change yet; press Segment."
 _NO_FOLDER = "The labels will be too large for memory, so they need a folder. Press Segment again."
@@ -173,10 +173,7 @@ class SegmentWidget(Panel):
         """The last result, if the request differs from its own only after the smoothing."""
         if self._is_input_edited or not (self.outcome and isinstance(self.outcome.result, Result)):
             return None
-        last = self.outcome.request
-        rest = request.settings.replace(**{name: last.settings[name] for name in AFTER_SMOOTHING})
-        is_same = (request.source, request.mask, rest) == (last.source, last.mask, last.settings)
-        return self.outcome.result if is_same else None
+        return self.outcome.result if request.smooths_like(self.outcome.request) else None
 
     def _end_preview(self) -> None:
         self._reveal_labels()
