@@ -41,9 +41,9 @@ class Case:
 
 def fit(data: Path, rng: np.random.Generator) -> str:
     cases = {
-        2: [Case(small_scenes.filaments(rng, data, 2), 1400) for _ in range(260)]
-        + [Case(small_scenes.photograph(rng, data, n), 9000) for n in range(30)],
-        3: [Case(small_scenes.filaments(rng, data, 3), 2500) for _ in range(90)],
+        2: [Case(small_scenes.filaments(rng, data, 2), 1100) for _ in range(400)]
+        + [Case(small_scenes.photograph(rng, data, n), 10000) for n in range(30)],
+        3: [Case(small_scenes.filaments(rng, data, 3), 2000) for _ in range(130)],
     }
     for ndim, own in cases.items():
         for stage, layers, epochs in ((1, (24,), 8), (2, (32, 12), 12)):

@@ -16,7 +16,7 @@ from napari_aitv.numerics.components import components, filled
 from napari_aitv.objects.faint import is_unsure
 from napari_aitv.objects.merging import border_features, merge
 from napari_aitv.objects.outlining import place_outlines
-from napari_aitv.objects.pieces import PIXELS, Pieces
+from napari_aitv.objects.pieces import PIXELS, SURE, Pieces
 from napari_aitv.objects.splitting import Cut, Splitter
 from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.stack import open_stack
@@ -70,15 +70,17 @@ def _border_examples(case: Case, rng: np.random.Generator, is_first: bool) -> Ex
     def judge(now: Pieces, which: ndarray, numbers: ndarray) -> ndarray:
         owners, shared = case.owners(numbers)
         sizes = now.sums[:, PIXELS]
-        is_real, (a, b) = shared > 0.3 * sizes, now.pairs[which].T
+        is_real, (a, b) = shared > 0.4 * sizes, now.pairs[which].T
         features = border_features(now, which, scale)
-        # A piece of ground may go with anything, unless it is large.
+        # Ground goes with ground; and a crumb of it in the mask, with the object beside it.
         is_same = np.where(
             is_real[a] & is_real[b], owners[a] == owners[b], is_real[a] == is_real[b]
         )
-        is_same |= np.minimum(sizes[a], sizes[b]) < 0.3 * np.maximum(sizes[a], sizes[b]) * (
-            is_real[a] != is_real[b]
+        crumb = np.where(is_real[a], b, a)
+        is_crumb = (sizes[crumb] < 0.1 * (sizes[a] + sizes[b])) & (
+            now.sums[crumb, SURE] > sizes[crumb] / 2
         )
+        is_same |= is_crumb & (is_real[a] != is_real[b])
         weight = np.clip(
             np.minimum(sizes[a], sizes[b]) / (scale.radius**scale.ndim / scale.voxel), 0.3, 1
         )
@@ -106,10 +108,11 @@ def _best_bias(cases: list[Case]) -> float:
         )
         (owners, shared), true_sizes = case.owners(numbers), np.bincount(case.truth.ravel())
         is_kept = ~is_unsure(objects, scale)
-        hits = is_kept & (3 * shared > objects.sums[:, PIXELS] + true_sizes[owners])
+        overlap = shared / (objects.sums[:, PIXELS] + true_sizes[owners] - shared + 1e-9)
+        hits = is_kept * (overlap[:, None] > (0.5, 0.6, 0.7)).mean(axis=1)
         return 2 * hits.sum() / (is_kept.sum() + np.count_nonzero(true_sizes[1:]))
 
-    return max((-0.5, 0, 0.5, 1, 1.5), key=lambda bias: np.mean([f1(case, bias) for case in cases]))
+    return max((-0.5, 0, 0.5, 1), key=lambda bias: np.mean([f1(case, bias) for case in cases]))
 
 
 def _faint_examples(case: Case) -> tuple[ndarray, ndarray]:
@@ -162,7 +165,7 @@ def _least_width(cases: list[Case], outlined: list[ndarray]) -> tuple[float, flo
     return float(widths[means.argmax()]), float(means.max())
 
 
-def make_cases(data: Path, rng: np.random.Generator, count: int = 1000) -> list[Case]:
+def make_cases(data: Path, rng: np.random.Generator, count: int = 1200) -> list[Case]:
     return [case for _ in range(count) if (case := _case(nuclei.scene(rng, data)))]
 
 
@@ -170,7 +173,7 @@ def fit_to(cases: list[Case], rng: np.random.Generator) -> str:
     examples: Examples = []
     for is_first in (True, False):
         examples += [each for case in cases for each in _border_examples(case, rng, is_first)]
-        train("borders", examples, (48, 16), 0.01, 8 if is_first else 30)
+        train("borders", examples, (64, 24), 0.02, 8 if is_first else 30)
     borders = fitted.numbers("borders")
     borders["layers"][-1][1][0] += _best_bias(cases[::2])
     store("borders", borders)
@@ -179,7 +182,7 @@ def fit_to(cases: list[Case], rng: np.random.Generator) -> str:
     for is_first in (True, False):
         for case in cases[:: 3 if is_first else 1]:
             _outlined(case, rng, examples, is_first)
-        train("outlines", examples, (32, 8), 0.001, 4 if is_first else 12)
+        train("outlines", examples, (32, 12), 0.001, 4 if is_first else 12)
     sizes, said = {}, []
     for ndim, name in ((2, "least_width"), (3, "least_width_3d")):
         own = [case for case in cases if case.splitter.scale.ndim == ndim]

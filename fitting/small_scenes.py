@@ -31,14 +31,26 @@ def uneven_ground(rng: Generator, data: Path, shape: tuple[int, ...], softest: f
         light = (
             subjects.real_nuclei(rng, data, shape[0], 0.3)
             if is_real
-            else subjects.blobs(rng, shape)
+            else _cells(rng, shape, softest)
         )[0]
         light = np.pad(light, [(0, n) for n in shape], "reflect")[tuple(map(slice, shape))]
-        light = ndimage.grey_opening(
-            light, [1] * (len(shape) - 2) + [round(rng.uniform(4, 8) * softest)] * 2
-        )
-        light = ndimage.gaussian_filter(light, softest * rng.uniform(0.7, 2))
+        if is_real:  # they hold foci of their own
+            light = ndimage.grey_opening(light, round(rng.uniform(4, 8) * softest))
+        light = ndimage.gaussian_filter(light, softest * rng.uniform(0.5, 1.8))
     return light + log_uniform(rng, 0.05, 1)
+
+
+def _cells(rng: Generator, shape: tuple[int, ...], softest: float) -> tuple[ndarray]:
+    """Plain, and far wider than `softest`."""
+    light, grid = np.zeros(shape), np.ix_(*map(np.arange, shape))
+    for _ in range(rng.integers(2, 12)):
+        axes = zip(
+            grid, rng.uniform(0, shape), rng.uniform(12 + 4 * softest, 55, len(shape)), strict=True
+        )
+        light[sum(((along - at) / radius) ** 2 for along, at, radius in axes) < 1] = rng.uniform(
+            0.5, 1.5
+        )
+    return (light,)
 
 
 def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
@@ -48,7 +60,7 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
         log_uniform(rng, 0.8, 2.8) if rng.random() < 0.9 or len(shape) == 3 else rng.uniform(3, 7)
     )
     sigma = np.array([width * rng.uniform(0.6, 1.6), width, width][-len(shape) :])
-    ground = uneven_ground(rng, data, shape, min(width, 2.5)) * log_uniform(rng, 0.5, 60)
+    ground = uneven_ground(rng, data, shape, min(width, 2)) * log_uniform(rng, 0.5, 60)
     if rng.random() < 0.15:
         ground = ground * (1 + rng.uniform(0.3, 2) * _fibres(rng, shape, width, 5)[0])
     count = (
@@ -65,14 +77,16 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
         * np.sqrt((ground.mean() + 3 / pixels) / pixels)
         * 2
     )
-    grid = np.ix_(*map(np.arange, shape))
+    grid, is_varied = np.ix_(*map(np.arange, shape)), rng.random() < 0.4
     for centre in centres:
-        own = sigma * rng.uniform(0.88, 1.15)
+        # Foci that are larger are mostly brighter too.
+        growth = rng.uniform(1.2, 2) if rng.random() < is_varied * 0.2 else 1
+        own = sigma * growth * rng.uniform(0.88, 1.15, len(shape))
         bells = [
             np.exp(-(((axis - at) / s) ** 2) / 2)
             for axis, at, s in zip(grid, centre, own, strict=True)
         ]
-        ground += math.prod(bells) * typical * rng.uniform(0.5, 1.6)
+        ground += math.prod(bells) * typical * rng.uniform(0.5, 1.6) * growth ** rng.uniform(2, 4)
     return Scene(recorded(rng, ground), np.zeros(shape), {"find": "spots"}), centres, sigma
 
 
@@ -82,13 +96,13 @@ def _fibres(
     """Winding lines with a bell-shaped profile, and where they are over half their own height."""
     crest, ndim = np.zeros(shape), len(shape)
     for _ in range(count):
-        steps = int(rng.uniform(0.3, 2) * max(shape)) * 2
+        steps = int(log_uniform(rng, 0.2, 1.5) * max(shape)) * 2
         bends = ndimage.gaussian_filter1d(rng.normal(size=(steps, ndim)), 30, axis=0).cumsum(axis=0)
         ways = rng.normal(size=ndim) * ([0.5, 1, 1][-ndim:]) + rng.uniform(0.01, 0.12) * bends
         path = (ways / np.linalg.norm(ways, axis=1, keepdims=True)).cumsum(axis=0) / 2
         pixels = np.rint(path - path[steps // 2] + rng.uniform(0, shape)).astype(int)
         is_inside = ((pixels >= 0) & (pixels < shape)).all(axis=1)
-        fading = 1 + rng.uniform(0, 1.2) * (clouds(rng, (1, steps), 30)[0] - 0.5)
+        fading = 1 + rng.choice([0, 0.6, 1.5]) * (clouds(rng, (1, steps), 30)[0] - 0.5)
         crest[tuple(pixels[is_inside].T)] = (log_uniform(rng, 0.5, 1.5) * fading)[is_inside]
     if not crest.any():
         return crest, crest > 0
@@ -101,7 +115,7 @@ def _fibres(
 def filaments(rng: Generator, data: Path, ndim: int) -> Scene:
     shape, options = (256, 256) if ndim == 2 else (36, 64, 64), {"find": "filaments"}
     width = (
-        log_uniform(rng, 0.6, 2) if rng.random() < 0.75 else rng.uniform(2, 6.5 if ndim == 2 else 4)
+        log_uniform(rng, 0.6, 2) if rng.random() < 0.68 else rng.uniform(2, 6.8 if ndim == 2 else 4)
     )
     contrast = log_uniform(rng, 1.5, 6 if rng.random() < 0.65 else 40) / np.sqrt(width) ** (
         ndim - 1
@@ -115,8 +129,10 @@ def filaments(rng: Generator, data: Path, ndim: int) -> Scene:
     else:
         light, truth = _fibres(rng, shape, width, int(log_uniform(rng, 2, 30 / width)))
     ground = np.full(shape, log_uniform(rng, 0.05, 6))
-    if rng.random() < 0.5:
-        ground += log_uniform(rng, 0.1, 2) * uneven_ground(rng, data, shape, 3)
+    if rng.random() < 0.06:  # nothing to find
+        light, truth = 0 * light, truth & False
+    if rng.random() < 0.55:
+        ground += log_uniform(rng, 0.2, 3) * uneven_ground(rng, data, shape, rng.uniform(1.5, 3))
     if rng.random() < 0.3:  # specks
         specks = ndimage.gaussian_filter(1.0 * (rng.random(shape) < 4e-4), width)
         ground += rng.uniform(0.3, 2) * specks / (specks.max() + 1e-9)

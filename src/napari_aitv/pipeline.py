@@ -103,7 +103,9 @@ def _finish_as_published(
     settings, objects = classes.settings, None
     if settings.objects:
         some = some_pixels(classes.labels.size)
-        values = signal.smoothed.reshape(-1)[some] if stack.n_channels == 1 else None
+        values = (
+            np.tile(signal.smoothed.reshape(-1)[some], (2, 1)) if stack.n_channels == 1 else None
+        )
         rule, settings = choose_objects(stack, classes.labels, values, False, settings, job)
         objects = number_objects(
             classes.labels, signal.counts, signal.smoothed, stack.mask, rule, job

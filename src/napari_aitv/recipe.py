@@ -116,13 +116,12 @@ def _regions(
     plain = replace(classifier, refinement=None).label(
         scene, recording.sample.stack.mask, False, quiet
     )
-    some = some_pixels(plain.size)
-    values = None if thresholds is None else regions.light(seen.flat(some))
-    if values is not None:
-        values = np.where(seen.flat(some).counts < 0, np.nan, values)
+    values, some = None, seen.flat(some_pixels(plain.size))
+    if thresholds is not None:
+        values = np.where(some.counts < 0, np.nan, [some.levelled, regions.light(some)])
     # Packed objects merge into wide clumps, which the size of the structures sees through.
     size = recording.lighting.structure.size
-    most = 2.5 * size if size < 12 else np.inf
+    most = size * (2.5 + max(size - 9, 0))
     objects, settings = choose_objects(recording.stack, plain, values, True, settings, job, most)
     return replace(regions, objects=objects), settings
 

@@ -35,16 +35,17 @@ def objects_of(light, photons=30, **options):
 
 
 def numbers_in(objects, region):
-    """Those that hold a tenth of the region."""
+    """Those that hold a fifth of the region."""
     sizes = np.bincount(objects[region])
-    return {n for n in np.flatnonzero(sizes > region.sum() / 10).tolist() if n}
+    return {n for n in np.flatnonzero(sizes > region.sum() / 5).tolist() if n}
 
 
 @given(shapes, st.integers(0, 9999))
 def test_components_and_holes_agree_with_the_libraries(shape, seed):
     values = np.random.default_rng(seed).integers(0, 3, shape)
     numbers, count = components(values)
-    np.testing.assert_array_equal(numbers, measure.label(values, connectivity=1))
+    expected = measure.label(np.pad(values, (0, 1)), connectivity=1)[:-1, :-1, :-1]
+    np.testing.assert_array_equal(numbers, expected)
     assert count == numbers.max()
     expected = [ndimage.binary_fill_holes(plane) for plane in values > 0]
     np.testing.assert_array_equal(filled(values > 0), expected)
@@ -153,7 +154,7 @@ def test_chunks_give_the_objects_that_memory_gives(tmp_path):
     whole = quietly(image, objects=True).objects
     stored = np.asarray(segment_to_zarr(image, tmp_path / "a.zarr", chunk=96, objects=True).labels)
     pairs = np.unique(np.stack([whole.ravel(), stored.ravel()]), axis=1, return_counts=True)[1]
-    assert stored.max() == whole.max() and np.sort(pairs)[: -whole.max() - 1].sum() < 20
+    assert stored.max() == whole.max() and np.sort(pairs)[: -int(whole.max()) - 1].sum() < 20
 
 
 def test_chunks_warn_of_an_object_that_is_too_large_for_them(tmp_path):

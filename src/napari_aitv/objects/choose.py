@@ -23,7 +23,11 @@ def choose_objects(
     stack: Stack, labels: ndarray, values: ndarray | None, is_counted: bool, settings: Settings,
     team: Team, most_radius: float = np.inf,
 ) -> tuple[ObjectRule, Settings]:  # fmt: skip
-    """`labels` is (frame, Z, Y, X). If classes are ranges of values, `values` has `some_pixels`."""
+    """`labels` is (frame, Z, Y, X).
+
+    Where classes are ranges of values, `values` holds `some_pixels` twice: smoothed, and as the
+    objects will be sought in. NaN is no data.
+    """
     # A lone class is all ground, so the objects' class is then one that does not occur.
     highest = max(int(settings.n_classes), 2) - (stack.mask is None)
     label = highest if settings.object_class is None else settings.object_class
@@ -36,8 +40,10 @@ def choose_objects(
     levels = None
     if values is not None and label == highest:
         classes = labels.reshape(-1)[some_pixels(labels.size)]
-        ground, objects = (values[(classes == k) & np.isfinite(values)] for k in (label - 1, label))
-        if len(ground) and len(objects) and (both := _typical(ground, objects))[0] != both[1]:
+        ground, objects = (
+            values[:, (classes == k) & np.isfinite(values[0])] for k in (label - 1, label)
+        )
+        if ground.size and objects.size and (both := _typical(ground, objects))[0] != both[1]:
             levels = Levels(*both, is_counted)
     scale = Scale(spacing, ndim, radius, levels.noise(0.5) if levels else 0.01)
     if settings.min_size is None:
@@ -54,9 +60,6 @@ def choose_objects(
 
 
 def _typical(ground: ndarray, objects: ndarray) -> tuple[float, float]:
-    """Means without the outermost few; a median of dim counts would be a whole number."""
-    low, high = (
-        float(np.clip(part, *np.quantile(part, ends)).mean())
-        for part, ends in ((ground, (0.02, 0.98)), (objects, (0.1, 0.9)))
-    )
-    return low, high
+    """The objects' glow raises the ground's mean, and the smoothing has lowered their own."""
+    high = float(np.clip(objects[1], *np.quantile(objects[1], (0.1, 0.9))).mean())
+    return float(np.quantile(ground[0], 0.4 if high > ground[0].mean() else 0.6)), high

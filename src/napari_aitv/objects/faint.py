@@ -5,7 +5,17 @@ from numpy import ndarray
 from scipy import ndimage
 
 from napari_aitv.numerics.grid import enlarge, shrink
-from napari_aitv.objects.pieces import AREA, BRIGHTEST, DEEPEST, OPEN, SURE, Pieces
+from napari_aitv.objects.pieces import (
+    AREA,
+    BRIGHTEST,
+    DEEPEST,
+    INNER,
+    LIGHT,
+    OPEN,
+    OUTER,
+    SURE,
+    Pieces,
+)
 from napari_aitv.objects.shapes import Scale, Shapes
 
 _FAINTEST = 0.01  # of the usual object's light
@@ -48,12 +58,17 @@ def object_features(objects: Pieces, scale: Scale, ground_noise: float) -> ndarr
     sums, shapes = objects.sums, Shapes(objects.sums, scale)
     shared = np.bincount(objects.pairs.ravel(), objects.borders[:, AREA].repeat(2), len(sums))
     inner, outer = shapes.banks
-    evidence = shapes.light * (1 - outer).clip(0.01) * np.sqrt(shapes.pixels) / ground_noise
+    # The ground nearby may lie well off the usual one, for so faint a thing.
+    around = sums[:, OUTER] / np.maximum(sums[:, OPEN], 1e-9)
+    height = np.maximum(sums[:, LIGHT] / shapes.pixels - around, 0.002)
+    rise = (sums[:, INNER] - sums[:, OUTER]) / np.maximum(sums[:, OPEN], 1e-9) / height
+    evidence = height * np.sqrt(shapes.pixels) / ground_noise
     features = [
         shapes.relative(shapes.radius), sums[:, DEEPEST] / shapes.radius, shapes.irregularity,
         shapes.elongation, (shared + sums[:, OPEN]) / shapes.surface, shared / shapes.surface,
         np.log(shapes.light), np.log(np.maximum(sums[:, BRIGHTEST] / shapes.light, 1)),
-        shapes.texture, inner, outer, np.log(np.clip(evidence, 1, 100)), shapes.cut,
+        shapes.texture, inner, outer, np.log(height), rise,
+        (sums[:, BRIGHTEST] - around) / height, np.log(np.clip(evidence, 1, 140)), shapes.cut,
         sums[:, SURE] / shapes.pixels, 2 / shapes.radius, shapes.clarity,
         np.full(len(sums), scale.ndim - 2),
     ]  # fmt: skip

@@ -95,10 +95,12 @@ def find_padding(planes: ndarray, value: tuple[float, ...]) -> Padding | None:
     rim = inside & near[2]
     if not rim.any():
         return None
-    beside, beyond = (np.abs(heights[at]).mean() for at in (data & near[0], rim))
+    rings = data & near[0], data & near[1] & ~near[0], rim
+    beside, second, beyond = (np.abs(heights[ring]).mean() if ring.any() else 0 for ring in rings)
     has_fringe = bool(beside < 0.8 * beyond)
     # Clipping and saturation are approached step by step, and leave the value all around.
-    if np.mean(equal[is_partial][rim]) > max(2 * chance, 0.02) or not _is_one_field(data):
+    is_gradual = second < 0.7 * beyond or np.mean(equal[is_partial][rim]) > max(2 * chance, 0.02)
+    if is_gradual or not _is_one_field(data):
         return None
     weight = ndimage.uniform_filter(np.float32(inside), (1, 5, 5))
     means = ndimage.uniform_filter(np.where(inside, heights, 0), (1, 5, 5)) / (weight + 1e-9)
@@ -147,4 +149,4 @@ def _is_straight(data: ndarray) -> bool:
 
     corners = [approximate_polygon(outline, 2) for outline in find_contours(data, 0.5)]
     sides = np.concatenate([np.hypot(*np.diff(each, axis=0).T) for each in corners] or [[0.0]])
-    return bool(sides[sides > 0.25 * np.sqrt(data.sum())].sum() > 0.7 * sides.sum())
+    return bool(sides[sides > max(0.25 * np.sqrt(data.sum()), 2 * _RUN)].sum() > 0.7 * sides.sum())

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.runtime.team import SOLO
 
+_LONGEST_BRIDGE = 24  # pixels
 _AROUND = np.ones((3, 3, 3), bool)
 _STEPS = np.array([step for step in product((-1, 0, 1), repeat=3) if step > (0, 0, 0)])
 
@@ -60,6 +61,7 @@ def bridged(sure: ndarray, possible: ndarray) -> ndarray:
     loose = np.where(owners[first] == 0, first, second)[is_end]
     ends = np.unique([stretches[loose], (owners[first] + owners[second])[is_end]], axis=1)
     is_bridge = (np.bincount(ends[0], minlength=len(points)) > 1)[stretches] & (owners == 0)
+    is_bridge &= np.bincount(stretches)[stretches] < _LONGEST_BRIDGE
     if not is_bridge.any():
         return objects
     sure = sure.copy()

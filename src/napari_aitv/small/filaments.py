@@ -8,6 +8,7 @@ from numpy import ndarray
 from scipy import ndimage
 
 from napari_aitv import fitted
+from napari_aitv.numerics.components import components
 from napari_aitv.runtime.lazy import Window, windows
 from napari_aitv.runtime.team import Team
 from napari_aitv.small import ridge_features
@@ -17,8 +18,9 @@ from napari_aitv.small.ridge_features import BELIEF_FEATURES, belief_features, i
 
 _TILES = {2: (1, 384, 384), 3: (48, 96, 96)}
 _HALO = {2: 36, 3: 12}
-_FAINT = 2.5  # log odds under the threshold: enough for a stretch between two filaments
-_SHORTEST = 6  # pixels; fewer make no line
+_FAINT = 2.5  # log odds: so far under the threshold a stretch may bridge; so far over it is sure
+_SHORTEST = 3  # pixels; fewer make no line
+_PINHOLE = 12  # pixels; the centre line would run round both sides of one
 _BATCH = 8000
 
 
@@ -41,8 +43,10 @@ class FilamentFinder:
         odds = self.odds(counts, smoothed, team)
         odds += np.float32(1.5 * np.log(self.sensitivity))
         odds[counts < 0] = -np.inf
-        objects = bridged(odds > 0, odds > -_FAINT)
-        objects *= (np.bincount(objects.ravel()) >= _SHORTEST).take(objects)
+        objects = bridged(_without_pinholes(odds > 0) & (counts >= 0), odds > -_FAINT)
+        # Noise makes short lines too, but none that is sure for any length.
+        sure = np.bincount(objects[odds > _FAINT], minlength=objects.max() + 1)
+        objects *= (sure >= _SHORTEST).take(objects)
         return Found(objects, np.zeros((0, 3), int), np.zeros((0, 2)))
 
     def odds(self, counts: ndarray, smoothed: ndarray, team: Team) -> ndarray:
@@ -71,6 +75,11 @@ class FilamentFinder:
     def features(self, image: ndarray, soft: ndarray) -> ndarray:
         image = np.ascontiguousarray(image)
         return image_features(image, soft, self.spacing, self.strength, BELIEF_FEATURES)
+
+
+def _without_pinholes(mask: ndarray) -> ndarray:
+    gaps, _ = components(~mask)
+    return mask | (np.bincount(gaps.ravel()) < _PINHOLE).take(gaps)
 
 
 def judged(features: ndarray, ndim: int, stage: int) -> ndarray:

@@ -39,12 +39,12 @@ def measure_size(
         )
 
     trials = [_Trial(parts, sized(width), sign, team) for width in _SMALL]
-    best = max(trials, key=lambda trial: trial.count)
+    best = max(trials, key=lambda trial: trial.evidence)
     if best.count < _FEWEST:
-        # Nuclei are blobs of this size too, but then most of the blobs are no spots.
+        # Nuclei pass for large spots too, but then prove to be wider than the trial.
         extent = min(parts[0][0].shape[1:])
         trials = [_Trial(parts, sized(w), sign, team) for w in _LARGE if 12 * w < extent]
-        best = max([best, *filter(_Trial.fits_its_blobs, trials)], key=lambda trial: trial.count)
+        best = max([best, *filter(_Trial.fits_its_blobs, trials)], key=lambda trial: trial.evidence)
     return best.measured() if best.count else sized(_USUAL)
 
 
@@ -52,18 +52,18 @@ class _Trial:
     def __init__(
         self, parts: Sequence[Part], sigma: tuple[float, ...], sign: int, team: Team
     ) -> None:
-        self._sigma, self.count, self.strong = sigma, 0, 0
+        self._sigma, self.count, self.evidence = sigma, 0, 0.0
         self._ratios: list[ndarray] = []
         for counts, smoothed in parts:
             evidence = evidence_in(counts, smoothed, sigma, sign, team)
             noise = evidence.noise(counts >= 0)
             peaks, odds = judged_peaks(evidence, counts, noise)
             self.count += int(np.count_nonzero(odds > _SURE))
-            self.strong += int(np.count_nonzero(evidence.at(evidence.scores, peaks) > 8 * noise))
+            self.evidence += float(odds[odds > _SURE].clip(0, 3 * _SURE).sum())
             self._ratios.append(_profiles(evidence, peaks[odds > _SURE]))
 
     def fits_its_blobs(self) -> bool:
-        return self.count > 0.7 * self.strong and self.measured()[2] < 1.3 * self._sigma[2]
+        return self.count > 0 and self.measured()[2] < 1.3 * self._sigma[2]
 
     def measured(self) -> tuple[float, ...]:
         """Blurring a Gaussian adds to its variance, and lowers its peak by a known share."""
