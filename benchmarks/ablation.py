@@ -86,7 +86,7 @@ def with_options(data: Path) -> list[list[str]]:
             read_image(data / f"fundus/{number}_{n}").data
             for n in ("test.tif", "manual1.gif", "test_mask.gif")
         )
-        labels = segment(photo, mask=field, channel=1, dark_objects=True, background=11).labels
+        labels = segment(photo, mask=field, channel=1, dark_objects="auto", find="filaments").labels
         fundus.append(dice(labels == 2, (truth > 0) & (field > 0)))
     nih = [dice(segment(i, background=110).labels, m) for i, m in nuclei_files(data, "nih3t3")]
     f1 = [
@@ -104,7 +104,7 @@ def with_options(data: Path) -> list[list[str]]:
         ["nih3t3", "`background=110`", f"Dice {np.mean(nih):.3f}"],
         [
             "DRIVE photographs",
-            "`channel=1, dark_objects=True, background=11`, in the mask",
+            '`channel=1, dark_objects="auto", find="filaments"`, in the mask',
             f"Dice {np.mean(fundus):.3f}",
         ],
         ["bbbc039", "`objects=True`", f"object F1 {np.mean(f1):.3f} at IoU 0.5"],

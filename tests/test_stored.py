@@ -45,3 +45,12 @@ def test_a_results_folder_is_seen_as_done_and_keeps_its_rows(tmp_path, monkeypat
     assert "2 already done" in capsys.readouterr().out
     assert all(old.items() <= new.items() for old, new in zip(before, rows(), strict=True))
     assert np.asarray(read_image("results/large_labels.ome.zarr").data).max() == 2
+
+
+@pytest.mark.parametrize("name", ["settings-v2.json", "record-v2.json"])
+def test_version_2_opens_whole(name):
+    stored = json.loads((STORED / name).read_text())
+    options = stored.get("settings", stored)
+    loaded = json.loads(json.dumps(Settings.load(STORED / name).to_dict()))
+    assert stored["version"] == 2 and loaded["find"] == "spots"
+    assert all(loaded[key] == value for key, value in options.items() if key != "version")

@@ -33,6 +33,12 @@ contributions:
     - id: napari-aitv.colour
       title: Generate a colour scene
       python_name: napari_aitv.plugin.sample_data:colour
+    - id: napari-aitv.spots
+      title: Generate spots
+      python_name: napari_aitv.plugin.sample_data:spots
+    - id: napari-aitv.fibres
+      title: Generate fibres
+      python_name: napari_aitv.plugin.sample_data:fibres
   widgets:
     - {command: napari-aitv.segment, display_name: Segment}
     - {command: napari-aitv.measure, display_name: Measure}
@@ -80,3 +86,5 @@ contributions:
     - {command: napari-aitv.brain, key: brain, display_name: "Brain (3D, 4 classes)"}
     - {command: napari-aitv.nuclei, key: nuclei, display_name: Nuclei (3D)}
     - {command: napari-aitv.colour, key: colour, display_name: Colour scene (6 classes)}
+    - {command: napari-aitv.spots, key: spots, display_name: Spots}
+    - {command: napari-aitv.fibres, key: fibres, display_name: Fibres}

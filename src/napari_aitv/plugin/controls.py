@@ -28,13 +28,21 @@ _BEFORE = {
     "background": ["levelling"],
     "dark_objects": ["mask"],
     "preset": list(_TICKED),
+    "track": ["points"],
 }
 _LAST = {Group.AXES: ["others"], Group.BLUR: ["blur"], Group.ADVANCED: ["folder"]}
 _DECLARED = {name: option for name, option in OPTIONS.items() if option.caption}
+_FINDS = {"Regions": "regions", "Objects": "objects", "Spots": "spots", "Filaments": "filaments"}
+_FOR_REGIONS = (
+    "classes", "per_slice", "preset", "threshold_method", "levelling", "background", "shading",
+    "fading", "fill_holes", "split", "splitting",
+)  # fmt: skip
 
 
 def _field_for(option: Option) -> Any:
     tooltip = option.meaning
+    if option.caption == OPTIONS["splitting"].caption:
+        return LogSlider(tooltip)
     if option.choices:
         return choice(tooltip, dict(option.choices))
     if option.form is Form.FLAG:
@@ -42,6 +50,11 @@ def _field_for(option: Option) -> Any:
     field = Numbers(tooltip=tooltip)
     field.label = option.caption
     return field
+
+
+def _held_in(field: Any) -> str:
+    """The attribute of a control that holds its option's value."""
+    return {Numbers: "numbers", LogSlider: "factor"}.get(type(field), "value")
 
 
 def _row_for(name: str, field: Any) -> Widget:
@@ -55,6 +68,9 @@ class Controls:
 
     def __init__(self, viewer: ViewerModel, is_input: Callable[[Layer], bool]) -> None:
         self.input, self.blur = SourceControls(viewer, is_input), BlurControls(viewer)
+        self.find = choice("Objects are regions that are numbered and measured.", _FINDS)
+        self.sensitivity = LogSlider(OPTIONS["sensitivity"].meaning)
+        self.points = CheckBox(text="Also show spots as points", tooltip="At their centres.")
         self.classes = SpinBox(
             value=2, min=1, max=MAX_CLASSES, tooltip="The paper's K, the background included."
         )
@@ -83,6 +99,8 @@ class Controls:
         self._dragged: dict[str, Any] = {}
         self._lay_out()
 
+        self.find.changed.connect(self._follow_find)
+        self.fields["objects"].changed.connect(self._follow_objects)
         moves_thresholds = [
             self.fields[name] for name in (*LIGHTING, "stripes", "threshold_method", "per_slice")
         ]
@@ -91,7 +109,9 @@ class Controls:
         for control in (
             self.input, self.classes, self.suggest, self.smoothing.slider, self.levelling,
             self.mask, self.smoothed, self.reconstruction, *self.blur.controls,
-            *self.fields.values(),
+            self.sensitivity.slider, self.points,
+            *(field.slider if isinstance(field, LogSlider) else field
+              for field in self.fields.values()),
         ):  # fmt: skip
             control.changed.connect(self._on_change)
         self.load(PRESETS["Automatic"])
@@ -100,6 +120,9 @@ class Controls:
         self.rows: dict[str, Widget] = {
             **{name: _row_for(name, field) for name, field in self.fields.items()},
             "smoothing": labelled("Smoothing", self.smoothing),
+            "classes": labelled("Classes", self.classes, self.suggest),
+            "sensitivity": labelled("Sensitivity", self.sensitivity),
+            "points": self.points,
             "axes": labelled("Axes", self.input.axes),
             "channel": labelled("Channel", self.input.channel),
             "others": labelled("Add as channels", self.input.others.widget),
@@ -114,7 +137,9 @@ class Controls:
             labelled("Image", self.input.image),
             self.input.reading,
             self.rows["channel"],
-            labelled("Classes", self.classes, self.suggest),
+            labelled("Find", self.find),
+            self.rows["classes"],
+            self.rows["sensitivity"],
             self.rows["smoothing"],
         )
         self.folds = {}
@@ -128,7 +153,7 @@ class Controls:
         """What the controls ask for. Hidden controls do not count."""
         applies = self._what_applies()
         options = {
-            name: field.numbers if isinstance(field, Numbers) else field.value
+            name: getattr(field, _held_in(field))
             for name, field in self.fields.items()
             if applies.get(name, True) or name == "seed"
         }
@@ -145,12 +170,16 @@ class Controls:
             "smoothing": self.smoothing.factor,
             "seed": options.get("seed") or 0,
         }
+        if applies["sensitivity"]:
+            small = {"find": self.find.value, "sensitivity": self.sensitivity.factor}
+            return Settings().replace(**options | small | {"n_classes": 2})
         return Settings().replace(**options | self._dragged)
 
     def request(self) -> Request:
         images = tuple(name for name in _TICKED if getattr(self, name).value)
         more = self.mask.value, images, self.folder.path, self.fields["stripes"].value
-        return Request(self.input.source(), self.settings(), *more)
+        points = self.points.value and self.find.value == "spots"
+        return Request(self.input.source(), self.settings(), *more, points)
 
     def ask_for(self, request: Request) -> bool:
         try:
@@ -162,8 +191,9 @@ class Controls:
         with self.changed.blocked():
             self.input.load(settings)
             self.blur.load(settings, self.input.source_if_valid())
+            self.find.value, self.sensitivity.factor = settings.find, settings.sensitivity
             for name, field in self.fields.items():
-                setattr(field, "numbers" if isinstance(field, Numbers) else "value", settings[name])
+                setattr(field, _held_in(field), settings[name])
             self.fields["objects"].value = settings.objects or settings.track
             width = settings.background
             self.levelling.value = "auto" if width is None else "on" if width else "off"
@@ -203,9 +233,11 @@ class Controls:
     def _what_applies(self) -> dict[str, bool]:
         source = self.input.source_if_valid()
         layout = source.layout if source else None
-        is_ours = self.fields["preset"].value == "auto"
+        is_small = self.find.value in ("spots", "filaments")
+        is_ours = is_small or self.fields["preset"].value == "auto"
         may_level = is_ours and self.levelling.value != "off"
         is_on = {"objects": self.fields["objects"].value, "background": may_level}
+        is_on["split"] = is_on["objects"] and self.fields["split"].value
         has_channels = bool(layout and layout.only(CHANNELS).axes)
         return {
             **dict.fromkeys([*AS_PUBLISHED, "padding", "specks", "levelling", "folder"], is_ours),
@@ -219,7 +251,25 @@ class Controls:
             "others": bool(self.input.others.boxes) and not has_channels,
             "alpha": self.fields["regularizer"].value == "aitv",
             "seed": not is_ours or has_channels or len(self.input.layers) > 1,
+            "classes": True,
+            "preset": True,
+            "sensitivity": is_small,
+            "objects": self.find.value != "spots",
+            **dict.fromkeys(["spot_size", "points"], self.find.value == "spots"),
+            **dict.fromkeys(_FOR_REGIONS if is_small else (), False),
         }
+
+    def _follow_find(self, find: str) -> None:
+        with self.changed.blocked():
+            self.fields["objects"].value = find != "regions"
+        if find in ("spots", "filaments"):
+            self._forget_thresholds()
+        self._on_change()
+
+    def _follow_objects(self, is_on: bool) -> None:
+        if self.find.value in ("regions", "objects"):
+            with self.find.changed.blocked():
+                self.find.value = "objects" if is_on else "regions"
 
     def _forget_thresholds(self) -> None:
         self._dragged = {}

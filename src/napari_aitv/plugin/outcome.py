@@ -44,6 +44,8 @@ class Request:
     """For labels too large for memory; by default the temporary folder."""
     stripes: bool | None = None
     """As its control stands. Dragged thresholds put into `settings` what it led to."""
+    points: bool = False
+    """Whether to show spots as a Points layer as well."""
 
     @property
     def channel(self) -> int | None:
@@ -207,7 +209,8 @@ class Outcome:
             parts.append(f"{float(f'{result.photons:.3g}'):g} photons per pixel")
         parts += result.corrections.values()
         if result.object_table:
-            parts.append(f"{len(np.unique(result.object_table['label']))} objects")
+            found = "objects" if settings.find == "regions" else settings.find
+            parts.append(f"{len(np.unique(result.object_table['label']))} {found}")
         elif self.request.settings.n_classes == "auto":
             parts.append(f"{settings.n_classes} classes")
         if not isinstance(result, Result):

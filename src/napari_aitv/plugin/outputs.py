@@ -6,13 +6,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Labels, Layer, Tracks
+from napari.layers import Labels, Layer, Points, Tracks
 
 from napari_aitv.plugin.edits import follow_edits
 from napari_aitv.plugin.label_data import digest_of
 from napari_aitv.plugin.outcome import Outcome, Request
 from napari_aitv.plugin.placement import placement
-from napari_aitv.plugin.tracks_layer import tracks_layer
+from napari_aitv.plugin.table_layers import points_layer, tracks_layer
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,12 @@ class Outputs:
         below = max(
             i
             for i, layer in enumerate(layers)
-            if layer in inputs or (layer in self._made and not isinstance(layer, Tracks))
+            if layer in inputs or (layer in self._made and not isinstance(layer, Points | Tracks))
         )
         if layers.index(labels) < below:
             layers.move(layers.index(labels), below + 1)
-        self._show_tracks(labels, may_add=True)
+        self._show_beside(labels, "tracks", tracks_layer(labels))
+        self._show_beside(labels, "points", points_layer(labels) if request.points else None)
         labels.events.features.connect(self._on_features)
         return labels
 
@@ -54,14 +55,15 @@ class Outputs:
         return self._find(_key(request), "labels")
 
     def _on_features(self, event: Any) -> None:
-        self._show_tracks(event.source, may_add=False)
+        labels = event.source
+        for role, make in (("tracks", tracks_layer), ("points", points_layer)):
+            if self._find(labels.unique_id, role) is not None:
+                self._show_beside(labels, role, make(labels))
 
-    def _show_tracks(self, labels: Labels, may_add: bool) -> None:
-        layers, origin = self._viewer.layers, _Origin(labels.unique_id, "tracks", None)
+    def _show_beside(self, labels: Labels, role: str, fresh: Layer | None) -> None:
+        layers, origin = self._viewer.layers, _Origin(labels.unique_id, role, None)
         old = self._find(origin.source, origin.role)
-        if old is None and not may_add:
-            return
-        if (fresh := tracks_layer(labels)) is not None:
+        if fresh is not None:
             selected = list(layers.selection)
             self._put(fresh, origin, None)
             layers.selection = [layer for layer in selected if layer in layers]
@@ -108,7 +110,7 @@ def replace_layer(viewer: ViewerModel, old: Layer | None, fresh: Layer) -> Layer
             setattr(old, name, value)
     old.data = fresh.data
     old.metadata.update(fresh.metadata)
-    if isinstance(old, Labels):
+    if isinstance(old, Labels | Points):
         old.features = fresh.features
     old.visible = True
     return old

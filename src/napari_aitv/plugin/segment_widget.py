@@ -18,8 +18,8 @@ from napari_aitv.plugin.outputs import Outputs
 from napari_aitv.plugin.panel import Panel
 from napari_aitv.plugin.repeat_group import RepeatGroup
 from napari_aitv.plugin.results_folder import remember_folder
+from napari_aitv.plugin.table_layers import can_show_tracks
 from napari_aitv.plugin.tasks import Tasks
-from napari_aitv.plugin.tracks_layer import can_show_tracks
 from napari_aitv.plugin.warm_up import warm_up
 from napari_aitv.plugin.watcher import LayerWatcher
 from napari_aitv.result import Result
