@@ -50,7 +50,7 @@ def test_a_results_folder_is_seen_as_done_and_keeps_its_rows(tmp_path, monkeypat
 @pytest.mark.parametrize("name", ["settings-v2.json", "record-v2.json"])
 def test_version_2_opens_whole(name):
     stored = json.loads((STORED / name).read_text())
-    options = stored.get("settings", stored)
+    options = stored.get("asked", stored)
     loaded = json.loads(json.dumps(Settings.load(STORED / name).to_dict()))
     assert stored["version"] == 2 and loaded["find"] == "spots"
     assert all(loaded[key] == value for key, value in options.items() if key != "version")

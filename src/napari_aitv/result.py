@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -60,6 +60,8 @@ class Result:
     corrections: dict[str, str]
     photons: float | None
     warnings: tuple[str, ...]
+    _unheld: dict[str, Any] = field(default_factory=dict)
+    """The lighting as it was asked for, while given thresholds hold it as it was chosen."""
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -144,11 +146,13 @@ class Result:
         if n_classes is not None:
             changes["n_classes"] = n_classes
         implied: dict[str, Any] = {}
+        unheld = self._unheld
         if changes.get("thresholds") is not None:
             implied = {name: self.settings[name] for name in LIGHTING}
             implied |= {"n_classes": "auto", "refine": None}
+            unheld = {name: self._stages.asked[name] for name in LIGHTING} | unheld
         elif changes.keys() & {"n_classes", "threshold_method"}:
-            implied = {"thresholds": None}
+            implied, unheld = {"thresholds": None} | unheld, {}
         asked = self._stages.asked.replace(**implied | changes)
         if early := sorted(changes.keys() - set(AFTER_SMOOTHING)):
             raise ValueError(f"{early[0]} changes the smoothing; call segment again to set it.")
@@ -156,7 +160,7 @@ class Result:
             result = relabel(self, asked, job)
         for message in job.warnings:
             warnings.warn(message, stacklevel=2)
-        return result
+        return replace(result, _unheld={n: changes.get(n, value) for n, value in unheld.items()})
 
     def __repr__(self) -> str:
         return f"<Result: {self.settings.n_classes} classes, labels of shape {self.labels.shape}>"

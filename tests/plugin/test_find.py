@@ -17,7 +17,7 @@ def test_spots_are_shown_as_labels_and_as_points_that_follow_the_sensitivity(app
     assert np.array_equal(labels.data, segment(image, find="spots", spacing=(0.5, 0.5)).objects)
     assert f"{labels.data.max()} spots" in app.status
     under = labels.data[tuple(np.rint(points.data).astype(int).T)]
-    assert list(under) == list(points.features["label"])
+    assert list(under) == list(points.features["index"])
 
     controls.sensitivity.slider.value = -30
     app.until(lambda: app.widget.outcome.result.settings.sensitivity < 1)

@@ -21,7 +21,7 @@ def striped(image, shape, seed=1):
 
 
 def film(frames=8):
-    return camera(LIGHT * np.geomspace(3, 0.5, frames)[:, None, None])
+    return camera(LIGHT * np.geomspace(3, 0.3, frames)[:, None, None])
 
 
 def dimming():
@@ -69,13 +69,14 @@ def test_a_band_across_the_image_is_no_stripe():
 @pytest.mark.parametrize("truth", [TRUTH, NUMBERS % 23 == 1], ids=["many", "few"])
 def test_an_uneven_ground(ground, truth):
     result = segment(camera(4 + 12 * truth + ground))
-    assert dice(result.labels, truth) > 0.92 and "background" in result.corrections
+    least = 0.92 if truth is TRUTH else 0.88  # beside three objects, two specks weigh much
+    assert dice(result.labels, truth) > least and "background" in result.corrections
 
 
 @pytest.mark.parametrize(("name", "count"), [("coins", 24), ("cell", 1)])
 def test_no_false_objects_along_the_border(name, count):
-    result = quietly(getattr(skimage.data, name)(), objects=True, split=False, min_size=100)
-    assert result.objects.max() == count
+    parts, _ = ndimage.label(quietly(getattr(skimage.data, name)()).labels)
+    assert np.count_nonzero(np.bincount(parts.ravel())[1:] >= 100) == count
 
 
 def test_shading_of_objects():

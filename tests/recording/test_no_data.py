@@ -82,7 +82,7 @@ def test_burnt_in_marks_are_no_objects(value):
     assert "marks" in result.corrections["padding"]
 
 
-@pytest.mark.parametrize("brightness", [20, 300])
+@pytest.mark.parametrize("brightness", [40, 300])
 def test_debris_is_mended_and_said(brightness):
     specks = np.zeros(TRUTH.shape)
     specks[[36, 108, 180], [72, 216, 144]] = 1

@@ -40,7 +40,10 @@ class ObjectRule:
             region = filled(region)
         if self.splitter is None or not region.any():
             return components(region)[0]
-        return components(self.splitter.split(region, counts, values, team))[0]
+        found = self.splitter.split(region, counts, values, team)
+        if not self.fill_holes:  # faint pieces and moved outlines would close them
+            found *= region | ~filled(region)
+        return components(found)[0]
 
 
 def new_numbers(sizes: ndarray, min_pixels: float) -> ndarray:

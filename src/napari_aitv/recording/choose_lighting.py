@@ -90,6 +90,8 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
             trial = _trial(thumbnail, lead or 0, settings)
             structure = sample.structures[lead or 0]
             method, width = choose_ground(trial, structure, settings.background_method)
+            if width and not settings.dark_objects and looks_dark(structure):
+                width = 0  # the fit took the dark objects for the ground
         settings = settings.replace(background=width, background_method=method if width else None)
     elif settings.background:
         settings = settings.filled({"background_method": "opening"})

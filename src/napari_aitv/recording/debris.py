@@ -45,7 +45,7 @@ class Debris:
             )
             is_speck = np.hypot(y[:, None], x) < 1
             ring = patch[~is_speck & (patch >= 0) & (patch <= self.ceiling)]
-            patch[is_speck & (patch >= 0)] = ring.mean() if len(ring) else 0
+            patch[is_speck & (patch >= 0)] = np.median(ring) if len(ring) else 0
             mended += 1
         return mended
 

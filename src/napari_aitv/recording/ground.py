@@ -86,7 +86,8 @@ def choose_ground(whole: Trial, structure: Structure, method: str | None) -> tup
         ground = trial.ground(kind, width)
         fit, height = edges.fit(trial.bins - ground)
         low, high = np.quantile(ground[edges.has_data][::7], (0.01, 0.99))
-        if high - low > _HARMLESS * height and fit > best_fit * _CLEARLY:
+        noise = np.sqrt(max(low, 0))  # a ground that is fitted to noise ripples too
+        if high - low > _HARMLESS * max(height, noise) and fit > best_fit * _CLEARLY:
             best, best_fit = (kind, width), fit
     return best
 

@@ -9,13 +9,16 @@ from napari_aitv.recording.structure import Structure
 from napari_aitv.runtime.compiled import kernel
 
 _MOST_BINS = 2**16
+_ALL_BRIGHT = 0.95
 _CLEAR = np.log(9)  # odds that count as clear evidence
 
 
 def looks_dark(structure: Structure) -> bool:
     if min(structure.bins.shape[1:]) < 8 or not structure.is_measurable or structure.is_noise:
         return False
-    return bool(fitted.network("polarity")(polarity_features(structure)) > _CLEAR)
+    features = polarity_features(structure)
+    # A regular array can mislead the coarse scales, but not the finest.
+    return bool(features[1] < _ALL_BRIGHT and fitted.network("polarity")(features) > _CLEAR)
 
 
 def polarity_features(structure: Structure) -> list[float]:

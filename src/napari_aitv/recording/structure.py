@@ -55,7 +55,8 @@ class Structure:
         if not self.is_measurable:
             return float(_WIDTHS[0])
         spread, level, _ = np.array(self.details).T
-        shares = np.maximum(spread - 0.75 * level / _WIDTHS**2, 0) + 1e-30
+        # The margin keeps a slight error in the gain from outweighing a few objects.
+        shares = np.maximum(spread - 1.02 * 0.75 * level / _WIDTHS**2, 0) + 1e-30
         return float(2 ** (shares @ np.log2(_WIDTHS) / shares.sum()))
 
     @cached_property
