@@ -104,7 +104,8 @@ def advance(objects: ndarray, seen: ndarray, moved: ndarray, front: ndarray) -> 
     for index in moved:
         z, y, x = index // (height * width), index // width % height, index % width
         for zz, yy, xx in (
-            (z - 1, y, x), (z + 1, y, x), (z, y - 1, x), (z, y + 1, x), (z, y, x - 1), (z, y, x + 1),
+            (z - 1, y, x), (z + 1, y, x), (z, y - 1, x), (z, y + 1, x),
+            (z, y, x - 1), (z, y, x + 1),
         ):  # fmt: skip
             if not (0 <= zz < depth and 0 <= yy < height and 0 <= xx < width) or seen[zz, yy, xx]:
                 continue

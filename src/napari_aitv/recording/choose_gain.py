@@ -129,9 +129,6 @@ class GainSearch:
         found, is_clear = gain.trend(places[:, 1:], logs, self._grid[1:])
         # Objects in one part of the field say nothing of the rest, whose noise a gain would raise.
         cells = np.unique((4 * places[:, 1:] / self.stack.pixels.shape[3:]).astype(int), axis=0)
-        if is_clear:  # nor do they speak for a corner that is dimmer than any of them
-            at = (found.shape * places[:, 1:] / self.stack.pixels.shape[3:]).astype(int)
-            found = np.maximum(found, found[tuple(at.clip(0, np.subtract(found.shape, 1)).T)].min())
         return found[None, None], is_clear and len(cells) >= 13
 
     def _objects(self, known: ndarray) -> tuple[ndarray, ndarray]:

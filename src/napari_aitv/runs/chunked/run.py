@@ -200,7 +200,8 @@ def _warn_of_wide_objects(
     if is_cut_up and (count := np.count_nonzero(table["axis_major"] > widest)):
         job.warn(
             f"{count} object(s) are wider than the {rule.reach:.0f} pixels that a chunk sees "
-            "around itself, and may be split or filled otherwise than in memory. Look at the largest."
+            "around itself, and may be split or filled otherwise than in memory. "
+            "Look at the largest."
         )
 
 
