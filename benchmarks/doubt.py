@@ -22,7 +22,7 @@ def runs(data: Path) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, Any]]]:
         for counts, truth in nuclei(data, name, 10, 0).pairs:
             slope = rng.poisson(np.broadcast_to(np.linspace(0, 20, counts.shape[1]), counts.shape))
             yield counts + slope, truth, {"background": 0}
-            yield rng.poisson(80 * np.exp(-counts / 20)), truth, {}
+            yield rng.poisson(80 * np.exp(counts / -20)), truth, {}
     for name in ("P/2", "P/5", "P/2, blurred"):
         yield from ((f, t, {"psf": load(data, name).psf}) for f, t in load(data, name).pairs)
 
