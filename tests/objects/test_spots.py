@@ -114,3 +114,10 @@ def test_bad_requests(options, cause):
 def test_tiny_and_constant_images(find, shape):
     for image in (np.full(shape, 7), counter(np.full(shape, 7))):
         assert quietly(image, find=find, objects=True).objects.shape == shape
+
+
+@pytest.mark.parametrize("find", ["spots", "filaments"])
+def test_finding_nothing_gives_an_empty_table(find):
+    with pytest.warns(UserWarning, match="were found"):
+        result = segment(counter(np.full((96, 96), 5.0)), find=find, objects=True)
+    assert len(result.object_table["label"]) == 0

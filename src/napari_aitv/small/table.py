@@ -62,7 +62,7 @@ def with_notes(
         length, forks = map(summed, notes.values.T)
         return table | _line_columns(table, length * min(stack.spacing[1:]), forks, stack)
     count = summed(np.ones(len(wanted)))
-    count[count == 0] = np.nan  # drawn by hand
+    count = np.where(count == 0, np.nan, count)  # drawn by hand
     table = table | {"signal": gain * summed(notes.values[:, 3]) * count / count}
     for axis, name in enumerate(("centroid_z", "centroid_y", "centroid_x")):
         if name in table:
