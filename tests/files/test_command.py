@@ -13,7 +13,7 @@ import pytest
 import tifffile
 from files.writers import write_metaimage, write_series
 from PIL import Image
-from scenes import discs, noisy_discs
+from scenes import discs, expose, noisy_discs
 
 from napari_aitv import Settings, dice, gaussian_psf, read_image, segment
 from napari_aitv.io import tiff
@@ -81,6 +81,26 @@ def test_options_win_over_the_settings_file():
     used = Settings(**json.loads(Path("out/a_record.json").read_text())["settings"])
     assert (used.smoothing, used.n_classes, used.blur_sigma, used.objects) == (2, 2, None, False)
     np.testing.assert_allclose(used.psf, gaussian_psf(0.5))
+
+
+@pytest.mark.parametrize("find", ["spots", "filaments"])
+@pytest.mark.parametrize(
+    "stored", [{"n_classes": 3}, {"thresholds": (3, 9)}, {"per_slice": True}, {"preset": "paper"}]
+)
+def test_stored_options_for_regions_give_way_to_find(find, stored):
+    Settings(smoothing=2, **stored).save("saved.json")
+    words = ["segment", "in", "-o", "out", "--settings", "saved.json", "--find"]
+    assert settings_from(parse([*words, find])) == Settings(smoothing=2, find=find)
+    assert settings_from(parse([*words, "regions"])) == Settings(smoothing=2, **stored)
+
+
+def test_a_record_of_regions_serves_for_spots_but_two_flags_still_conflict(capsys):
+    tifffile.imwrite("foci.tif", expose(discs(radius=1.5), 2, 60))
+    assert aitv("-n", 3, inputs=["in/a.tif"]) == 0
+    for_spots = "--settings", "out/a_record.json", "--find", "spots"
+    assert aitv(*for_spots, inputs=["foci.tif"]) == 0
+    assert tifffile.imread("out/foci_labels.tif").max() == discs().max()
+    assert aitv(*for_spots, "-n", 3) == 2 and "n_classes=3 applies" in capsys.readouterr().err
 
 
 def test_a_bead_and_a_mask():

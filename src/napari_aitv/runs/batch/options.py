@@ -12,12 +12,15 @@ from napari_aitv.settings.options import BLURS, OPTIONS, Settings
 _EXAMPLES = """examples:
   aitv segment images/ -o results
   aitv segment "plate/*.tif" -o results --channel 0 --objects --overview
+  aitv segment foci/ -o results --find spots
   aitv segment planes/ -o results --stack --channel DAPI
   aitv segment t1.mnc.gz -o results --n-classes 4 --slicewise
   aitv segment images/ -o results --settings saved-from-the-widget.json
 
 Run the same command again to go on after an interruption.
 Exit status: 0 all done, 1 some input failed, 2 bad options, 130 interrupted."""
+
+_CLASSES = ("n_classes", "thresholds")
 
 
 def _whole_or_word(text: str) -> int | str:
@@ -114,11 +117,16 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         raise ValueError("--psf and --bead each describe the blur; give only one.")
     if kernel_file := arguments.psf or arguments.bead:
         given["psf"] = _kernel(kernel_file, is_bead=bool(arguments.bead))
-    # An option displaces whatever in the file it would conflict with.
-    displaced: dict[str, Any] = dict.fromkeys(BLURS) if given.keys() & set(BLURS) else {}
-    if given.keys() & {"n_classes", "thresholds"}:
-        displaced |= {"n_classes": 2, "thresholds": None}
-    return settings.replace(**displaced | given)
+    defaults = Settings()
+    return settings.replace(**{name: defaults[name] for name in _displaced_by(given)} | given)
+
+
+def _displaced_by(given: dict[str, Any]) -> list[str]:
+    """The options of a settings file that would conflict with those that are given."""
+    names = [name for rivals in (BLURS, _CLASSES) if given.keys() & rivals for name in rivals]
+    if given.get("find", "regions") != "regions":
+        names += [*_CLASSES, "per_slice", "preset"]
+    return names
 
 
 def _kernel(path: Path, is_bead: bool) -> Any:
