@@ -5,4 +5,4 @@ import pytest
 def either_way(request, monkeypatch):
     """Runs a test again with every file taken for too large to load."""
     if request.param == "on disk":
-        monkeypatch.setattr("napari_aitv.io.image.free_bytes", lambda: 0)
+        monkeypatch.setattr("napari_aitv.io.limits.free_bytes", lambda: 0)

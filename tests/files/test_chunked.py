@@ -121,7 +121,7 @@ def test_the_command_turns_to_chunks_when_memory_is_short(tmp_path, monkeypatch)
 def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     tifffile.imwrite(tmp_path / "a.tif", PLANE)
-    monkeypatch.setattr("napari_aitv.io.image.free_bytes", lambda: 0)
+    monkeypatch.setattr("napari_aitv.io.limits.free_bytes", lambda: 0)
     expected = np.asarray(segment_to_zarr(PLANE, tmp_path / "local.zarr", chunk=128).labels)
     options = {
         "n_workers": 2,

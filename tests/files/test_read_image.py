@@ -51,7 +51,7 @@ def test_plain_tiffs(tmp_path):
 
 @pytest.mark.parametrize("options", [{}, {"compression": "zlib"}, {"tile": (16, 16)}], ids=str)
 def test_large_files_stay_on_disk(tmp_path, monkeypatch, options):
-    monkeypatch.setattr("napari_aitv.io.image.free_bytes", lambda: 0)
+    monkeypatch.setattr("napari_aitv.io.limits.free_bytes", lambda: 0)
     tifffile.imwrite(tmp_path / "a.tif", VOLUME, byteorder=">", **options)
     nibabel.save(nibabel.Nifti1Image(VOLUME, np.eye(4)), tmp_path / "a.nii")
     assert hasattr(assert_reads(tmp_path / "a.tif", VOLUME, "ZYX").data, "dask")

@@ -55,7 +55,7 @@ def test_large_files_stay_on_disk_and_are_saved_from_there(tmp_path, monkeypatch
     plane = np.tile(discs(), (4, 4))
     saved(Labels(plane), tmp_path / "a.ome.zarr")
     tifffile.imwrite(tmp_path / "b.tif", np.stack([plane] * 2), metadata={"axes": "CYX"})
-    monkeypatch.setattr("napari_aitv.io.image.free_bytes", lambda: 0)
+    monkeypatch.setattr("napari_aitv.io.limits.free_bytes", lambda: 0)
     (pyramid,), channels = opened(tmp_path / "a.ome.zarr"), opened(tmp_path / "b.tif")
     assert pyramid.multiscale and [hasattr(c.data, "dask") for c in channels] == [True, True]
     np.testing.assert_array_equal(read_image(saved(pyramid, tmp_path / "c.zarr")).data, plane)

@@ -13,7 +13,8 @@ from pydicom import Dataset, encaps, pixels, uid
 
 from napari_aitv.io.dicom_geometry import arrange, lookup
 from napari_aitv.io.dicom_time import time_step
-from napari_aitv.io.image import ImageFile, check_claim, native, require_room
+from napari_aitv.io.image import ImageFile, native
+from napari_aitv.io.limits import check_claim, require_room
 from napari_aitv.io.palette import resolve_palette
 
 

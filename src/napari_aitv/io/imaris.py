@@ -10,7 +10,8 @@ import h5py
 import numpy as np
 
 from napari_aitv.io.dimensions import scanned
-from napari_aitv.io.image import ImageFile, check_claim
+from napari_aitv.io.image import ImageFile
+from napari_aitv.io.limits import check_claim
 from napari_aitv.io.on_disk import in_parts
 from napari_aitv.io.units import seconds, usual_step
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from napari_aitv.io.calibration import in_metres
 from napari_aitv.io.dimensions import combined_names, scanned
-from napari_aitv.io.image import ImageFile, check_claim, is_large, require_room
+from napari_aitv.io.image import ImageFile
+from napari_aitv.io.limits import check_claim, is_large, require_room
 from napari_aitv.io.on_disk import kept_open, on_disk
 from napari_aitv.io.units import METRES, seconds, unit_named
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_aitv.io.image import ImageFile, check_claim, native, require_beside, require_room
+from napari_aitv.io.image import ImageFile, native
+from napari_aitv.io.limits import DEFLATE, check_claim, require_beside, require_room
 from napari_aitv.io.units import seconds, unit_named
 from napari_aitv.io.world import placed
 
@@ -79,7 +80,7 @@ def _pixels(path: Path, header: _Header, shape: list[int]) -> np.ndarray:
     is_big = header.is_set("BinaryDataByteOrderMSB") or header.is_set("ElementByteOrderMSB")
     dtype, is_packed = np.dtype("<>"[is_big] + _TYPES[kind]), header.is_set("CompressedData")
     stored = sum(map(require_beside, header.files)) or path.stat().st_size
-    size = check_claim(shape, dtype.itemsize, stored, 2000 if is_packed else 1)
+    size = check_claim(shape, dtype.itemsize, stored, DEFLATE if is_packed else 1)
     require_room(size)
 
     files, skipped = header.files or [path], int(header.fields.get("HeaderSize", 0))

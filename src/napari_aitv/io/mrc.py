@@ -9,7 +9,7 @@ import numpy as np
 from mrcfile.utils import data_dtype_from_header, data_shape_from_header
 
 from napari_aitv.io.calibration import calibration
-from napari_aitv.io.image import ImageFile, check_claim
+from napari_aitv.io.image import ImageFile
 from napari_aitv.io.on_disk import mapped
 from napari_aitv.recording.axes import Layout
 
@@ -24,7 +24,6 @@ def read(path: Path, series: int) -> ImageFile:
             header = file.header
     shape, dtype = tuple(map(int, data_shape_from_header(header))), _dtype(header)
     offset = _HEADER_BYTES + int(header.nsymbt)
-    check_claim(shape, dtype.itemsize, max(path.stat().st_size - offset, 1), 1)
 
     order = [int(header.maps), int(header.mapr), int(header.mapc)]
     is_turned = sorted(order) == [1, 2, 3] and len(shape) > 2

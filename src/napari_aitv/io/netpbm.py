@@ -4,7 +4,8 @@ from pathlib import Path
 
 from netpbmfile import NetpbmFile
 
-from napari_aitv.io.image import ImageFile, calibrated, check_claim, native, require_room
+from napari_aitv.io.image import ImageFile, calibrated, native
+from napari_aitv.io.limits import DEFLATE, check_claim, require_room
 from napari_aitv.io.sniff import is_gzipped, open_unpacked
 
 
@@ -12,7 +13,7 @@ def read(path: Path, series: int) -> ImageFile:
     with open_unpacked(path) as stream:
         file = NetpbmFile(stream)
         is_bits = file.dtype == bool
-        shape, packing = (file.height, file.width, file.depth), 2000 if is_gzipped(path) else 1
+        shape, packing = (file.height, file.width, file.depth), DEFLATE if is_gzipped(path) else 1
         require_room(2 * check_claim(shape, 1 / 8 if is_bits else 1, path.stat().st_size, packing))
         data = native(file.asarray())
     axes = "YX" + "S" * (file.depth > 1)

@@ -10,14 +10,8 @@ from typing import Any
 import nibabel
 import numpy as np
 
-from napari_aitv.io.image import (
-    ImageFile,
-    check_claim,
-    is_large,
-    native,
-    require_beside,
-    require_room,
-)
+from napari_aitv.io.image import ImageFile, native
+from napari_aitv.io.limits import DEFLATE, check_claim, is_large, require_beside, require_room
 from napari_aitv.io.on_disk import on_disk
 from napari_aitv.io.sniff import is_gzipped, neuro_variant, open_unpacked
 from napari_aitv.io.units import seconds, unit_named
@@ -48,7 +42,7 @@ def read(path: Path, series: int) -> ImageFile:
     with open_unpacked(path) as stream:
         holder = nibabel.FileHolder(str(path), None if variant == "minc2" else stream)
         image = _CLASSES[variant or "nifti1"].from_file_map({"image": holder}, mmap=False)
-        compression = 2000 if is_packed or variant == "minc2" else 1
+        compression = DEFLATE if is_packed or variant == "minc2" else 1
         return _describe(path, image, path.stat().st_size, compression)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from napari_aitv.io.calibration import Lengths
 from napari_aitv.io.dimensions import scanned
-from napari_aitv.io.image import ImageFile, check_claim
+from napari_aitv.io.image import ImageFile
+from napari_aitv.io.limits import check_claim
 from napari_aitv.io.on_disk import in_parts, kept_open
 from napari_aitv.io.units import seconds, usual_step
 

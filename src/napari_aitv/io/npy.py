@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from napari_aitv.io.image import ImageFile, calibrated, check_claim, unnamed_axes
+from napari_aitv.io.image import ImageFile, calibrated, unnamed_axes
 from napari_aitv.io.on_disk import mapped
 
 
@@ -23,7 +23,6 @@ def read(path: Path, series: int) -> ImageFile:
     if cause := fault(path):
         raise ValueError(cause)
     shape, is_fortran, dtype, offset = _header(path)
-    check_claim(shape, dtype.itemsize, max(path.stat().st_size - offset, 1), 1)
     axes, turn = unnamed_axes(shape), -1 if is_fortran else 1
     data = mapped(path, dtype, offset, shape[::turn], axes[::turn])
     return ImageFile(data.T if is_fortran else data, axes, "npy", **calibrated(axes, {}))

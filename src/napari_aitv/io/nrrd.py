@@ -6,7 +6,8 @@ from typing import Any
 import nrrd
 import numpy as np
 
-from napari_aitv.io.image import ImageFile, check_claim, native, require_beside, require_room
+from napari_aitv.io.image import ImageFile, native
+from napari_aitv.io.limits import DEFLATE, check_claim, require_beside, require_room
 from napari_aitv.io.units import METRES, seconds, unit_named
 from napari_aitv.io.world import placed
 
@@ -16,6 +17,7 @@ _TO_LPS = {
     "right-anterior-superior": (-1, -1, 1), "ras": (-1, -1, 1),
     "left-anterior-superior": (1, -1, 1), "las": (1, -1, 1),
 }  # fmt: skip
+_PACKING = {"raw": 1, "gz": DEFLATE, "gzip": DEFLATE}
 _PLACING_FIELDS = ("space", "space dimension", "space units", "space origin")
 
 
@@ -30,7 +32,7 @@ def read(path: Path, series: int) -> ImageFile:
         header = nrrd.read_header(file)
         stored = sum(map(require_beside, data_files(path))) or path.stat().st_size
         # bzip2 packs an empty volume to almost nothing.
-        packing = {"raw": 1, "gz": 2000, "gzip": 2000}.get(header.get("encoding", ""), 10**7)
+        packing = _PACKING.get(header.get("encoding", ""), 10**7)
         require_room(4 * check_claim(header["sizes"], 1, stored, packing))
         data = native(nrrd.read_data(header, file, str(path), index_order="C"))
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_aitv.io.sniff import image_extension
+from napari_aitv.io.sniff import image_extension, image_stem
 
 _WORDS = {
     word: axis
@@ -124,7 +124,7 @@ def _run(seen: set[int], axis: str) -> range | list[int]:
 
 def _parts(file: Path) -> list[str]:
     """Text and digits in turn, beginning and ending with text."""
-    return _NUMBER.split(file.name[: len(file.name) - len(image_extension(file))])
+    return _NUMBER.split(image_stem(file))
 
 
 def _numbers(file: Path) -> list[int]:

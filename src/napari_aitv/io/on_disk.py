@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.io.image import is_large
+from napari_aitv.io.limits import check_claim, is_large
+from napari_aitv.runtime.lazy import Window
 
-Window = tuple[slice, ...]
 ReadPart = Callable[[tuple[int, ...], Window], np.ndarray]
 """From an index along the leading axes, and a window of the others, to its pixels."""
 
@@ -66,8 +66,9 @@ def on_disk(
 
 def mapped(path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...], axes: str) -> Any:
     """Pixels that lie in the file as they would in memory."""
+    size = check_claim(shape, dtype.itemsize, max(path.stat().st_size - offset, 0), 1)
     opener = partial(np.memmap, path.resolve(), dtype, "r", offset, shape)
-    if is_large(prod(shape) * dtype.itemsize):
+    if is_large(size):
         return on_disk(path, 0, opener, shape, dtype, axes)
     return np.array(opener(), dtype.newbyteorder("="))
 

@@ -16,7 +16,8 @@ from PIL import (
     PngImagePlugin,
 )
 
-from napari_aitv.io.image import ImageFile, calibrated, check_claim, require_room, sizes_by_axis
+from napari_aitv.io.image import ImageFile, calibrated, sizes_by_axis
+from napari_aitv.io.limits import DEFLATE, check_claim, require_room
 from napari_aitv.io.palette import resolve_palette
 
 # Not `Image.open`, which refuses large images whatever memory there is.
@@ -40,7 +41,7 @@ def read(path: Path, series: int) -> ImageFile:
         start = file.read(32)
     with _OPENERS[start[:2]](path) as picture:
         shape = (picture.height, picture.width, len(picture.getbands()))
-        require_room(8 * check_claim(shape, 1 / 8, path.stat().st_size, 2000))
+        require_room(8 * check_claim(shape, 1 / 8, path.stat().st_size, DEFLATE))
         if picture.format == "PNG" and start[_PNG_BIT_DEPTH] == 16:  # Pillow drops the low byte
             frames = [imagecodecs.png_decode(path.read_bytes())]
         elif picture.format != "JPEG" and getattr(picture, "n_frames", 1) > 1:

@@ -47,6 +47,11 @@ def image_extension(path: Path) -> str:
     return next((ending for ending in endings if path.name.lower().endswith(ending)), "")
 
 
+def image_stem(path: Path) -> str:
+    """The name without that ending, unless nothing would be left."""
+    return path.name[: len(path.name) - len(image_extension(path))] or path.name
+
+
 def format_of(path: Path) -> str | None:
     """A key of `EXTENSIONS`; None for an ordinary folder, and for a file that is no image."""
     if path.is_dir():
@@ -58,13 +63,14 @@ def format_of(path: Path) -> str | None:
         return None
     if named == "brainweb":  # it has no header
         return named
-    if start[128:132] == b"DICM" and not is_gzipped(path):
+    is_packed = is_gzipped(path)
+    if start[128:132] == b"DICM" and not is_packed:
         return "dicom"
-    if neuro_variant(path):
+    if _neuro_variant(path, start):
         return "neuro"
     if re.match(_NETPBM, start):
         return "netpbm"
-    if is_gzipped(path) or path.suffix.lower() == ".raw":  # bare pixels may begin like anything
+    if is_packed or path.suffix.lower() == ".raw":  # bare pixels may begin like anything
         return None
     for name, signature in _SIGNATURES.items():
         if re.match(signature, start, re.DOTALL):
@@ -75,7 +81,10 @@ def format_of(path: Path) -> str | None:
 
 
 def neuro_variant(path: Path) -> str | None:
-    start = _start(path)
+    return _neuro_variant(path, _start(path))
+
+
+def _neuro_variant(path: Path, start: bytes) -> str | None:
     if start[344:348] == b"n+1\0":
         return "nifti1"
     if start[4:8] == b"n+2\0":

@@ -11,7 +11,8 @@ import tifffile
 
 from napari_aitv.io.calibration import calibration, uncalibrated
 from napari_aitv.io.dimensions import scanned
-from napari_aitv.io.image import ImageFile, check_claim, is_large, named_channels, sizes_by_axis
+from napari_aitv.io.image import ImageFile, named_channels, sizes_by_axis
+from napari_aitv.io.limits import check_claim, is_large
 from napari_aitv.io.on_disk import on_disk
 from napari_aitv.io.palette import resolve_palette
 from napari_aitv.io.tiff_metadata import Stated, stated

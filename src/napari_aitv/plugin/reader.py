@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.io.files import is_readable, naming_errors, open_image, read_stack, stacks_among
-from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile, is_large, sizes_by_axis
-from napari_aitv.io.sniff import format_of, image_extension
+from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile, sizes_by_axis
+from napari_aitv.io.limits import is_large
+from napari_aitv.io.sniff import format_of, image_stem
 from napari_aitv.plugin.opened import OPENED, Opened
 from napari_aitv.runtime.memory import fits
 
@@ -48,11 +49,11 @@ def _images(paths: list[Path]) -> Iterator[tuple[ImageFile, Path, str, int]]:
     for planes in stacks:
         with naming_errors(planes.files[0]):
             image = read_stack(planes)
-        yield image, planes.files[0], _stem(Path(planes.name)), 0
+        yield image, planes.files[0], image_stem(Path(planes.name)), 0
     stacked = {file for planes in stacks for file in planes.files}
     for path in (path for path in paths if path not in stacked):
         image = open_image(path)
-        yield image, path, _stem(path), 0
+        yield image, path, image_stem(path), 0
         for series in range(1, image.n_series):
             loaded = image.data.nbytes if isinstance(image.data, np.ndarray) else 0
             if series == _MOST_SERIES or not fits(8 * loaded):
@@ -63,17 +64,14 @@ def _images(paths: list[Path]) -> Iterator[tuple[ImageFile, Path, str, int]]:
                 )
                 break
             image = open_image(path, series)
-            yield image, path, f"{_stem(path)} series {series}", series
-
-
-def _stem(path: Path) -> str:
-    return path.name[: len(path.name) - len(image_extension(path))] or path.name
+            yield image, path, f"{image_stem(path)} series {series}", series
 
 
 def _layers(image: ImageFile, path: Path, name: str, series: int) -> list[LayerData]:
     """With Z before Y before X, so that a scan shows axial slices with the front at the top."""
     sizes = dict(zip(image.axes, image.data.shape, strict=True))
-    is_split = 1 < sizes.get("C", 1) <= len(_COLOURS) and not _holds_labels(image, path, name)
+    kind = "labels" if _holds_labels(image, path, name) else "image"
+    is_split = 1 < sizes.get("C", 1) <= len(_COLOURS) and kind == "image"
     axes = "".join(axis for axis in ("CPTZYXS" if is_split else "PTCZYXS") if axis in sizes)
     shown = axes[is_split:].rstrip("S")
     flipped, options = _placement(image, shown)
@@ -88,7 +86,6 @@ def _layers(image: ImageFile, path: Path, name: str, series: int) -> list[LayerD
     opened = Opened(replace(image, data=None), name, flipped, shape)
     if is_split and "S" not in axes:
         opened = replace(opened, levels=levels, channels=[part[0] for part in parts])
-    kind = "labels" if _holds_labels(image, path, name) else "image"
     options |= {"name": name, "multiscale": len(levels) > 1}
     options |= {"rgb": sizes.get("S", 1) > 2} if kind == "image" else {}
     layers = []

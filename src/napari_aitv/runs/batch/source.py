@@ -7,7 +7,7 @@ from pathlib import Path
 from napari_aitv.io.files import data_files, naming_errors, open_image, read_stack
 from napari_aitv.io.image import ImageFile
 from napari_aitv.io.numbering import Planes
-from napari_aitv.io.sniff import image_extension
+from napari_aitv.io.sniff import image_stem
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,7 @@ class Source:
 
     @property
     def stem(self) -> str:
-        name = self.shown.name or "image"
-        return name[: len(name) - len(image_extension(self.shown))] or name
+        return image_stem(self.shown) or "image"
 
     @cached_property
     def all_files(self) -> tuple[Path, ...]:
