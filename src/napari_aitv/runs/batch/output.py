@@ -7,6 +7,7 @@ from pathlib import Path
 
 from napari_aitv.objects.csv_file import is_our_csv, write_csv
 from napari_aitv.runs.batch import summary
+from napari_aitv.runs.batch.inputs import Say
 from napari_aitv.runs.batch.lock import sole_use
 from napari_aitv.runs.batch.records import ENDING, Record, read_record
 from napari_aitv.runs.batch.source import Source
@@ -87,20 +88,25 @@ class OutputFolder:
                     f"{path} exists; allow overwriting (--overwrite), or choose another folder."
                 )
 
-    def write_table(self) -> None:
-        """From every finished record, so that it also holds those of earlier runs."""
+    def write_tables(self, with_page: bool, say: Say) -> None:
+        """From every record, so that they also hold the images of earlier runs."""
+        records = [record for _, record in self.records()]
+        self._write_measurements(records)
+        self._write_summary(records, with_page, say)
+
+    def _write_measurements(self, records: list[Record]) -> None:
         tables = []
-        for _, record in self.records():
+        for record in records:
             for kind, columns in record.get("measurements", {}).items():
                 shared = {"file": record["name"], "kind": kind, "unit": record["unit"]}
                 tables.append(({**shared, "labels_file": record["files"][0]}, columns))
         if tables:
             write_csv(self.path / TABLE, tables)
 
-    def write_summary(self, with_page: bool, say: Callable[[str], object]) -> None:
+    def _write_summary(self, records: list[Record], with_page: bool, say: Say) -> None:
         """A page from an earlier run is kept current. A file of the user's own is left alone."""
         self.failures.save()
-        rows = summary.summary_rows((record for _, record in self.records()), self.failures)
+        rows = summary.summary_rows(records, self.failures)
         for path in (self.path / summary.TABLE, self.path / summary.PAGE) if rows else ():
             is_ours = summary.is_our_summary(path)
             if not (is_ours or with_page or path.name == summary.TABLE):

@@ -37,6 +37,6 @@ def read_record(path: Path) -> Record | None:
 
 def is_a_result(path: Path) -> bool:
     """Whether a record beside this file lists it."""
-    name = re.fullmatch(r"(.*)_(labels|overview|rois|outlines)\.[a-z.]+", path.name)
+    name = re.fullmatch(r"(.*)_[a-z]+\.[a-z.]+", path.name)
     record = read_record(path.with_name(name[1] + ENDING)) if name else None
     return record is not None and path.name in record["files"]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from napari_aitv.io.image import ImageFile
 from napari_aitv.runs.batch.inputs import Say, find_sources
 from napari_aitv.runs.batch.item import EXTRAS, Item
 from napari_aitv.runs.batch.output import OutputFolder
@@ -15,16 +14,14 @@ from napari_aitv.runs.batch.source import Source
 from napari_aitv.runtime.job import Job, Progress
 from napari_aitv.settings.options import Settings
 
+_DISK_FULL = "The disk is full. Make room and run this again; it goes on from here."
+
 
 @dataclass
 class Summary:
     done: int = 0
     skipped: int = 0
     failures: list[str] = field(default_factory=list)
-
-    def fail(self, message: str, say: Say) -> None:
-        self.failures.append(message)
-        say(f"Error: {message}")
 
     def __str__(self) -> str:
         return f"{self.done} segmented, {self.skipped} already done, {len(self.failures)} failed."
@@ -49,80 +46,80 @@ class Batch:
 
     def run(self, progress: Progress, say: Say) -> Summary:
         """`progress` gets the file in hand and the share done of all; `say`, each problem."""
-        folder, summary = OutputFolder(self.output, self.overwrite), Summary()
-        mask = self._mask_source.read(0) if self._mask_source else None
+        folder = OutputFolder(self.output, self.overwrite)
+        mask_source = Source((self.mask.resolve(),)) if self.mask else None
+        run = _Run(self, folder, mask_source, say)
         sources, problems = find_sources(self.inputs, self.recursive, self.stack, say)
-        sources = [source for source in sources if source != self._mask_source]
+        sources = [source for source in sources if source != mask_source]
         for problem in problems:
-            summary.fail(problem, say)
-        if not sources:
-            return summary
-        inputs = [*sources, *filter(None, [self._mask_source])]
-        with folder.in_use(inputs, _waiting(self.output, progress, say)):
-            self._each_source(sources, mask, folder, progress, summary, say)
-        return summary
+            run.fail(problem)
+        if sources:
+            inputs = [*sources, *filter(None, [mask_source])]
+            with folder.in_use(inputs, _waiting(self.output, progress, say)):
+                run.each_source(sources, progress)
+        return run.summary
 
-    def _each_source(
-        self, sources: Sequence[Source], mask: ImageFile | None, folder: OutputFolder,
-        progress: Progress, summary: Summary, say: Say,
-    ) -> None:  # fmt: skip
+
+class _Run:
+    """One pass of a batch over its images."""
+
+    def __init__(self, batch: Batch, folder: OutputFolder, mask: Source | None, say: Say) -> None:
+        self._batch, self._folder, self._say = batch, folder, say
+        self._mask_source, self._mask = mask, mask.read(0) if mask else None
+        self._extras = tuple(extra for extra in EXTRAS if getattr(batch, extra))
+        self.summary = Summary()
+
+    def fail(self, message: str) -> None:
+        self.summary.failures.append(message)
+        self._say(f"Error: {message}")
+
+    def each_source(self, sources: Sequence[Source], progress: Progress) -> None:
         try:
             for number, source in enumerate(sources):
                 report = _share_of(progress, source.shown.name, number, len(sources))
                 try:
-                    self._each_series(source, mask, folder, report, summary, say)
+                    self._each_series(source, report)
                 except Exception as error:
-                    summary.fail(_describe(source, error), say)
+                    self.fail(_describe(source, error))
                     if _is_disk_full(error):
-                        say("The disk is full. Make room and run this again; it goes on from here.")
+                        self._say(_DISK_FULL)
                         return
             progress("", 1.0)
         finally:
             try:
-                folder.write_table()
-                folder.write_summary(self.overview, say)
+                self._folder.write_tables(self._batch.overview, self._say)
             except OSError as error:
-                summary.fail(f"Cannot write the measurements: {error}", say)
+                self.fail(f"Cannot write the measurements: {error}")
 
-    @property
-    def _mask_source(self) -> Source | None:
-        return Source((self.mask.resolve(),)) if self.mask else None
-
-    def _each_series(
-        self, source: Source, mask: ImageFile | None, folder: OutputFolder, report: Progress,
-        summary: Summary, say: Say,
-    ) -> None:  # fmt: skip
-        series, n_series = 0, 1
-        extras = tuple(extra for extra in EXTRAS if getattr(self, extra))
+    def _each_series(self, source: Source, report: Progress) -> None:
+        series, n_series, settings = 0, 1, self._batch.settings
         while series < n_series:
             report("Reading", 0)
-            item = Item(source, series, self.settings, self._mask_source, folder, extras)
+            item = Item(source, series, settings, self._mask_source, self._folder, self._extras)
             try:
-                n_series = self._one(item, mask, report, summary, say)["n_series"]
+                n_series = self._one(item, report)["n_series"]
             except ValueError as error:
                 n_series = n_series if series else item.n_series()
                 if n_series == 1:
                     raise
-                summary.fail(f"{source.shown}, series {series}: {error}", say)
+                self.fail(f"{source.shown}, series {series}: {error}")
             series += 1
 
-    def _one(
-        self, item: Item, mask: ImageFile | None, report: Progress, summary: Summary, say: Say
-    ) -> Record:
-        item.folder.failures.forget(item.source, item.series)
+    def _one(self, item: Item, report: Progress) -> Record:
+        self._folder.failures.forget(item.source, item.series)
         try:
             if item.is_done():
                 item.add_missing_extras()
-                summary.skipped += 1
+                self.summary.skipped += 1
                 return item.earlier
-            with Job(report, self.workers) as job:
-                record = item.segment(mask, self.chunked, job)
+            with Job(report, self._batch.workers) as job:
+                record = item.segment(self._mask, self._batch.chunked, job)
         except Exception as error:
-            item.folder.failures.add(item.source, item.series, _cause(error))
+            self._folder.failures.add(item.source, item.series, _cause(error))
             raise
-        summary.done += 1
+        self.summary.done += 1
         for message in record["warnings"]:
-            say(f"Warning: {item.source.shown}: {message}")
+            self._say(f"Warning: {item.source.shown}: {message}")
         return record
 
 
