@@ -27,6 +27,15 @@ def test_spots_are_shown_as_labels_and_as_points_that_follow_the_sensitivity(app
     assert not any(isinstance(layer, Points) for layer in app.viewer.layers)
 
 
+@pytest.mark.parametrize("find", ["spots", "filaments"])
+def test_the_levelling_of_regions_is_hidden_and_does_not_count(app, find):
+    controls = app.widget.controls
+    controls.load(Settings(background=40, background_method="opening"))
+    controls.find.value = find
+    assert controls.rows["background_method"].native.isHidden()
+    assert controls.settings() == Settings(find=find, objects=True)
+
+
 def test_filaments_come_with_their_lengths(app):
     app.viewer.add_image(samples.fibres().image, name="fibres")
     app.widget.controls.find.value = "filaments"

@@ -34,14 +34,14 @@ _LAST = {Group.AXES: ["others"], Group.BLUR: ["blur"], Group.ADVANCED: ["folder"
 _DECLARED = {name: option for name, option in OPTIONS.items() if option.caption}
 _FINDS = {"Regions": "regions", "Objects": "objects", "Spots": "spots", "Filaments": "filaments"}
 _FOR_REGIONS = (
-    "classes", "per_slice", "preset", "threshold_method", "levelling", "background", "shading",
-    "fading", "fill_holes", "split", "splitting",
+    "classes", "per_slice", "preset", "threshold_method", "levelling", "background",
+    "background_method", "shading", "fading", "fill_holes", "split", "splitting",
 )  # fmt: skip
 
 
-def _field_for(option: Option) -> Any:
+def _field_for(name: str, option: Option) -> Any:
     tooltip = option.meaning
-    if option.caption == OPTIONS["splitting"].caption:
+    if name == "splitting":
         return LogSlider(tooltip)
     if option.choices:
         return choice(tooltip, dict(option.choices))
@@ -94,7 +94,7 @@ class Controls:
         self.folder = PathBox("d", "Where labels too large for memory are written.")
         self.folder.line_edit.native.setPlaceholderText("asked when needed")
         self.folder.line_edit.value = str(remembered_folder() or "")
-        self.fields = {name: _field_for(option) for name, option in _DECLARED.items()}
+        self.fields = {name: _field_for(name, option) for name, option in _DECLARED.items()}
         self.fields["background"].native.setPlaceholderText("of the widest")
         self._dragged: dict[str, Any] = {}
         self._lay_out()

@@ -23,7 +23,7 @@ from napari_aitv.plugin.watcher import PLACING, LayerWatcher
 from napari_aitv.settings.options import OPTIONS
 
 _CLICK = 4  # screen pixels; a mouse that moves further is dragging
-_CLASSES = " These are whole classes; for single objects, tick Number the objects in Segment."
+_CLASSES = " These are whole classes; for single objects, set Find to Objects in Segment."
 
 
 def _is_labels(layer: Layer) -> bool:
