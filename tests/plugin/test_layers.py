@@ -12,7 +12,7 @@ from napari.layers import Image, Labels, Shapes
 from scenes import expose, noisy_discs
 
 from napari_aitv import dice, samples, segment, segment_layer
-from napari_aitv.plugin.source import suggest_axes
+from napari_aitv.plugin.layer_axes import suggest_axes
 from napari_aitv.runs.batch.command import main
 
 IMAGE, TRUTH = noisy_discs()

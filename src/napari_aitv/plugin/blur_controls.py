@@ -9,7 +9,8 @@ from napari.layers import Image
 
 from napari_aitv.plugin.fields import Numbers, layer_box
 from napari_aitv.plugin.layout import labelled
-from napari_aitv.plugin.source import Source, finest
+from napari_aitv.plugin.opened import finest
+from napari_aitv.plugin.source import Source
 from napari_aitv.settings.options import BLURS, Settings
 from napari_aitv.smoothing.psf import bead_psf
 

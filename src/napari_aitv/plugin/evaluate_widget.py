@@ -13,11 +13,12 @@ from napari.utils.theme import get_theme
 from napari_aitv.plugin.blur_controls import BlurControls
 from napari_aitv.plugin.fields import Numbers, choice, layer_box
 from napari_aitv.plugin.label_data import METADATA
+from napari_aitv.plugin.layer_axes import suggest_axes
 from napari_aitv.plugin.layout import Fold, column, labelled, row
 from napari_aitv.plugin.opened import finest
 from napari_aitv.plugin.panel import Panel
 from napari_aitv.plugin.placement import placed, placement
-from napari_aitv.plugin.source import Source, suggest_axes
+from napari_aitv.plugin.source import Source
 from napari_aitv.runs import evaluate
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings

@@ -7,8 +7,9 @@ import numpy as np
 from napari.layers import Image, Labels
 
 from napari_aitv.plugin.label_data import METADATA
-from napari_aitv.plugin.opened import OPENED, finest
-from napari_aitv.plugin.source import Source, stated_axes, suggest_axes
+from napari_aitv.plugin.layer_axes import stated_axes, suggest_axes
+from napari_aitv.plugin.opened import OPENED, finest, sliceable
+from napari_aitv.plugin.source import Source
 from napari_aitv.recording.axes import CHANNELS, Layout
 from napari_aitv.settings.options import Settings
 
@@ -36,7 +37,7 @@ class LabelSource:
     @property
     def data(self) -> Any:
         """A view without the channel axis; a dask array if it is on disk."""
-        data = _sliceable(finest(self.layer))
+        data = sliceable(finest(self.layer))
         return data[tuple(0 if axis in CHANNELS else slice(None) for axis in self.world_axes)]
 
     def calibration(self, image: Image | None = None) -> tuple[Any, str, float | None]:
@@ -70,7 +71,7 @@ class LabelSource:
 
     def channels_of(self, image: Image) -> list[tuple[str, Any]]:
         """The name and the pixels of each channel."""
-        axes, pixels = self.axes_of(image), _sliceable(finest(image))
+        axes, pixels = self.axes_of(image), sliceable(finest(image))
         if axes is None:
             raise ValueError(f"{image.name!r} does not have the shape of {self.layer.name!r}.")
         if axes == self.axes:
@@ -96,12 +97,3 @@ def _repeats(layer: Labels, axes: str) -> bool:
     if not isinstance(data, np.ndarray):
         return data.shape[axis] == 1 or METADATA in layer.metadata
     return not data.strides[axis] or bool((data == data.take([0], axis)).all())
-
-
-def _sliceable(array: Any) -> Any:
-    """Slicing a zarr array would read it."""
-    if isinstance(array, np.ndarray):
-        return array
-    import dask.array
-
-    return dask.array.asarray(array)

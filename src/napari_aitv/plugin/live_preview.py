@@ -45,7 +45,7 @@ class LivePreview:
     """With a note on how far it can be trusted."""
     failed = Signal(Exception)
 
-    def __init__(self, viewer: ViewerModel, request: Callable[[], Request | None]) -> None:
+    def __init__(self, viewer: ViewerModel, request: Callable[[], Request]) -> None:
         self._viewer, self._request = viewer, request
         self.layer: Labels | None = None
         self.tasks, self._timer = Tasks(), QTimer()
@@ -107,11 +107,11 @@ class LivePreview:
 
     def _update(self) -> None:
         try:
-            if (request := self._request()) is not None:
-                view = _view_of(self._viewer, request.source)
-                if view != self._view:
-                    self._view = view
-                    self.tasks.start(self._work(request, view), self._show)
+            request = self._request()
+            view = _view_of(self._viewer, request.source)
+            if view != self._view:
+                self._view = view
+                self.tasks.start(self._work(request, view), self._show)
         except (ValueError, TypeError) as error:
             self._fail(error)
 

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Layer, Shapes
 from scipy import ndimage
 
-from napari_aitv.plugin.opened import finest
+from napari_aitv.plugin.opened import finest, sliceable
 from napari_aitv.plugin.source import Source, to_world
 from napari_aitv.recording.axes import CHANNELS
 from napari_aitv.runtime.memory import require_memory
@@ -43,7 +43,7 @@ def mask_reader(mask: Any, source: Source) -> Callable[[], Any]:
     )
 
     def read() -> Any:
-        inside = drawn if hasattr(drawn, "transpose") else _lazily(drawn)
+        inside = sliceable(drawn)
         if not is_aligned:
             require_memory(
                 2 * np.prod(extent, dtype=float),
@@ -60,12 +60,6 @@ def mask_reader(mask: Any, source: Source) -> Callable[[], Any]:
         return np.broadcast_to(inside.any(axis=channels), source.layout.without(CHANNELS).shape)
 
     return read
-
-
-def _lazily(array: Any) -> Any:
-    import dask.array
-
-    return dask.array.asarray(array)
 
 
 def _draw(outlines: list[np.ndarray], kinds: list[str], extent: tuple[int, ...]) -> np.ndarray:

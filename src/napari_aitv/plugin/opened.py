@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from napari.layers import Layer
 
 from napari_aitv.io.image import ImageFile
@@ -35,6 +36,15 @@ class Opened:
 
 def finest(layer: Layer) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
+
+
+def sliceable(array: Any) -> Any:
+    """Slicing a zarr array would read it."""
+    if isinstance(array, np.ndarray):
+        return array
+    import dask.array
+
+    return dask.array.asarray(array)
 
 
 def channel_layers(layer: Layer, among: Iterable[Layer]) -> list[Layer]:

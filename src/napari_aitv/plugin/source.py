@@ -1,21 +1,17 @@
 """How image layers are read: their pixels, axes and spacing."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
 
 from napari_aitv.io.image import ImageFile
+from napari_aitv.plugin.layer_axes import plain_axes, stated_axes, tiff_behind
 from napari_aitv.plugin.opened import OPENED, finest
-from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, guess_axes
+from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout
 from napari_aitv.settings.options import Settings
-
-_AXIS_NAMES = {"time": "T", "channel": "C", "position": "P", **{a.lower(): a for a in "PTCZYX"}}
-_MOST_CHANNELS_GUESSED = 4
 
 
 @dataclass(frozen=True)
@@ -33,7 +29,7 @@ class Source:
             if not isinstance(layer, Image):
                 raise TypeError(f"layer must be a napari Image layer, not {type(layer).__name__}.")
         first = group[0]
-        axes = Settings(axes=axes).axes or stated_axes(first) or _plain_axes(first)
+        axes = Settings(axes=axes).axes or stated_axes(first) or plain_axes(first)
         Layout(axes, finest(first).shape)
         if first.rgb and axes[-1] not in CHANNELS:
             raise ValueError(
@@ -90,7 +86,7 @@ class Source:
 
     def _file(self) -> ImageFile | None:
         opened = self.layer.metadata.get(OPENED)
-        return opened.file if opened else _tiff_behind(self.layer)
+        return opened.file if opened else tiff_behind(self.layer)
 
     @property
     def time_step(self) -> float | None:
@@ -161,7 +157,7 @@ class Source:
         is_unscaled = (np.array(self.layer.scale) == 1).all() and set(
             map(str, self.layer.units)
         ) == {"pixel"}
-        file = _tiff_behind(self.layer) if is_unscaled else None
+        file = tiff_behind(self.layer) if is_unscaled else None
         return file if file and file.spacing and file.axes == self.layer_axes else None
 
 
@@ -175,45 +171,3 @@ def to_world(layer: Layer) -> np.ndarray:
     )
     matrix[:-1, -1] = origin
     return matrix
-
-
-def stated_axes(layer: Image) -> str | None:
-    """What the layer's axis labels say, or the TIFF that it came from."""
-    named = "".join(_AXIS_NAMES.get(str(label).lower(), "?") for label in layer.axis_labels)
-    with suppress(ValueError):
-        return Settings(axes=named + "S" * getattr(layer, "rgb", False)).axes
-    file = _tiff_behind(layer)
-    return file.axes if file else None
-
-
-def _tiff_behind(layer: Image) -> ImageFile | None:
-    path = Path(layer.source.path or "")
-    if path.suffix.lower() in (".tif", ".tiff"):
-        from napari_aitv.io import tiff
-
-        with suppress(OSError, ValueError, IndexError):
-            return tiff.describe(path, tuple(finest(layer).shape))
-    return None
-
-
-def _plain_axes(layer: Image) -> str:
-    if layer.ndim < 2:
-        raise ValueError(f"{layer.name!r} must have at least 2 axes, but it is 1D.")
-    if layer.ndim > 3:
-        guess_axes(finest(layer).shape)  # explains how to name them
-    return SPATIAL[-layer.ndim :] + "S" * layer.rgb
-
-
-def suggest_axes(layer: Image) -> str:
-    """A first guess for the user to correct: a very short axis is taken for channels."""
-    if stated := stated_axes(layer):
-        return stated
-    leading, names = list(finest(layer).shape[: max(layer.ndim - 2, 0)]), {}
-    short = [
-        i for i, n in enumerate(leading) if 1 < n <= _MOST_CHANNELS_GUESSED and layer.scale[i] == 1
-    ]
-    if short and not layer.rgb:
-        names[short[-1]] = "C"
-    rest = [i for i in reversed(range(len(leading))) if i not in names]
-    names |= dict(zip(rest, "ZTPC", strict=False))
-    return "".join(names.get(i, "?") for i in range(len(leading))) + "YX" + "S" * layer.rgb

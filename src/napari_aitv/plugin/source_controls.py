@@ -11,9 +11,10 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 
 from napari_aitv.plugin.fields import LayerTicks, layer_box
+from napari_aitv.plugin.layer_axes import suggest_axes
 from napari_aitv.plugin.layout import Text
 from napari_aitv.plugin.opened import channel_layers, finest
-from napari_aitv.plugin.source import Source, suggest_axes
+from napari_aitv.plugin.source import Source
 from napari_aitv.recording.stack import channel_number
 from napari_aitv.settings.options import OPTIONS, Settings
 
