@@ -10,6 +10,7 @@ from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team, spans
 
 _BINS = 4096
+_ENOUGH = 2**20  # pixels; of twice as many and more, every few rows are counted
 _SHIFT = 16  # of a float32's 23 mantissa bits, 7 are left: 128 bins to each doubling
 
 
@@ -90,36 +91,36 @@ def histogram_of(scene: Scene, team: Team) -> Histogram:
     spread = (some[-1 - len(some) // 50] - some[0]) / 4 or max(abs(some[0]), 1) / 100
     origin, unit = np.float32(levelled.min() - spread), np.float32(spread)
 
+    lines = [a.reshape(-1, scene.counts.shape[-1]) for a in arrays]
+    every = int(counts.size * np.mean(counts[::step] >= 0)) // _ENOUGH | 1
+
     def tally(span: tuple[int, int]) -> ndarray:
         table = np.zeros((2, _BINS, 4))
-        add_up(*(a[slice(*span)] for a in arrays), origin, unit, table)
+        add_up(*(a[slice(*span)] for a in lines), every, origin, unit, table)
         return table[0] + table[1]
 
-    table = sum(
-        team.map(tally, spans(counts.size, min(max(counts.size >> 17, 1), 16))), np.zeros(())
-    )
+    shares = spans(len(lines[0]), min(counts.size // every >> 17, len(lines[0]) // every))
+    table = sum(team.map(tally, shares), np.zeros(()))
     count, *sums = table[table[:, 0] > 0].T
     return Histogram(count, *(total / count for total in sums))
 
 
 @kernel
 def add_up(
-    counts: ndarray,
-    smoothed: ndarray,
-    levelled: ndarray,
-    origin: float,
-    unit: float,
+    counts: ndarray, smoothed: ndarray, levelled: ndarray, every: int, origin: float, unit: float,
     table: ndarray,
-) -> None:
+) -> None:  # fmt: skip
     first = int(np.float32(unit).view(np.int32))
-    for i in range(len(counts)):
-        if counts[i] < 0:
-            continue
-        height = int(np.float32(levelled[i] - origin).view(np.int32))
-        # Neighbours often share a bin. Two tables keep each from waiting for the last one's sum.
-        entry = table[i & 1, min(max((height - first) >> _SHIFT, 0), _BINS - 1)]
-        raw = np.float64(levelled[i] + (counts[i] - smoothed[i]))
-        entry[0] += 1.0
-        entry[1] += levelled[i]
-        entry[2] += raw
-        entry[3] += raw * raw
+    for y in range(0, len(counts), every):
+        for x in range(counts.shape[1]):
+            if counts[y, x] < 0:
+                continue
+            value = levelled[y, x]
+            height = int(np.float32(value - origin).view(np.int32))
+            # Neighbours often share a bin. Two tables keep each from waiting for the other's sum.
+            entry = table[x & 1, min(max((height - first) >> _SHIFT, 0), _BINS - 1)]
+            raw = np.float64(value + (counts[y, x] - smoothed[y, x]))
+            entry[0] += 1.0
+            entry[1] += value
+            entry[2] += raw
+            entry[3] += raw * raw

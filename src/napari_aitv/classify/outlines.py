@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from napari_aitv import fitted
-from napari_aitv.classify.histogram import Histogram, split_at
+from napari_aitv.classify.histogram import split_at
+from napari_aitv.classify.quality import Judge
 from napari_aitv.classify.scene import Scene
+from napari_aitv.numerics.gaussian import gaussian
 from napari_aitv.numerics.grid import Block, enlarge, shrink
+from napari_aitv.numerics.parts import bands
 from napari_aitv.runtime.team import Team
-from napari_aitv.smoothing.blur import gaussian
 
 _BRIGHTEST = 2.0  # so that a bright speck cannot eat into the object around it
 _FAR = 0.003  # weight of the typical object, which rules where no object is near
@@ -38,15 +39,16 @@ class Outlines:
 
     @classmethod
     def fit(
-        cls, histogram: Histogram, threshold: float, size: float, is_dark: bool,
-        axis_weights: tuple[float, ...],
-    ) -> "Outlines":  # fmt: skip
-        sign, rules = -1 if is_dark else 1, fitted.numbers("rules")
-        histogram = histogram.mirrored() if is_dark else histogram
+        cls, judge: Judge, threshold: float, size: float, axis_weights: tuple[float, ...]
+    ) -> "Outlines":
+        sign, rules = -1 if judge.is_dark else 1, fitted.numbers("rules")
+        histogram = judge.histogram.mirrored() if judge.is_dark else judge.histogram
         split = split_at(histogram, np.searchsorted(histogram.value, [sign * threshold], "right"))
         ground = sign * float(split.ground[0])
         height = float((split.median + rules["lost_by_wide"] * split.lost)[0])
         noise = max(4 * float(split.spread[0]), np.sqrt(max(ground, 0)))
+        # What the levelling has missed of an uneven ground must not pass for a dim object.
+        noise = max(noise, rules["missed_ground"] * _levelled_away(judge, threshold))
         contrast = height / np.sqrt(max(threshold, 1e-3))
         return cls(
             ground=ground,
@@ -70,27 +72,38 @@ class Outlines:
 
     def assign(self, scene: Scene, out: np.ndarray, team: Team) -> None:
         """Label a (channel, Z, Y, X) scene, 1 on the bright side."""
-        levelled = scene.levelled[0]
-        margin = enlarge(1 / (self.height * self._brightness(scene)), self.block, levelled.shape)
-        for plane, values in zip(margin, levelled, strict=True):
-            plane *= values - self.ground
-            plane -= self.share
-            np.clip(plane, -0.5, 0.5, out=plane)
-        margin = gaussian(margin, [self.rounding * weight for weight in self.axis_weights], team)
-        (np.greater if self.height > 0 else np.less)(margin, 0, out=out.view(bool))
+        levelled, unit = scene.levelled[0], 1 / (self.height * self._brightness(scene, team))
+        margin = enlarge(unit, self.block, levelled.shape, team=team)
 
-    def _brightness(self, scene: Scene) -> np.ndarray:
+        def measure(band: tuple[slice, slice]) -> None:
+            own = margin[band]
+            own *= levelled[band] - self.ground
+            own -= self.share
+            own.clip(-0.5, 0.5, out=own)
+
+        team.map(measure, bands(margin.shape))
+        rounded = gaussian(margin, [self.rounding * weight for weight in self.axis_weights], team)
+        (np.greater if self.height > 0 else np.less)(rounded, 0, out=out.view(bool))
+
+    def _brightness(self, scene: Scene, team: Team) -> np.ndarray:
         """Per block, the plateau of the objects nearby over that of the typical one."""
         if not self.size:
             return np.ones((1, 1, 1), np.float32)
-        height = (
-            shrink(scene.levelled[0], scene.counts[0], self.block) - self.ground
-        ) / self.height
+        means = shrink(scene.levelled[0], scene.counts[0], self.block, team)
+        height = (means - self.ground) / self.height
         # Weighing by the squared height lets plateaus, not their slopes, set the mean.
         weight = (height > self.dimmest) * np.clip(height, 0, _BRIGHTEST) ** 2
         sigma = [self.size * w / b for w, b in zip(self.axis_weights, self.block, strict=True)]
         total, mass = (
-            ndimage.gaussian_filter(a, sigma, truncate=3.2) + _FAR
+            gaussian(a, sigma, team, reach=3.2) + _FAR
             for a in (weight * np.minimum(height, 2 * _BRIGHTEST), weight)
         )
         return np.clip(total / mass, self.dimmest / 0.7, _BRIGHTEST)
+
+
+def _levelled_away(judge: Judge, threshold: float) -> float:
+    """The range of what was taken off the ground."""
+    some = judge.scene.flat(slice(None, None, judge.scene.counts.size // 4096 | 1))
+    is_ground = ((some.levelled > threshold) == judge.is_dark) & (some.counts >= 0)
+    taken = (some.smoothed - some.levelled)[is_ground]
+    return float(np.ptp(taken)) if len(taken) else 0.0

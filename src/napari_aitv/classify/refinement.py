@@ -30,12 +30,7 @@ def is_thin(size: float, psf: np.ndarray | None) -> bool:
 def refine_thresholds(
     judge: Judge, rule: Thresholds, model: Model, team: Team
 ) -> Refinement | None:
-    scene, histogram, size, is_dark = (
-        judge.scene,
-        judge.histogram,
-        judge.structure().size,
-        judge.is_dark,
-    )
+    scene, histogram, size = judge.scene, judge.histogram, judge.structure().size
     levels, smooth, squares = (
         histogram.class_means(means, rule.values)
         for means in (histogram.raw, histogram.value, histogram.raw_square)
@@ -44,8 +39,7 @@ def refine_thresholds(
         return None
     thin = is_thin(size, model.psf)
     if rule.n_classes == 2 and (model.axis_weights[0] > 0 or not thin):
-        plateau = 0 if thin else size
-        return Outlines.fit(histogram, float(rule.values[0]), plateau, is_dark, model.axis_weights)
+        return Outlines.fit(judge, float(rule.values[0]), 0 if thin else size, model.axis_weights)
     if model.axis_weights[0] > 0 or rule.n_classes > mean_field.MOST_CLASSES:
         return None
     if model.psf is not None and rule.n_classes == 2:

@@ -1,5 +1,7 @@
 """Connected regions of (Z, Y, X) arrays. Pixels are neighbours if they share a face."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy import ndarray
 
@@ -10,23 +12,55 @@ def index_type(size: int) -> type:
     return np.int32 if size < 2**31 - 1 else np.int64
 
 
+@dataclass(frozen=True)
+class Runs:
+    """An array as runs of equal values along X, of which a mask has far fewer than pixels."""
+
+    shape: tuple[int, ...]
+    bounds: ndarray
+    """Where in the flat array each run starts, and where the last one ends."""
+    values: ndarray
+
+    @classmethod
+    def of(cls, array: ndarray) -> "Runs":
+        flat, begins = array.reshape(-1), np.empty(array.size + 1, bool)
+        np.not_equal(flat[1:], flat[:-1], out=begins[1:-1])
+        begins[:: array.shape[-1]] = True
+        bounds = np.flatnonzero(begins)
+        return cls(array.shape, bounds, flat.take(bounds[:-1]))
+
+    @property
+    def lengths(self) -> ndarray:
+        return np.diff(self.bounds)
+
+    def painted(self, values: ndarray) -> ndarray:
+        return values.repeat(self.lengths).reshape(self.shape)
+
+    def parts(self, values: ndarray, along_z: bool = True) -> tuple[ndarray, int]:
+        """Per run, its connected part among the runs of its value but 0; and how many there are."""
+        numbers = np.empty(len(values), np.int64)
+        count = number_runs(self.bounds, values.astype(np.int64), self.shape, along_z, numbers)
+        return numbers.astype(index_type(count)), count
+
+
 def components(values: ndarray) -> tuple[ndarray, int]:
     """The connected parts of each value but 0, numbered in the order in which they begin."""
-    numbers: ndarray = np.empty(values.shape, index_type(values.size))
-    values = values.view(np.uint8) if values.dtype == bool else values
-    return numbers, number_parts(np.ascontiguousarray(values), numbers, numbers.reshape(-1))
+    runs = Runs.of(values)
+    numbers, count = runs.parts(runs.values)
+    return runs.painted(numbers), count
 
 
 def filled(region: ndarray) -> ndarray:
     """Holes are filled in each plane, since a thin stack often cuts them open along Z."""
-    out = np.empty_like(region)
-    for z, plane in enumerate(region):
-        gaps, count = components(~plane[None])
-        is_filled = np.ones(count + 1, bool)
-        is_filled[gaps[0, [0, -1]]] = is_filled[gaps[0, :, [0, -1]]] = False
-        is_filled[0] = True
-        out[z] = is_filled.take(gaps[0]) if is_filled[1:].any() else plane
-    return out
+    runs, (_, height, width) = Runs.of(region), region.shape
+    gaps, count = runs.parts(~runs.values, along_z=False)
+    starts, stops = runs.bounds[:-1], runs.bounds[1:]
+    y = starts // width % height
+    is_outer = (y == 0) | (y == height - 1) | (starts % width == 0) | (stops % width == 0)
+    is_filled = np.ones(count + 1, bool)
+    is_filled[gaps[is_outer]] = False
+    is_filled[0] = True
+    return runs.painted(is_filled.take(gaps))
 
 
 @kernel
@@ -38,32 +72,27 @@ def _root(parents: ndarray, i: int) -> int:
 
 
 @kernel
-def _join(parents: ndarray, i: int, j: int) -> None:
-    first, second = _root(parents, i), _root(parents, j)
-    parents[max(first, second)] = min(first, second)
-
-
-@kernel
-def number_parts(values: ndarray, numbers: ndarray, parents: ndarray) -> int:
-    """Union-find over runs along X. `parents` is `numbers`, flat; a root is its part's first."""
-    depth, height, width = values.shape
-    for z in range(depth):
-        for y in range(height):
-            row, start = values[z, y], (z * height + y) * width
-            above, before = values[z, max(y - 1, 0)], values[max(z - 1, 0), y]
-            run = start
-            for x in range(width):
-                value = row[x]
-                if value == 0:
-                    parents[start + x] = -1
-                    continue
-                is_new = x == 0 or row[x - 1] != value
-                run = start + x if is_new else run
-                parents[start + x] = run
-                if y > 0 and above[x] == value and (is_new or above[x - 1] != value):
-                    _join(parents, run, start + x - width)
-                if z > 0 and before[x] == value and (is_new or before[x - 1] != value):
-                    _join(parents, run, start + x - width * height)
+def number_runs(
+    bounds: ndarray, values: ndarray, shape: tuple[int, ...], along_z: bool, parents: ndarray
+) -> int:
+    """Union-find, in which a root is its part's first run. `parents` ends as the numbers."""
+    _, height, width = shape
+    for i in range(len(values)):
+        parents[i] = i if values[i] else -1
+    for axis in range(1 + along_z):
+        back, other = width * height**axis, 0
+        for i in range(len(values)):
+            start = bounds[i] - back
+            if not values[i] or start < 0 or (axis == 0 and bounds[i] % (height * width) < width):
+                continue
+            while bounds[other + 1] <= start:
+                other += 1
+            j = other
+            while bounds[j] < bounds[i + 1] - back:
+                if values[j] == values[i]:
+                    first, second = _root(parents, i), _root(parents, j)
+                    parents[max(first, second)] = min(first, second)
+                j += 1
     count = 0
     for i in range(len(parents)):  # a parent comes first, and so holds its number by now
         parent = parents[i]

@@ -2,21 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy import ndarray
 from scipy import ndimage
 
 from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.team import SOLO, Team
 
 Block = tuple[int, int, int]
 
 
-def shrink(values: ndarray, counts: ndarray, block: Block) -> ndarray:
+def shrink(values: ndarray, counts: ndarray, block: Block, team: Team = SOLO) -> ndarray:
     """Block means of `values` where `counts` holds data. An empty block copies the nearest."""
     shape = [-(-n // b) for n, b in zip(values.shape, block, strict=True)]
     total, weight = np.zeros((2, *shape), np.float32)
-    add_blocks(values, counts, block, np.empty((2, values.shape[2]), np.float32), total, weight)
+
+    def add(start: int, stop: int) -> None:
+        rows = np.empty((2, values.shape[2]), np.float32)
+        add_blocks(values, counts, block, rows, total, weight, start, stop)
+
+    team.share(add, shape[1], values.size)
     means, empty = total / np.maximum(weight, 1), weight == 0
     if empty.any() and not empty.all():
         nearest = ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True)
@@ -43,7 +50,7 @@ class Field:
 
 def enlarge(
     coarse: ndarray, block: Sequence[float], shape: Sequence[int],
-    start: Sequence[float] = (0, 0, 0), extend: bool = False,
+    start: Sequence[float] = (0, 0, 0), extend: bool = False, team: Team = SOLO,
 ) -> ndarray:  # fmt: skip
     """Linear interpolation between the block centres, for the part of `shape` at `start`."""
     neighbours = []
@@ -57,42 +64,47 @@ def enlarge(
         neighbours.append((before - first, after - first, np.float32(place - before)))
         coarse = coarse[(*[slice(None)] * axis, slice(first, after[-1] + 1))]
     along_z, along_y, (left, right, share) = neighbours
-    wide = np.ascontiguousarray(coarse[..., left] * (1 - share) + coarse[..., right] * share)
-    out = np.empty(shape, np.float32)
-    blend_rows(wide.astype(np.float32, copy=False), along_z, along_y, out)
+    coarse, out = coarse.astype(np.float32, copy=False), np.empty(shape, np.float32)
+    wide = coarse.take(left, axis=2)
+    wide += share * (coarse.take(right, axis=2) - wide)
+    team.share(partial(blend_rows, wide, along_z, along_y, out), shape[1], out.size)
     return out
 
 
 @kernel
 def add_blocks(
-    values: ndarray, counts: ndarray, block: Block, rows: ndarray, total: ndarray, weight: ndarray
-) -> None:
+    values: ndarray, counts: ndarray, block: Block, rows: ndarray, total: ndarray, weight: ndarray,
+    start: int, stop: int,
+) -> None:  # fmt: skip
     depth, height, width = values.shape
     sums, weights = rows[0], rows[1]
-    for z in range(depth):
-        for top in range(0, height, block[1]):
+    for layer in range(len(total)):
+        for line in range(start, stop):
             for x in range(width):
                 sums[x], weights[x] = 0, 0
-            for y in range(top, min(top + block[1], height)):
-                value, count = values[z, y], counts[z, y]
-                for x in range(width):
-                    has_data = np.float32(count[x] >= 0)
-                    sums[x] += has_data * value[x]
-                    weights[x] += has_data
-            row = z // block[0], top // block[1]
-            for column in range(total.shape[2]):
-                for x in range(column * block[2], min((column + 1) * block[2], width)):
-                    total[row][column] += sums[x]
-                    weight[row][column] += weights[x]
+            for z in range(layer * block[0], min((layer + 1) * block[0], depth)):
+                for y in range(line * block[1], min((line + 1) * block[1], height)):
+                    value, count = values[z, y], counts[z, y]
+                    for x in range(width):
+                        has_data = np.float32(count[x] >= 0)
+                        sums[x] += has_data * value[x]
+                        weights[x] += has_data
+            own_total, own_weight = total[layer, line], weight[layer, line]
+            for within in range(block[2]):
+                for column in range((width - within + block[2] - 1) // block[2]):
+                    at = np.uintp(column * block[2] + within)
+                    own_total[column] += sums[at]
+                    own_weight[column] += weights[at]
 
 
 @kernel
 def blend_rows(
-    wide: ndarray, along_z: tuple[ndarray, ...], along_y: tuple[ndarray, ...], out: ndarray
-) -> None:
+    wide: ndarray, along_z: tuple[ndarray, ...], along_y: tuple[ndarray, ...], out: ndarray,
+    start: int, stop: int,
+) -> None:  # fmt: skip
     for z in range(out.shape[0]):
         front, back, deep = wide[along_z[0][z]], wide[along_z[1][z]], along_z[2][z]
-        for y in range(out.shape[1]):
+        for y in range(start, stop):
             up, down, low = along_y[0][y], along_y[1][y], along_y[2][y]
             a, b, c, d, row = front[up], front[down], back[up], back[down], out[z, y]
             for x in range(len(row)):

@@ -17,6 +17,7 @@ from napari_aitv.objects.pieces import (
     Pieces,
 )
 from napari_aitv.objects.shapes import Scale, Shapes
+from napari_aitv.runtime.team import Team
 
 _FAINTEST = 0.01  # of the usual object's light
 _CLEAR = 6  # deviations of a block's noise, which the range of a plain ground stays under
@@ -28,10 +29,12 @@ def block_of(scale: Scale) -> tuple[int, int, int]:
     return min(deep, 16) if scale.ndim == 3 else 1, min(tall, 16), min(wide, 16)
 
 
-def faint_candidates(soft: ndarray, counts: ndarray, scale: Scale, ground_noise: float) -> ndarray:
+def faint_candidates(
+    soft: ndarray, counts: ndarray, scale: Scale, ground_noise: float, team: Team
+) -> ndarray:
     """What rises halfway from the ground nearby to a peak that is too low for the threshold."""
     block = block_of(scale)
-    coarse = shrink(soft, counts, block)
+    coarse = shrink(soft, counts, block, team)
     near, far = (
         [
             2 * max(round(n * scale.radius / s / b), 1) + 1
@@ -45,7 +48,7 @@ def faint_candidates(soft: ndarray, counts: ndarray, scale: Scale, ground_noise:
     if not is_candidate.any():
         return np.zeros(soft.shape, bool)
     halfway = np.where(is_candidate, (peak + ground) / 2, np.maximum(peak, ground + floor))
-    return (soft > enlarge(halfway, block, soft.shape)) & (counts >= 0)
+    return (soft > enlarge(halfway, block, soft.shape, team=team)) & (counts >= 0)
 
 
 def is_unsure(objects: Pieces, scale: Scale) -> ndarray:

@@ -10,8 +10,9 @@ from napari_aitv.runtime.lazy import Window
 GROUND_REACH = 5  # pixels
 _GLOW = 2  # pixels; a well-sampled microscope blurs an object this far into its ground
 _LEAST, _MOST, _SQUARES, _GROUND, _GROUND_PIXELS = range(5)
-_LABEL_BITS = 32
-_NOTHING_NEAR = 2**60
+_LABEL_BITS = 24  # a window has fewer pixels than this counts
+_NOTHING_NEAR = 2**30
+_NEXT = np.uintp(1)  # an unsigned index needs no check for its sign
 
 
 def intensity_sums(
@@ -20,7 +21,7 @@ def intensity_sums(
     """(label, channel, 5), for the `core` of (Z, Y, X) arrays. `pixels` has channels first."""
     rows = np.zeros((*means.shape, 5))
     rows[..., _LEAST], rows[..., _MOST] = np.inf, -np.inf
-    nearest, scratch = np.empty((2, *labels.shape[1:]), np.int64)
+    nearest, scratch = np.empty((2, *labels.shape[1:]), np.int32)
     corner = core[1].start, core[2].start
     for z in range(core[0].start, core[0].stop) if len(pixels) else ():
         find_nearest(labels[z], scratch, nearest)
@@ -74,9 +75,9 @@ def find_nearest(labels: ndarray, along_x: ndarray, nearest: ndarray) -> None:
 
 @kernel
 def _take_nearer(best: ndarray, offered: ndarray, step: int) -> None:
-    further = (step * step) << _LABEL_BITS
+    further = np.int32((step * step) << _LABEL_BITS)
     for x in range(len(best)):
-        best[x] = min(best[x], offered[x] + further)
+        best[x] = np.minimum(best[x], np.int32(offered[x] + further))
 
 
 @kernel
@@ -84,18 +85,25 @@ def add_values(
     nearest: ndarray, blank: ndarray, corner: tuple[int, int], values: ndarray, means: ndarray,
     rows: ndarray,
 ) -> None:  # fmt: skip
+    width = values.shape[2]
     for channel in range(len(values)):
         for y in range(values.shape[1]):
-            for x in range(values.shape[2]):
-                value, place = values[channel, y, x], (y + corner[0], x + corner[1])
-                squared = nearest[place] >> _LABEL_BITS
-                if squared > GROUND_REACH**2 or not np.isfinite(value):
-                    continue
-                label = nearest[place] - (squared << _LABEL_BITS)
+            line, gaps = nearest[y + corner[0], corner[1] :], blank[y + corner[0], corner[1] :]
+            seen, x = values[channel, y], np.uintp(0)
+            while x < width:
+                key = line[x]
+                squared, label = key >> _LABEL_BITS, key & (2**_LABEL_BITS - 1)
                 row = rows[label, channel]
                 if squared == 0:
-                    row[_LEAST], row[_MOST] = min(row[_LEAST], value), max(row[_MOST], value)
-                    row[_SQUARES] += (value - means[label, channel]) ** 2
-                elif squared > _GLOW**2 and not blank[place]:
-                    row[_GROUND] += value
+                    least, most, squares = row[_LEAST], row[_MOST], 0.0
+                    while x < width and line[x] == key:
+                        if np.isfinite(seen[x]):
+                            least, most = min(least, seen[x]), max(most, seen[x])
+                            squares += (seen[x] - means[label, channel]) ** 2
+                        x += _NEXT
+                    row[_LEAST], row[_MOST], row[_SQUARES] = least, most, row[_SQUARES] + squares
+                    continue
+                if _GLOW**2 < squared <= GROUND_REACH**2 and np.isfinite(seen[x]) and not gaps[x]:
+                    row[_GROUND] += seen[x]
                     row[_GROUND_PIXELS] += 1
+                x += _NEXT

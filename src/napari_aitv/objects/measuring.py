@@ -21,9 +21,11 @@ from napari_aitv.objects.shape import LONGEST_STEP, Ruler, ruler_for
 from napari_aitv.objects.tables import Sums, Table, by_channel
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
-from napari_aitv.runtime.lazy import Window, compute_each, is_lazy
+from napari_aitv.runtime.lazy import Window, compute_each, is_lazy, windows
 
 _HALO = max(GROUND_REACH, LONGEST_STEP)
+# In memory, small windows share the work among the threads.
+_PLANE_BAND, _VOLUME_BAND = (1, 1, 264, 4096), (1, 128, 80, 1024)
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,9 @@ def _tallies(labels: Any, pixels: Any, blank: Any, ruler: Ruler, job: Job) -> It
         own, gaps = (None if a is None else a[(frame, *padded)][0] for a in (labels, blank))
         return own, pixels[(frame.start, slice(None), *padded)], gaps, within, core
 
-    cores, work = blocks(labels.shape), partial(_tally, ruler)
+    is_on_disk, work = is_lazy(labels) or is_lazy(pixels), partial(_tally, ruler)
+    band = _VOLUME_BAND if labels.shape[1] > 1 else _PLANE_BAND
+    cores = blocks(labels.shape) if is_on_disk else windows(labels.shape, band)
     report = job.stage("Measuring", len(cores))
 
     def in_memory(number: int) -> _Tally:
@@ -87,7 +91,7 @@ def _tallies(labels: Any, pixels: Any, blank: Any, ruler: Ruler, job: Job) -> It
         report(number, 1.0)
         return tally
 
-    if not is_lazy(labels) and not is_lazy(pixels):
+    if not is_on_disk:
         yield from job.map(in_memory, range(len(cores)))
         return
     with closing(compute_each(work, arguments, cores, job.size)) as tallies:

@@ -70,7 +70,8 @@ def ruler_for(spacing: tuple[float, ...]) -> Ruler:
     # A step leaves the object once for each chord, and the chords fill its shadow. By Cauchy, the
     # outline is pi times the mean shadow in a plane, and 4 times in space.
     weights = (pi if ndim == 2 else 4) * shares / shares.sum() * prod(spacing) / lengths
-    return Ruler(spacing, np.pad(steps, ((0, 0), (3 - ndim, 0))), weights)
+    half = len(steps) // 2  # they are in order, and the opposite step leaves just as often
+    return Ruler(spacing, np.pad(steps[half:], ((0, 0), (3 - ndim, 0))), 2 * weights[half:])
 
 
 def _shares(directions: ndarray) -> ndarray:
@@ -90,19 +91,26 @@ def add_shapes(
     depth, height, width = labels.shape
     for z in range(core[0, 0], core[0, 1]):
         for y in range(core[1, 0], core[1, 1]):
-            for x in range(core[2, 0], core[2, 1]):
-                label = labels[z, y, x]
+            line, stop = labels[z, y], core[2, 0]
+            while stop < core[2, 1]:
+                start, label = stop, line[stop]
+                while stop < core[2, 1] and line[np.uintp(stop)] == label:
+                    stop += 1
                 if label == 0:
                     continue
-                row, a, b, c = rows[label], z + shift[0], y + shift[1], x + shift[2]
-                row[0] += a * a
-                row[1] += a * b
-                row[2] += a * c
-                row[3] += b * b
-                row[4] += b * c
-                row[5] += c * c
+                row, count, outline = rows[label], stop - start, 0.0
+                a, b, c = z + shift[0], y + shift[1], (start + stop - 1) / 2 + shift[2]
+                row[0] += count * a * a
+                row[1] += count * a * b
+                row[2] += count * a * c
+                row[3] += count * b * b
+                row[4] += count * b * c
+                row[5] += count * (c * c + (count * count - 1) / 12)
                 for k in range(len(steps)):
-                    a, b, c = z + steps[k, 0], y + steps[k, 1], x + steps[k, 2]
-                    is_in_array = 0 <= a < depth and 0 <= b < height and 0 <= c < width
-                    if not is_in_array or labels[a, b, c] != label:
-                        row[_OUTLINE] += weights[k]
+                    deep, tall, wide, staying = z + steps[k, 0], y + steps[k, 1], steps[k, 2], 0
+                    if 0 <= deep < depth and 0 <= tall < height:
+                        beyond = labels[deep, tall]
+                        for x in range(max(start + wide, 0), min(stop + wide, width)):
+                            staying += beyond[np.uintp(x)] == label
+                    outline += weights[k] * (count - staying)
+                row[_OUTLINE] += outline

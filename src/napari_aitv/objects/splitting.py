@@ -6,15 +6,16 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv import fitted
-from napari_aitv.numerics.components import components, filled
+from napari_aitv.numerics.components import Runs, filled
 from napari_aitv.numerics.distance import distance_inside
+from napari_aitv.numerics.gaussian import gaussian
+from napari_aitv.numerics.parts import bands
 from napari_aitv.objects.faint import faint_candidates, is_unsure, object_features
 from napari_aitv.objects.merging import border_features, merge
 from napari_aitv.objects.outlining import place_outlines
 from napari_aitv.objects.pieces import Pieces, basins, sum_pieces
 from napari_aitv.objects.shapes import Scale
 from napari_aitv.runtime.team import Team
-from napari_aitv.smoothing.blur import gaussian
 
 _DEEPEST = 4  # usual radii; it bounds the work, and what a chunk must see
 _LARGEST_RADIUS = 100  # pixels
@@ -84,13 +85,15 @@ class Splitter:
         soft = gaussian(light, np.divide(scale.softness, scale.spacing), team)
         region = mask
         if self.refines and levels:
-            region = mask | faint_candidates(soft, counts, scale, levels.noise(0))
+            region = mask | faint_candidates(soft, counts, scale, levels.noise(0), team)
         distance = distance_inside(region, scale.spacing, _DEEPEST * scale.radius, team)
         # A seam shows as a neck in the shape, or as a dip in the light.
         elevation = gaussian(distance, np.divide(max(scale.radius / 12, 0.8), scale.spacing), team)
-        for plane, brightness, inside in zip(elevation, soft, region, strict=True):
-            plane *= np.maximum(brightness, 0.01) ** 2
-            plane *= inside
+
+        def weigh(band: tuple[slice, slice]) -> None:
+            elevation[band] *= np.maximum(soft[band], 0.01) ** 2 * region[band]
+
+        team.map(weigh, bands(mask.shape))
         numbers, count = basins(elevation, scale.spacing, team)
         reach = scale.pixels(max(scale.radius / 5, 1.5 * scale.softness))
         pieces = sum_pieces(numbers, count, soft, distance, mask, scale.spacing, reach)
@@ -112,9 +115,10 @@ def usual_radius(masks: ndarray, spacing: tuple[float, ...], team: Team) -> floa
         # Noise frays the outlines, and its many specks would pass for the usual object.
         soft = gaussian(mask.astype(np.float32), np.divide(1.2, steps), team)
         solid = filled(soft > 0.5)
-        parts, _ = components(solid)
-        sizes = np.bincount(parts[solid], minlength=1).astype(float)
-        solid &= (sizes > min((sizes**2).sum() / max(sizes.sum(), 1) / 20, 50)).take(parts)
+        runs = Runs.of(solid)
+        parts, _ = runs.parts(runs.values)
+        sizes = np.bincount(parts, runs.lengths * runs.values)
+        solid = runs.painted((sizes > min((sizes**2).sum() / max(sizes.sum(), 1) / 20, 50))[parts])
         depths.append(distance_inside(solid, steps, _LARGEST_RADIUS, team)[solid])
     depth = np.concatenate(depths)
     if not len(depth):

@@ -30,10 +30,8 @@ class Sums:
         """`labels` is (frame, Z, Y, X) with values under `count`; `pixels` has channels too."""
         rows = np.zeros((count, _PLACE + 2 * pixels.shape[1]))
         for frame, z in np.ndindex(labels.shape[:2]):
-            plane, values = (
-                labels[frame, z].astype(np.int64),
-                pixels[frame, :, z].astype(float, "C"),
-            )
+            plane = np.ascontiguousarray(labels[frame, z], np.int32)
+            values = pixels[frame, :, z].astype(float, "C")
             add_plane(plane, values, (origin[0] + frame, origin[1] + z, *origin[2:]), rows)
         return cls(rows)
 
@@ -96,15 +94,23 @@ def by_channel(columns: Table, only: int | None = None) -> Table:
 
 @kernel
 def add_plane(labels: ndarray, values: ndarray, origin: tuple[int, ...], rows: ndarray) -> None:
+    width = labels.shape[1]
     for y in range(labels.shape[0]):
-        for x in range(labels.shape[1]):
-            row = rows[labels[y, x]]
-            row[0] += 1
-            row[1] += origin[0]
-            row[2] += origin[1]
-            row[3] += origin[2] + y
-            row[4] += origin[3] + x
+        line, stop = labels[y], 0
+        while stop < width:
+            start, label = stop, line[stop]
+            while stop < width and line[np.uintp(stop)] == label:
+                stop += 1
+            row, count = rows[label], stop - start
+            row[0] += count
+            row[1] += count * origin[0]
+            row[2] += count * origin[1]
+            row[3] += count * (origin[2] + y)
+            row[4] += count * (origin[3] + (start + stop - 1) / 2)
             for channel in range(len(values)):
-                if np.isfinite(values[channel, y, x]):
-                    row[_PLACE + 2 * channel] += values[channel, y, x]
-                    row[_PLACE + 2 * channel + 1] += 1
+                run, total, counted = values[channel, y, start:stop], 0.0, 0
+                for x in range(count):
+                    total += run[x] if np.isfinite(run[x]) else 0.0
+                    counted += np.isfinite(run[x])
+                row[_PLACE + 2 * channel] += total
+                row[_PLACE + 2 * channel + 1] += counted

@@ -62,7 +62,8 @@ def take_sample(stack: Stack, settings: Settings, least: tuple[int, ...], job: J
 
     # Even steps through the ranking keep the stack's proportions, and end on its brightest
     # block, so that a lone object in a vast field is seen.
-    count = min(max(SAMPLE_SIZE // prod(block), 2), len(corners))
+    wanted = int(np.clip(frames * prod(extent) / 8, SAMPLE_SIZE / 4, SAMPLE_SIZE))
+    count = min(max(wanted // prod(block), 2), len(corners))
     ranks = np.linspace(len(corners) - 1, 0, count).astype(int)
     chosen = np.minimum(
         corners[np.argsort(brightness, kind="stable")[ranks]], np.subtract((frames, *extent), block)

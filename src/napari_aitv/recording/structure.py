@@ -64,15 +64,18 @@ class Structure:
         """The step from ground to object, in deviations of one pixel's noise."""
         if not self.is_measurable:
             return 4.0
-        means = self.means[2] if self.size > 7 and self.means[2].size >= 64 else self.bins
+        is_wide = self.size > 7 and self.means[2].size >= 64
+        means, noise = self.means[1 + is_wide], 1 / _WIDTHS[1 + is_wide]
         values = means.ravel()[:: means.size // 2**17 | 1]
         values = np.sort(2 * np.sqrt(values[values >= 0]))
-        steps = [0.0]
-        for rising in (values, -values[::-1]) if len(values) else ():
-            ground, top = rising[len(rising) // 4], rising[-1 - len(rising) // 1000]
-            first = np.searchsorted(rising, ground + 0.4 * (top - ground))
-            steps.append(float(rising[(first + len(rising)) // 2] - ground))
-        return max(steps)
+        if not len(values):
+            return 0.0
+        ends = values, -values[::-1]
+        step = max(_step_up(rising, len(rising) // 1000) for rising in ends)
+        if step > 3.5 * noise:  # noise alone gives 2.3
+            return step
+        rare = max(_step_up(rising, 0) for rising in ends)
+        return rare if rare > 8 * noise else step
 
     @cached_property
     def is_noise(self) -> bool:
@@ -96,6 +99,13 @@ class Structure:
         near = _excess_at(self.bins, 16)
         far = _excess_at(self.means[2], 64) if near > 3 else np.inf
         return float(np.sqrt(near * far)) if far < 2.2 * near else 1.0
+
+
+def _step_up(rising: ndarray, outliers: int) -> float:
+    """From the ground to the median of what rises well toward the top."""
+    ground, top = rising[len(rising) // 4], rising[-1 - outliers]
+    first = np.searchsorted(rising, ground + 0.4 * (top - ground))
+    return float(rising[(first + len(rising)) // 2] - ground)
 
 
 def _halvings(finer: ndarray, count: int) -> tuple[tuple, tuple]:

@@ -6,10 +6,10 @@ import numpy as np
 from numpy import ndarray
 from scipy import ndimage
 
+from napari_aitv.numerics.gaussian import gaussian
 from napari_aitv.numerics.grid import enlarge, shrink
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import SOLO
-from napari_aitv.smoothing.blur import gaussian
 
 REACH = 40
 """Pixels: how far the features look, to any extent that matters."""

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
+from napari_aitv.numerics.gaussian import gaussian
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
-from napari_aitv.smoothing.blur import gaussian
 
 WIDTHS = (0.5, 0.9, 2.0)
 """Of the three blurs, in the spot's own. The middle one is its matched filter, a little sharper."""

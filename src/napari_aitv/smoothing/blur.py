@@ -1,6 +1,6 @@
 """Convolution with reflecting borders, and its exact adjoint."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial, reduce
 
 import numpy as np
@@ -9,7 +9,6 @@ from scipy import fft
 from napari_aitv.paper.operators import transfer_function
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
-from napari_aitv.smoothing.psf import gaussian_psf
 
 _MOST_TAPS = 120  # beyond this, a pair of FFTs is faster
 _RUN = 2048  # values that stay in the first-level cache while every tap is added to them
@@ -78,16 +77,6 @@ class Blur:
             add = partial(sum_shifted, *arrays, offsets if adjoint else -offsets, weights)
             self._team.share(add, -(-size // _RUN), size)
             self._source, self._target = self._target, self._source
-
-
-def gaussian(values: np.ndarray, sigma: Sequence[float] | np.ndarray, team: Team) -> np.ndarray:
-    """A blurred copy of a float32 (Z, Y, X) array."""
-    sizes = [
-        min(2 * round(2.2 * width), (length - 1) // 2 * 2) + 1
-        for width, length in zip(sigma, values.shape, strict=True)
-    ]
-    blur = Blur(gaussian_psf(list(sigma), sizes), values.shape, team)
-    return blur.forward(values, np.empty_like(values))
 
 
 def _factors(psf: np.ndarray) -> list[np.ndarray]:

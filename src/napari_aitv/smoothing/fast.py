@@ -18,6 +18,7 @@ FIRST_TOLERANCE = 0.09
 TOLERANCE = 0.07  # tighter, since strong smoothing hides more error behind the same residual
 BLURRED_TOLERANCE = 0.2
 STILL = 0.003
+_SLIGHT = 0.2  # of the image's own deviation
 
 _FIRST_BLOCK, _BLOCK = 8, 4  # iterations in one pass through memory, and between checks
 _BAND = (2**15, 2**21)  # values in a task: worth a thread, yet short enough to cancel at once
@@ -57,6 +58,7 @@ class PrimalDual:
         self._step, self._acceleration = (1.0, 0.7) if model.psf is None else (0.5, 0.3)
         self.history = History()
         self._rounding = f.size * (1e-5 * (2 * sqrt(level) if model.stabilised else level)) ** 2
+        self._slight = f.size * _SLIGHT**2 * float(u.reshape(-1)[:: u.size // 4096 | 1].var())
 
         count = max(min(team.size, f.size // _BAND[0]), f.size // _BAND[1] // team.size * team.size)
         self._bands = spans(height, min(count, height // (2 * _FIRST_BLOCK + 1)))
@@ -97,6 +99,7 @@ class PrimalDual:
 
         With blur, it is the last move of `Au` times the moves made, over the distance from the
         data. Either tracks the remaining error, as a share of what the smoothing removes.
+        A clear image loses next to nothing, so the loss counts as at least a slight one.
         """
         history, done = self.history, self.iteration + count
         if self._counts:
@@ -105,7 +108,9 @@ class PrimalDual:
             # Twice running, because momentum passes through rest as it turns.
             history.converged = done > 2 * _BLOCK and max(history.residual[-2:]) < BLURRED_TOLERANCE
             return
-        residuals = np.sqrt(moved / (pushed + self._rounding))
+        residuals = np.sqrt(
+            moved / (np.maximum(pushed, self._slight * self._step**2) + self._rounding)
+        )
         history.residual.extend(residuals.tolist())
         history.iteration.extend(range(done - count + 1, done + 1))
         tolerance = FIRST_TOLERANCE if done <= _FIRST_BLOCK else TOLERANCE
