@@ -56,6 +56,12 @@ def test_every_image_has_a_row_and_the_doubtful_come_first_on_the_page():
     assert "Failed" not in Path("out/overview.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize(("threshold", "doubt"), [("0.01", "Everything"), ("999", "Nothing")])
+def test_a_threshold_beyond_all_values_is_doubtful(threshold, doubt):
+    assert aitv("in", "--no-objects", "--thresholds", threshold) == 0
+    assert doubt in rows()[0]["warnings"]
+
+
 def test_a_folder_of_version_1_keeps_its_columns_and_gets_its_summary():
     shutil.copytree(Path(__file__).parents[1] / "stored/folder-v1/results", "out")
     before = rows("measurements")

@@ -19,6 +19,7 @@ _COLUMNS = (
     "file", "objects", "foreground_share", "median_size", "unit", "warnings", "status", "series",
     "labels_file",
 )  # fmt: skip
+_DOUBTFUL_SHARES = {0.0: "Nothing was found.", 1.0: "Everything was taken for foreground."}
 _HEAD = """<!doctype html>
 <meta charset="utf-8"><meta name="generator" content="napari-aitv">
 """
@@ -78,13 +79,14 @@ def summary_rows(records: Iterable[Record], failures: Failures) -> list[Row]:
 def _row(record: Record) -> Row:
     classes, objects = (record["measurements"].get(kind) for kind in ("class", "object"))
     foreground = sum(objects["pixels"] if objects else classes["pixels"][1:])
+    share = foreground / max(sum(classes["pixels"]), 1)
     return {
         "file": record["name"],
         "objects": len(set(objects["label"])) if objects else None,
-        "foreground_share": foreground / max(sum(classes["pixels"]), 1),
+        "foreground_share": share,
         "median_size": median(objects["size"]) if objects and foreground else None,
         "unit": record["unit"],
-        "warnings": " ".join(record["warnings"]) or ("" if foreground else "Nothing was found."),
+        "warnings": " ".join(record["warnings"]) or _DOUBTFUL_SHARES.get(share, ""),
         "status": "done",
         "series": record["series"],
         "labels_file": record["files"][0],
