@@ -81,9 +81,7 @@ def _is_print_size(dialect: Stated) -> bool:
 
 def _distrusted(dialect: Stated) -> Stated:
     size, unit = dialect.lengths["X"]
-    return Stated(
-        fault=f"Its pixel size of {float(size):.4g} {unit} looks like a default for printing"
-    )
+    return Stated(fault=f"Its pixel size of {float(size):.4g} {unit} looks like a mere default")
 
 
 def _ome(file: tifffile.TiffFile, series: int) -> Stated:
