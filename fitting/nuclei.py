@@ -18,13 +18,18 @@ def packed(
     extent, ndim = np.multiply(shape, spacing), len(shape)
     radius = log_uniform(rng, 4.5, 11) if ndim == 3 else log_uniform(rng, 3.5, 34)
     closeness, variety = rng.uniform(0.55 if is_pressed else 0.75, 1.05), rng.uniform(0.05, 0.35)
-    odd, stretch = rng.choice([0, 0, 0.3]) * (ndim == 2), rng.uniform(0.1, 0.4)
+    odd, stretch = rng.choice([0, 0, 0.3]) * (ndim == 2), rng.uniform(0, 0.4)
     tries = int(log_uniform(rng, 0.5, 60) * np.prod(extent / (2 * radius))) + 2
+    clumping = rng.choice([0, 0.5])
     nearest, truth = np.ones(shape), np.zeros(shape, int)
     centres, sizes = np.empty((0, ndim)), np.empty(0)
     for _ in range(tries):
         centre, size = rng.uniform(0, extent), radius * rng.uniform(1 - variety, 1 + variety)
         size *= rng.uniform(0.2, 0.6) if rng.random() < 0.02 and radius > 9 else 1
+        if len(sizes) and rng.random() < clumping:
+            other, way = rng.integers(len(sizes)), rng.normal(size=ndim)
+            apart = closeness * (sizes[other] + size) * rng.uniform(1, 1.15)
+            centre = (centres[other] + apart * way / np.linalg.norm(way)).clip(0, extent)
         is_odd = rng.random() < odd
         room = size * (2.2 if is_odd else 1)
         if (np.linalg.norm(centres - centre, axis=1) < closeness * (sizes + room)).any():
@@ -58,27 +63,28 @@ def _odd_shape(rng: Generator, offsets: np.ndarray) -> np.ndarray:
 
 
 def stained(rng: Generator, shape: tuple[int, ...], spacing: np.ndarray) -> Subject:
-    has_seams = rng.random() < 0.3
+    has_seams, is_plain = rng.random() < 0.3, rng.random() < 0.3  # as beads and yeast are
     numbers, reach = packed(rng, shape, spacing, has_seams)
     truth = numbers.astype(int)
     spread = rng.choice([1, 1.5, 2.5, 5, 30], p=(0.15, 0.25, 0.35, 0.15, 0.1))
+    spread = 1 if is_plain and rng.random() < 0.6 else spread
     own = spread ** rng.uniform(-0.5, 0.5, truth.max())
     own[1:] *= np.where(
         rng.random(len(own) - 1) < 0.25 * (spread > 4), log_uniform(rng, 0.03, 0.2), 1
     )
     light = np.r_[0, own][truth]
     if has_seams:
-        light *= 1 - rng.uniform(0.3, 0.8) * (
-            ndimage.maximum_filter(truth, 3) > truth + 1e9 * (truth == 0)
-        )
-    if rng.random() < 0.3:  # foci
+        is_seam = (ndimage.maximum_filter(truth, rng.choice([3, 5])) > truth) & (truth > 0)
+        light *= 1 - rng.uniform(0.3, 0.8) * is_seam
+    if rng.random() < 0.3 and not is_plain:  # foci
         width = rng.uniform(1, 3.5)
         foci = ndimage.gaussian_filter(
             1.0 * (rng.random(shape) < 0.15 / (3 * width) ** len(shape)), width / spacing
         )
         light *= 1 + rng.uniform(0.5, 2.5) * foci / (foci.max() + 1e-9)
-    light *= 1 - rng.choice([0, rng.uniform(0.1, 0.6)], p=(0.3, 0.7)) * reach**2
-    light *= 1 + rng.uniform(0, 1.6) * (clouds(rng, shape, rng.uniform(0.8, 2.5)) - 0.5).clip(-0.5)
+    if not is_plain:
+        light *= 1 - rng.uniform(0, 0.6) * reach**2
+        light *= 1 + rng.uniform(0, 1.6) * (clouds(rng, shape, rng.uniform(0.8, 2.5)) - 0.5)
     if rng.random() < 0.3:  # nucleoli
         light *= 1 - rng.uniform(0.3, 0.9) * (clouds(rng, shape, 2.5) > 0.68) * (reach < 0.7)
     blur = np.full(len(shape), rng.choice([0, 1, 1, 1]) * rng.uniform(0.5, 2))
@@ -90,16 +96,16 @@ def stained(rng: Generator, shape: tuple[int, ...], spacing: np.ndarray) -> Subj
 
 def scene(rng: Generator, data: Path) -> Scene:
     kind, options = rng.random(), {}
-    if kind < 0.34:
+    if kind < 0.32:
         return Scene(*subjects.recorded_nuclei(rng, data, 384))
-    if kind < 0.7:
+    if kind < 0.62:
         light, truth = subjects.real_nuclei(rng, data, 320, zoomed=0.25)
-    elif kind < 0.93:
+    elif kind < 0.94:
         light, truth = stained(rng, (224, 224), np.ones(2))
     else:
         spacing = np.array([rng.choice([1, 1.5, 2, 3]), 1, 1])
         light, truth = stained(rng, (int(48 / spacing[0]), 72, 72), spacing)
         # A stack often comes without its spacing.
         options = {"spacing": tuple(spacing)} if spacing[0] > 2 or rng.random() < 0.7 else {}
-    photons = log_uniform(rng, 0.6, 6 if kind < 0.7 else 100 if rng.random() < 0.6 else 3000)
+    photons = log_uniform(rng, 0.6, 6 if kind < 0.62 else 100 if rng.random() < 0.6 else 3000)
     return Scene(recorded(rng, photons * (light + log_uniform(rng, 0.05, 0.6))), truth, options)

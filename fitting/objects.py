@@ -85,9 +85,7 @@ def _border_examples(case: Case, rng: np.random.Generator, is_first: bool) -> Ex
             np.minimum(sizes[a], sizes[b]) / (scale.radius**scale.ndim / scale.voxel), 0.3, 1
         )
         weight *= np.where(is_real[a] | is_real[b], 1, 0.1) * (0.25 if scale.ndim == 3 else 1)
-        order = (
-            features[:, 5] + features[:, 16] if is_first else fitted.network("borders")(features)
-        )
+        order = features[:, 0] + features[:, 1] if is_first else fitted.network("borders")(features)
         scores = np.where(is_same, np.exp(order.clip(-20, 20)), -1)
         is_used = rng.random(len(a)) < weight * np.where(is_same, 0.5, 1)
         examples.append((features[is_used], is_same[is_used]))

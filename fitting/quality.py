@@ -31,6 +31,11 @@ def _scene(rng: np.random.Generator, data: Path) -> Scene:
         light, truth = scenes.any_subject(rng, data)
         photons = scenes.in_bright_field(rng, light, subjects.log_uniform(rng, 0.7, 20))
         return Scene(scenes.recorded(rng, photons), truth, {"dark_objects": True})
+    if kind < 0.29:  # a few objects in a wide field
+        margin = int(rng.integers(80, 240))
+        light, truth = (np.pad(a, margin) for a in subjects.blobs(rng, (40, 40)))
+        photons = scenes.lit(rng, light, subjects.log_uniform(rng, 1, 8), 0)
+        return Scene(scenes.recorded(rng, photons), truth)
     scene = scenes.two_classes(rng, data, lowest=0.25, uneven=0.35)
     options = {"background": 0} if rng.random() < 0.3 else {}
     if rng.random() < 0.2:

@@ -16,7 +16,6 @@ from napari_aitv.runtime.job import Job
 
 # The start of the search, its first step, and the kinds of scene that the number bears on.
 RULES = {
-    "few_photons": (0.5, 0.25, "objects"),
     "strength": (0.6, 0.1, "objects lines tissues"),
     "size_power": (1.0, 0.2, "objects lines"),
     "contrast_power": (0.25, 0.1, "objects lines"),

@@ -36,7 +36,7 @@ def uneven_ground(rng: Generator, data: Path, shape: tuple[int, ...], softest: f
         light = np.pad(light, [(0, n) for n in shape], "reflect")[tuple(map(slice, shape))]
         if is_real:  # they hold foci of their own
             light = ndimage.grey_opening(light, round(rng.uniform(4, 8) * softest))
-        light = ndimage.gaussian_filter(light, softest * rng.uniform(0.5, 1.8))
+        light = ndimage.gaussian_filter(light, softest * rng.uniform(0.4, 1.8))
     return light + log_uniform(rng, 0.05, 1)
 
 
@@ -57,7 +57,9 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
     """The scene's truth is empty; the spots' centres and their width come with it."""
     shape = (20, 80, 80) if rng.random() < 0.15 else (256, 256)
     width = (
-        log_uniform(rng, 0.8, 2.8) if rng.random() < 0.9 or len(shape) == 3 else rng.uniform(3, 7)
+        log_uniform(rng, 0.8, 2.8)
+        if rng.random() < 0.75 or len(shape) == 3
+        else log_uniform(rng, 2.5, 9)
     )
     sigma = np.array([width * rng.uniform(0.6, 1.6), width, width][-len(shape) :])
     ground = uneven_ground(rng, data, shape, min(width, 2)) * log_uniform(rng, 0.5, 60)
@@ -107,7 +109,7 @@ def _fibres(
     if not crest.any():
         return crest, crest > 0
     distance, nearest = ndimage.distance_transform_edt(crest == 0, return_indices=True)
-    power = 2 if width < 2 or rng.random() < 0.5 else 6
+    power = 2 if width < 2 else rng.choice([2, 6, 20])
     profile = 0.5 ** ((distance / (1.18 * width)) ** power)
     return ndimage.gaussian_filter(crest[tuple(nearest)] * profile, 0.4), profile >= 0.5
 
@@ -117,9 +119,8 @@ def filaments(rng: Generator, data: Path, ndim: int) -> Scene:
     width = (
         log_uniform(rng, 0.6, 2) if rng.random() < 0.68 else rng.uniform(2, 6.8 if ndim == 2 else 4)
     )
-    contrast = log_uniform(rng, 1.5, 6 if rng.random() < 0.65 else 40) / np.sqrt(width) ** (
-        ndim - 1
-    )
+    clarity = log_uniform(rng, 1.5, 6 if rng.random() < 0.65 else 40)
+    contrast = clarity / np.sqrt(width if rng.random() < 0.7 else 1) ** (ndim - 1)
     if ndim == 2 and rng.random() < 0.35:
         light, truth = subjects.vessels(rng, data)
         light, contrast = (

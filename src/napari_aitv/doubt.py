@@ -68,7 +68,8 @@ def doubts(
 
 def polarity_doubt(recording: Recording, asked: Settings) -> str | None:
     lighting = recording.lighting
-    if asked.dark_objects is False and looks_dark(lighting.sample.structures[lighting.lead or 0]):
+    structure = lighting.sample.structures[lighting.lead or 0]
+    if asked.dark_objects is False and looks_dark(structure, asked.find):
         return (
             "The objects look dark on a bright ground, and the mask holds what is bright. To have "
             "the dark ones, set dark_objects to True or 'auto'."

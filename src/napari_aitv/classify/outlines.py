@@ -45,10 +45,8 @@ class Outlines:
         histogram = judge.histogram.mirrored() if judge.is_dark else judge.histogram
         split = split_at(histogram, np.searchsorted(histogram.value, [sign * threshold], "right"))
         ground = sign * float(split.ground[0])
-        height = float((split.median + rules["lost_by_wide"] * split.lost)[0])
+        height = float(split.median[0])
         noise = max(4 * float(split.spread[0]), np.sqrt(max(ground, 0)))
-        # What the levelling has missed of an uneven ground must not pass for a dim object.
-        noise = max(noise, rules["missed_ground"] * _levelled_away(judge, threshold))
         contrast = height / np.sqrt(max(threshold, 1e-3))
         return cls(
             ground=ground,
@@ -99,11 +97,3 @@ class Outlines:
             for a in (weight * np.minimum(height, 2 * _BRIGHTEST), weight)
         )
         return np.clip(total / mass, self.dimmest / 0.7, _BRIGHTEST)
-
-
-def _levelled_away(judge: Judge, threshold: float) -> float:
-    """The range of what was taken off the ground."""
-    some = judge.scene.flat(slice(None, None, judge.scene.counts.size // 4096 | 1))
-    is_ground = ((some.levelled > threshold) == judge.is_dark) & (some.counts >= 0)
-    taken = (some.smoothed - some.levelled)[is_ground]
-    return float(np.ptp(taken)) if len(taken) else 0.0

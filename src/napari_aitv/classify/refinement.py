@@ -45,17 +45,12 @@ def refine_thresholds(
     if model.psf is not None and rule.n_classes == 2:
         return _for_blurred_lines(scene, rule, smooth, model.psf, team)
     if model.psf is not None:
-        # Blurred counts are too ambiguous among several classes, so only the smoothed image
-        # speaks. It has drawn the classes a little toward one another.
-        levels = np.maximum(smooth + 0.03 * (smooth - smooth.mean()), _DARKEST)
-        return MeanField(
-            levels[:, None], 0.1 * float(levels.mean()), Prior.named("blurred_tissues")
-        )
+        # Blurred counts are too ambiguous among several classes, so only the smoothed image speaks.
+        levels = np.maximum(smooth, _DARKEST)[:, None]
+        return MeanField(levels, 0.1 * float(levels.mean()), Prior.named("blurred_tissues"))
     sizes = np.bincount(np.searchsorted(rule.values, histogram.value), histogram.count)
     prior = Prior.named("lines") if rule.n_classes == 2 else _prior_for(scene, rule)
     excess = max(float(np.average(squares - levels**2 - levels, weights=sizes)), 0)
-    if rule.n_classes > 2:  # the evidence is partly the smoothed image, so the levels are too
-        levels += 0.2 * (smooth - levels)
     return MeanField(np.maximum(levels, _DARKEST)[:, None], excess, prior)
 
 

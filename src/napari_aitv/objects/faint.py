@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy import ndarray
-from scipy import ndimage
 
-from napari_aitv.numerics.grid import enlarge, shrink
+from napari_aitv.numerics.components import Runs
+from napari_aitv.numerics.grid import enlarge, largest_near, opened, shrink
 from napari_aitv.objects.pieces import (
     AREA,
     BRIGHTEST,
@@ -20,6 +20,7 @@ from napari_aitv.objects.shapes import Scale, Shapes
 from napari_aitv.runtime.team import Team
 
 _FAINTEST = 0.01  # of the usual object's light
+_NARROWEST = 0.35  # usual radii; what is narrower is noise, and far under any `min_size`
 _CLEAR = 6  # deviations of a block's noise, which the range of a plain ground stays under
 
 
@@ -42,13 +43,17 @@ def faint_candidates(
         ]
         for n in (0.8, 2)
     )
-    peak, ground = ndimage.maximum_filter(coarse, near), ndimage.grey_opening(coarse, far)
+    peak, ground = largest_near(coarse, near), opened(coarse, far)
     floor = max(_CLEAR * ground_noise / np.sqrt(np.prod(block)), _FAINTEST)
     is_candidate = (peak - ground > floor) & (peak < 0.6) & (peak > 1.5 * ground)
+    is_candidate &= peak > _FAINTEST  # plain ground between dips is no object
     if not is_candidate.any():
         return np.zeros(soft.shape, bool)
     halfway = np.where(is_candidate, (peak + ground) / 2, np.maximum(peak, ground + floor))
-    return (soft > enlarge(halfway, block, soft.shape, team=team)) & (counts >= 0)
+    runs = Runs.of((soft > enlarge(halfway, block, soft.shape, team=team)) & (counts >= 0))
+    parts, _ = runs.parts(runs.values)
+    sizes = np.bincount(parts, runs.lengths * runs.values) * scale.voxel
+    return runs.painted((sizes > (_NARROWEST * scale.radius) ** scale.ndim).take(parts))
 
 
 def is_unsure(objects: Pieces, scale: Scale) -> ndarray:

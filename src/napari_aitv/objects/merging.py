@@ -61,35 +61,34 @@ def merge(pieces: Pieces, judge: Judge) -> tuple[ndarray, Pieces]:
 def border_features(pieces: Pieces, which: ndarray, scale: Scale) -> ndarray:
     """(border, feature), free of the image's unit and of the objects' size."""
     shared = np.bincount(pieces.pairs.ravel(), pieces.borders[:, AREA].repeat(2), len(pieces.sums))
-    used, pairs = np.unique(pieces.pairs[which], return_inverse=True)
-    sums, borders, pairs = pieces.sums[used], pieces.borders[which], pairs.reshape(-1, 2)
-    is_swapped = sums[pairs[:, 0], PIXELS] > sums[pairs[:, 1], PIXELS]
-    a, b = np.where(is_swapped[:, None], pairs[:, ::-1], pairs).T  # the smaller, the larger
-    each, both = Shapes(sums, scale), Shapes(united(sums[a], sums[b]), scale)
-    area = borders[:, AREA]
-    seam, width, dip, step = (borders[:, column] / area for column in (SEAM, WIDTH, DIP, STEP))
-    surface = shared[used] + sums[:, OPEN]
-    deep, peak, light = sums[:, DEEPEST], np.maximum(sums[:, BRIGHTEST], 0.005), each.light
-    dim, apart = (
-        np.minimum(light[a], light[b]),
-        np.linalg.norm(each.centre[a] - each.centre[b], axis=1),
-    )
-    features = [
-        each.relative(each.radius[a]), each.relative(each.radius[b]), both.relative(both.radius),
-        each.relative(deep[a]), each.relative(deep[b]),
-        borders[:, NECK] / deep[a], borders[:, NECK] / deep[b], width / borders[:, NECK],
-        deep[a] / each.radius[a], deep[b] / each.radius[b],
+    pairs = pieces.pairs.take(which, axis=0).T
+    is_used = np.bincount(pairs.ravel(), minlength=len(shared)) > 0
+    # Columns are read one at a time, and so are laid out in turn.
+    sums, borders = np.asfortranarray(pieces.sums[is_used]), pieces.borders.take(which, axis=0).T
+    pairs = (np.cumsum(is_used) - 1).take(pairs)
+    a, b = np.where(np.greater(*sums[:, PIXELS].take(pairs)), pairs[::-1], pairs)  # smaller first
+    each = Shapes(sums, scale)
+    both = Shapes(united(sums.T.take(a, axis=1).T, sums.T.take(b, axis=1).T), scale)
+    surface, deep = shared[is_used] + sums[:, OPEN], sums[:, DEEPEST]
+    own = np.array([
+        each.relative(each.radius), each.relative(deep), deep / each.radius,
+        sums[:, OPEN] / surface, each.irregularity, each.elongation, each.texture, each.cut,
+        sums[:, SURE] / each.pixels,
+    ], np.float32)  # fmt: skip
+
+    area, neck, light = borders[AREA], borders[NECK], (each.light[a], each.light[b])
+    seam, width, dip, step = (borders[column] / area for column in (SEAM, WIDTH, DIP, STEP))
+    dim = np.minimum(*light)
+    peak = np.maximum(np.minimum(sums[:, BRIGHTEST][a], sums[:, BRIGHTEST][b]), 0.005)
+    apart = np.linalg.norm(each.centre.take(a, axis=1) - each.centre.take(b, axis=1), axis=0)
+    features = np.array([
+        neck / deep[a], seam / light[0], neck / deep[b], seam / light[1], width / neck,
         area / surface[a], area / surface[b], area / each.surface[a],
-        sums[a, OPEN] / surface[a], sums[b, OPEN] / surface[b],
-        (surface[a] + surface[b] - 2 * area) / both.surface,
-        seam / light[a], seam / light[b], np.log(light[a] / light[b]),
-        borders[:, SADDLE] / np.minimum(peak[a], peak[b]), seam / np.minimum(peak[a], peak[b]),
-        np.arcsinh(10 * dip / dim), step / dim,
-        each.irregularity[a], each.irregularity[b], both.irregularity,
-        each.elongation[a], each.elongation[b], both.elongation,
-        apart / (each.radius[a] + each.radius[b]),
-        each.texture[a], each.texture[b], both.clarity, np.log(both.light).clip(-2, 1.5),
-        each.cut[a], each.cut[b], sums[a, SURE] / each.pixels[a], sums[b, SURE] / each.pixels[b],
+        (surface[a] + surface[b] - 2 * area) / both.surface, np.log(light[0] / light[1]),
+        borders[SADDLE] / peak, seam / peak, np.arcsinh(10 * dip / dim), step / dim,
+        apart / (each.radius[a] + each.radius[b]), both.relative(both.radius), both.irregularity,
+        both.elongation, both.clarity, np.log(both.light).clip(-2, 1.5),
         np.full(len(a), scale.ndim - 2), np.full(len(a), 4 / max(scale.radius, 3)),
-    ]  # fmt: skip
-    return np.clip(np.stack(features, axis=1), -4, 4)
+        *own.take(a, axis=1), *own.take(b, axis=1),
+    ], np.float32)  # fmt: skip
+    return features.clip(-4, 4, out=features).T

@@ -34,7 +34,7 @@ def place_outlines(
     table, ways = _object_table(Shapes(sums, scale)), _ways(scale)
     seen, flat = np.asarray(counts < 0).view(np.uint8), objects.reshape(-1)
     spacing = np.array(scale.spacing, np.float32)
-    mark_outlines(objects, seen)
+    team.share(partial(mark_outlines, objects, seen), objects.shape[1], objects.size)
     front = np.flatnonzero(seen == 2)
 
     def decide(step: int, start: int) -> ndarray:
@@ -70,30 +70,35 @@ def _ways(scale: Scale) -> ndarray:
 
 def _object_table(shapes: Shapes) -> ndarray:
     scale, constant = shapes.scale, np.ones(len(shapes.sums))
-    inverse = shapes.cofactors / shapes.determinant[:, None] / (scale.ndim + 2)
+    inverse = shapes.inverse / (scale.ndim + 2)
     own = [
         shapes.clarity, shapes.relative(shapes.radius), 4 / np.maximum(shapes.radius, 2),
         shapes.texture, shapes.irregularity.clip(-2, 3), *shapes.banks, shapes.cut,
         np.log(shapes.light).clip(-2, 1.5), constant * (scale.ndim - 2),
         constant * (scale.ndim - 2) * min(np.log(scale.spacing[0]), 1.5),
     ]  # fmt: skip
-    return np.column_stack([shapes.light, shapes.centre, inverse, *own]).astype(np.float32)
+    return np.column_stack([shapes.light, *shapes.centre, *inverse, *own]).astype(np.float32)
 
 
 @kernel
-def mark_outlines(objects: ndarray, seen: ndarray) -> None:
+def mark_outlines(objects: ndarray, seen: ndarray, start: int, stop: int) -> None:
     """Set `seen` to 2 on either side of each face between an object and the ground, if it is 0."""
     depth, height, width = objects.shape
     for z in range(depth):
-        for y in range(height):
+        for y in range(start, stop):
             row, marks = objects[z, y], seen[z, y]
-            up, down = objects[z, max(y - 1, 0)], objects[z, min(y + 1, height - 1)]
-            back, front = objects[max(z - 1, 0), y], objects[min(z + 1, depth - 1), y]
-            for x in range(width):
-                left, right = row[max(x - 1, 0)], row[min(x + 1, width - 1)]
-                least = min(row[x], left, right, up[x], down[x], back[x], front[x])
-                most = max(row[x], left, right, up[x], down[x], back[x], front[x])
-                marks[x] |= np.uint8(2 * ((least == 0) & (most > 0) & (marks[x] == 0)))
+            _mark(row[1:], row, marks[1:])
+            _mark(row[: width - 1], row[1:], marks)
+            for zz, yy in ((z, y - 1), (z, y + 1), (z - 1, y), (z + 1, y)):
+                if 0 <= zz < depth and 0 <= yy < height:
+                    _mark(row, objects[zz, yy], marks)
+
+
+@kernel
+def _mark(row: ndarray, beside: ndarray, marks: ndarray) -> None:
+    for x in range(len(row)):
+        is_new = ((row[x] == 0) != (beside[x] == 0)) & (marks[x] == 0)
+        marks[x] |= np.uint8(2) * np.uint8(is_new)
 
 
 @kernel

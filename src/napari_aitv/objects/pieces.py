@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import call
 
 import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.components import index_type
 from napari_aitv.runtime.compiled import kernel
-from napari_aitv.runtime.team import Team
+from napari_aitv.runtime.team import SOLO, Team
 
 # A piece's columns: pixels; first and second moments; light and its square; pixels of the mask
 # proper; faces on the ground, with the light either side of them; faces on the array's border.
@@ -20,6 +21,9 @@ PIXELS, PLACE, MOMENTS, LIGHT, SQUARES, SURE, OPEN, INNER, OUTER, CUT, DEEPEST, 
 # A border's columns: area; its integrals of light, distance, dip and step; and again two maxima.
 AREA, SEAM, WIDTH, DIP, STEP, NECK, SADDLE = range(7)
 MAXIMA = 2
+_WAYS = np.array(
+    [(-1, 0, 0), *((0, y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x), (1, 0, 0)]
+)
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,9 @@ class Pieces:
 
     def joined(self, numbers: ndarray) -> "Pieces":
         """With each piece as part of its new number."""
-        pairs = np.sort(numbers[self.pairs], axis=1)
-        is_left, count = pairs[:, 0] != pairs[:, 1], int(numbers.max()) + 1
-        keys, rows = np.unique(pairs[is_left] @ (count, 1), return_inverse=True)
+        (a, b), count = numbers.take(self.pairs.T), int(numbers.max()) + 1
+        is_left, keys = a != b, np.minimum(a, b) * count + np.maximum(a, b)
+        keys, rows = np.unique(keys[is_left], return_inverse=True)
         pairs = np.stack(np.divmod(keys, count), axis=1)
         borders = _gathered(self.borders[is_left], rows, len(keys))
         return Pieces(_gathered(self.sums, numbers, count), pairs, borders)
@@ -56,25 +60,33 @@ def united(first: ndarray, second: ndarray) -> ndarray:
 def basins(elevation: ndarray, spacing: Sequence[float], team: Team) -> tuple[ndarray, int]:
     """Number the positive pixels by the peak that the steepest way up leads to."""
     numbers: ndarray = np.empty(elevation.shape, index_type(elevation.size))
-    weights = (1 / np.r_[spacing, np.hypot(spacing[1], spacing[2])]).astype(np.float32)
-    team.share(partial(climb, elevation, weights, numbers), elevation.shape[1], elevation.size)
+    weights = (1 / np.linalg.norm(_WAYS * spacing, axis=1)).astype(np.float32)
+
+    def climb_rows(start: int, stop: int) -> None:
+        climb(elevation, weights, numbers, np.empty(numbers.shape[2], np.float32), start, stop)
+
+    team.share(climb_rows, elevation.shape[1], elevation.size)
     return numbers, follow(numbers.reshape(-1))
 
 
 def sum_pieces(
     numbers: ndarray, count: int, light: ndarray, distance: ndarray, sure: ndarray,
-    spacing: Sequence[float], reach: Sequence[int],
+    spacing: Sequence[float], reach: Sequence[int], team: Team = SOLO,
 ) -> Pieces:  # fmt: skip
     """`reach` is, along each axis, how many pixels from a seam its banks lie."""
     sums, steps = np.zeros((count + 1, BRIGHTEST + 1)), np.array(spacing, float)
-    add_pixels(numbers, light, distance, sure.view(np.uint8), steps, sums)
-    slots = 1 << (4 * count + 16).bit_length()
-    while True:
-        keys, borders = np.zeros(slots, np.int64), np.zeros((slots, SADDLE + 1))
-        sums[:, OPEN : CUT + 1] = 0
-        if add_faces(numbers, light, distance, steps, np.array(reach), sums, keys, borders):
-            break
-        slots *= 4
+
+    def faces() -> tuple[ndarray, ndarray, ndarray]:
+        slots = 1 << (4 * count + 16).bit_length()
+        while True:
+            tables = np.zeros_like(sums), np.zeros(slots, np.int64), np.zeros((slots, SADDLE + 1))
+            if add_faces(numbers, light, distance, steps, np.array(reach), *tables):
+                return tables
+            slots *= 4
+
+    pixels = partial(add_pixels, numbers, light, distance, sure.view(np.uint8), steps, sums)
+    (outlines, keys, borders), _ = team.map(call, [faces, pixels])
+    sums += outlines
     used = np.flatnonzero(keys)
     used = used[np.argsort(keys[used])]
     return Pieces(sums, np.stack(np.divmod(keys[used], count + 1), axis=1), borders[used])
@@ -92,32 +104,42 @@ def gather(table: ndarray, rows: ndarray, out: ndarray) -> None:
 
 
 @kernel
-def climb(elevation: ndarray, weights: ndarray, out: ndarray, start: int, stop: int) -> None:
+def _offer(
+    row: ndarray, beside: ndarray, weight: float, jump: np.int32, best: ndarray, to: ndarray
+) -> None:
+    # On a plateau the way leads to a neighbour that comes earlier, and so never in a ring.
+    favour = np.float32(1e-30 if jump < 0 else 0)
+    for x in range(len(row)):
+        slope = (beside[x] - row[x]) * weight + favour
+        kept = np.int32(-np.int32(slope <= best[x]))
+        to[x], best[x] = np.int32((to[x] & kept) | (jump & ~kept)), np.maximum(slope, best[x])
+
+
+@kernel
+def climb(
+    elevation: ndarray, weights: ndarray, out: ndarray, best: ndarray, start: int, stop: int
+) -> None:
     """Write one more than the flat index of the next pixel on the way up, or 0 on the ground."""
     depth, height, width = elevation.shape
     for z in range(depth):
-        back, front = max(z - 1, 0), min(z + 1, depth - 1)
         for y in range(start, stop):
-            up, down = max(y - 1, 0), min(y + 1, height - 1)
-            row, next_row = elevation[z, y], out[z, y]
+            row, to = elevation[z, y], out[z, y]
             for x in range(width):
-                here = row[x]
-                if here <= 0:
-                    next_row[x] = 0
+                best[x], to[x] = 0, 0
+            for way in range(len(_WAYS)):
+                dz, dy, dx = _WAYS[way]
+                if not (0 <= z + dz < depth and 0 <= y + dy < height):
                     continue
-                left, right = max(x - 1, 0), min(x + 1, width - 1)
-                # On a plateau the way leads to the neighbour that comes first, so never in a ring.
-                best, to = np.float32(0), (z * height + y) * width + x
-                for zz, yy, xx, way in (
-                    (z, y, left, 2), (z, up, x, 1), (back, y, x, 0), (z, y, right, 2),
-                    (z, down, x, 1), (front, y, x, 0), (z, up, left, 3), (z, up, right, 3),
-                    (z, down, left, 3), (z, down, right, 3),
-                ):  # fmt: skip
-                    slope = (elevation[zz, yy, xx] - here) * weights[way]
-                    there = (zz * height + yy) * width + xx
-                    if slope > best or (slope == best and there < to):
-                        best, to = slope, there
-                next_row[x] = to + 1
+                first, last = max(-dx, 0), width - max(dx, 0)
+                beside, jump = (
+                    elevation[z + dz, y + dy, first + dx :],
+                    (dz * height + dy) * width + dx,
+                )
+                _offer(
+                    row[first:last], beside, weights[way], np.int32(jump), best[first:], to[first:]
+                )
+            for x in range(width):
+                to[x] = (to[x] + (z * height + y) * width + x + 1) if row[x] > 0 else 0
 
 
 @kernel
@@ -125,6 +147,8 @@ def follow(steps: ndarray) -> int:
     """Replace each step by the number of its peak, and return how many there are."""
     count = 0
     for i in range(len(steps)):
+        if steps[i] <= 0:
+            continue
         at = i
         while steps[at] > 0 and steps[at] != at + 1:
             at = steps[at] - 1

@@ -63,30 +63,30 @@ class Shapes:
 
     @cached_property
     def centre(self) -> ndarray:
-        return self.sums[:, PLACE:MOMENTS] / self.pixels[:, None]
+        """(3, piece)."""
+        return self.sums.T[PLACE:MOMENTS] / self.pixels
 
     @cached_property
     def covariance(self) -> ndarray:
-        """(piece, 6): ZZ, YY, XX, ZY, ZX, YX. In 2D, ZZ is 1."""
-        z, y, x = self.centre.T
-        outer = np.stack([z * z, y * y, x * x, z * y, z * x, y * x], axis=1)
-        spread = self.sums[:, MOMENTS:LIGHT] / self.pixels[:, None] - outer
-        spread[:, :3] = np.maximum(spread[:, :3], 0) + np.square(self.scale.spacing) / 12
+        """(6, piece): ZZ, YY, XX, ZY, ZX, YX. In 2D, ZZ is 1."""
+        spread = self.sums.T[MOMENTS:LIGHT] / self.pixels
+        spread -= self.centre[[0, 1, 2, 0, 0, 1]] * self.centre[[0, 1, 2, 1, 2, 2]]
+        spread[:3] = np.maximum(spread[:3], 0) + np.square(self.scale.spacing)[:, None] / 12
         if self.scale.ndim == 2:
-            spread[:, 0] = 1
+            spread[0] = 1
         return spread
 
     @cached_property
-    def cofactors(self) -> ndarray:
-        zz, yy, xx, zy, zx, yx = self.covariance.T
+    def inverse(self) -> ndarray:
+        """Of the covariance, and in its order."""
+        zz, yy, xx, zy, zx, yx = self.covariance
         diagonal = yy * xx - yx * yx, zz * xx - zx * zx, zz * yy - zy * zy
-        return np.stack(
-            [*diagonal, zx * yx - zy * xx, zy * yx - zx * yy, zy * zx - zz * yx], axis=1
-        )
+        mixed = zx * yx - zy * xx, zy * yx - zx * yy, zy * zx - zz * yx
+        return np.stack([*diagonal, *mixed]) / self.determinant
 
     @cached_property
     def determinant(self) -> ndarray:
-        zz, yy, xx, zy, zx, yx = self.covariance.T
+        zz, yy, xx, zy, zx, yx = self.covariance
         volume = zz * (yy * xx - yx * yx) - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx)
         return np.maximum(volume, 1e-9)
 
@@ -102,7 +102,7 @@ class Shapes:
 
     @cached_property
     def elongation(self) -> ndarray:
-        trace = self.covariance[:, 3 - self.scale.ndim : 3].mean(axis=1)
+        trace = self.covariance[3 - self.scale.ndim : 3].mean(axis=0)
         return np.sqrt(np.maximum(np.log(trace / self._mean_variance), 0))
 
     @cached_property

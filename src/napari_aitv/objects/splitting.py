@@ -96,7 +96,7 @@ class Splitter:
         team.map(weigh, bands(mask.shape))
         numbers, count = basins(elevation, scale.spacing, team)
         reach = scale.pixels(max(scale.radius / 5, 1.5 * scale.softness))
-        pieces = sum_pieces(numbers, count, soft, distance, mask, scale.spacing, reach)
+        pieces = sum_pieces(numbers, count, soft, distance, mask, scale.spacing, reach, team)
         return Cut(numbers, pieces, light, soft)
 
     def object_features(self, objects: Pieces) -> ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import ndimage
 
-from napari_aitv.numerics.grid import Block, Field
+from napari_aitv.numerics.grid import Block, Field, largest_near
 from napari_aitv.recording import gain
 from napari_aitv.recording.sample import Sample
 from napari_aitv.recording.stack import Stack
@@ -91,7 +91,7 @@ class GainSearch:
             2 * max(round(1.5 * self.size * finest / spacing / step), 1) + 1
             for spacing, step in zip(self.stack.spacing, self.block, strict=True)
         ]
-        is_peak = (heights == ndimage.maximum_filter(heights, (1, *reach))) & (heights > 0)
+        is_peak = (heights == largest_near(heights, (1, *reach))) & (heights > 0)
         if heights.shape[1] > 8:  # the first and the last plane cut objects anywhere
             is_peak[:, [0, -1]] = False
         if is_peak.any():  # what is far dimmer than the rest is glow or dirt
@@ -145,11 +145,13 @@ class GainSearch:
         counts = sample.photons.counts[:, channel]
         if min(counts.shape[2:]) < 16:
             return np.zeros((1, 1, 1, 1)), False
-        inner = np.subtract(counts.shape, (0, 0, 2, 2))
+        # A patch's noise must stay well under the step between tissues, or they pass for one.
+        side = 3 if sample.photons.mean[channel] > 30 else 5
+        inner = np.subtract(counts.shape, (0, 0, side - 1, side - 1))
         count = min(4 * _POINTS, counts.size // 4)
         frame, z, y, x = np.random.default_rng(0).integers(0, inner, (count, 4)).T
         corners = np.ravel_multi_index((frame, z, y, x), counts.shape)
-        within = np.add.outer(np.arange(3) * counts.shape[3], np.arange(3)).ravel()
+        within = np.add.outer(np.arange(side) * counts.shape[3], np.arange(side)).ravel()
         patches = counts.take(corners[:, None] + within)
         means, variances = patches.mean(axis=1), patches.var(axis=1, ddof=1)
         is_used = (patches.min(axis=1) >= 0) & (means > np.quantile(means, 0.99) / 6) & (means > 0)
@@ -161,10 +163,10 @@ class GainSearch:
         )
         used = np.flatnonzero(is_used)[:_POINTS]
         origins = np.array([sample.stack.origin(n) for n in range(len(counts))])[frame[used]]
-        places = origins[:, 1:] + np.stack([z, y + 1, x + 1], axis=1)[used]
+        places = origins[:, 1:] + np.stack([z, y + side // 2, x + side // 2], axis=1)[used]
         values = (
             means[used] / np.exp(np.broadcast_to(known[:, 0, 0, 0], len(self.bins)))[origins[:, 0]]
         )
-        noise = 1 / (3 * np.sqrt(np.median(values))) if len(values) else 1
+        noise = 1 / (side * np.sqrt(np.median(values))) if len(values) else 1
         found, is_clear = gain.sharpening(places, values, noise, self._grid)
         return found[None], is_clear

@@ -73,7 +73,7 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
     # With more classes, a wide region may be one of them, and either end may be the ground.
     has_objects = settings.n_classes == 2 and lead is not None
     if settings.dark_objects == "auto":
-        is_dark = has_objects and looks_dark(sample.structures[lead or 0])
+        is_dark = has_objects and looks_dark(sample.structures[lead or 0], settings.find)
         settings = settings.replace(dark_objects=is_dark)
     lit, wall = None, 0.0
     is_tight = settings.find == "filaments" and settings.padding

@@ -6,10 +6,12 @@ import numpy as np
 from numpy import ndarray
 from scipy import ndimage
 
+from napari_aitv.numerics.grid import opened
 from napari_aitv.recording.structure import BIN
 
 _OUTSHINES = 10  # times the usual object; a nucleus in mitosis stays under half of this
 _WIDEST_OBJECT = 31  # bins
+_LARGEST_SPECK = 7  # bins above half its peak: 12 pixels across, a few times the optics' blur
 _MOST_PLANES = 4
 
 
@@ -59,7 +61,7 @@ def find_debris(bins: ndarray) -> Debris | None:
     usual = float(np.median(bins[chosen][has_data]))
     filled = np.where(has_data, bins[chosen], usual)
     soft = ndimage.uniform_filter(filled, (1, 3, 3))
-    ground = ndimage.grey_opening(soft, (1, _WIDEST_OBJECT, _WIDEST_OBJECT))
+    ground = opened(soft, (1, _WIDEST_OBJECT, _WIDEST_OBJECT))
     heights, noise = filled - ground, np.sqrt(usual + 0.5) / BIN
     in_plane = np.pad(np.ones((1, 3, 3)), ((1, 1), (0, 0), (0, 0)))
     pieces, count = ndimage.label((heights > 4 * noise) & (soft - ground > 3 * noise), in_plane)
@@ -75,7 +77,12 @@ def find_debris(bins: ndarray) -> Debris | None:
     is_bright = peaks > _OUTSHINES * typical
     rest = widths[~is_bright]
     usual_width = np.quantile(rest, 0.5, weights=rest, method="inverted_cdf")
-    is_debris = is_bright & (widths < usual_width)
+    is_debris = is_bright & (widths < min(usual_width, _LARGEST_SPECK))
     if not 0 < np.count_nonzero(is_debris) <= 2 * len(rest) or usual_width < 3:
         return None
-    return Debris(usual + 0.7 * _OUTSHINES * typical, 0.7 * usual_width * BIN**2)
+    # Beside larger things that are about as bright, they are the smaller of the true objects:
+    # nuclei, say, and the dim things are their cells.
+    if (peaks[widths >= _LARGEST_SPECK] > np.median(peaks[is_debris]) / 3).any():
+        return None
+    most = min(0.7 * usual_width, _LARGEST_SPECK) * BIN**2
+    return Debris(usual + 0.7 * _OUTSHINES * typical, most)

@@ -81,7 +81,11 @@ def sharpening(
             break
     fitted = terms @ factors
     # Entropy falls by this much when the classes become an eighth narrower.
-    is_clear = before - _density(logs - fitted, width)[0] > 0.125
+    is_sharper = before - _density(logs - fitted, width)[0] > 0.125
+    # So it does when a bowl merges tissues that lie around one another, and takes their contrast.
+    plane = terms[:, polynomial.degrees <= 1]
+    bowl = fitted - plane @ _least_squares(plane, fitted, np.ones(len(logs)))
+    is_clear = is_sharper and bowl.var() < (logs - fitted + bowl).var() / 2
     return polynomial.on(grid, factors, fitted) - np.median(fitted), bool(is_clear)
 
 

@@ -75,11 +75,12 @@ def choose_ground(whole: Trial, structure: Structure, method: str | None) -> tup
         softest = min(usual, max(_SOFTEST, 8 * trial.side))
         if Structure.of_bins(evened(trial.bins, trial.ground("surface", softest))).is_noise:
             return "surface", softest
-    candidates = [("surface", usual), ("surface", 3 * usual), ("opening", usual)]
+    candidates = [("surface", 3 * usual), ("surface", usual), ("opening", usual)]
     if method == "opening":
         candidates = [("opening", 2 * usual), ("opening", usual)]
     edges = _Edges(trial, structure.size)
-    best, best_fit = ("surface", 0.0), edges.fit(trial.bins)[0] / _CLEARLY**2
+    best, plain_fit = ("surface", 0.0), edges.fit(trial.bins)[0]
+    to_beat = plain_fit / _CLEARLY  # an uneven ground does harm before the outlines show it
     for kind, width in candidates:
         if kind != (method or kind) or width > extent * (0.5 if kind == "opening" else 2):
             continue
@@ -87,8 +88,11 @@ def choose_ground(whole: Trial, structure: Structure, method: str | None) -> tup
         fit, height = edges.fit(trial.bins - ground)
         low, high = np.quantile(ground[edges.has_data][::7], (0.01, 0.99))
         noise = np.sqrt(max(low, 0))  # a ground that is fitted to noise ripples too
-        if high - low > _HARMLESS * max(height, noise) and fit > best_fit * _CLEARLY:
-            best, best_fit = (kind, width), fit
+        if high - low < _HARMLESS * max(height, noise):
+            # What only a more pliant ground finds may be the objects themselves.
+            to_beat = max(to_beat, plain_fit * _CLEARLY)
+        elif fit > to_beat * (_CLEARLY if kind != best[0] and best[1] else 1):
+            best, to_beat = (kind, width), fit
     return best
 
 

@@ -2,21 +2,23 @@
 
 import numpy as np
 from numpy import ndarray
-from scipy import ndimage
 
 from napari_aitv import fitted
+from napari_aitv.numerics.grid import opened
 from napari_aitv.recording.structure import Structure
 from napari_aitv.runtime.compiled import kernel
 
 _MOST_BINS = 2**16
-_ALL_BRIGHT = 0.95
+_ALL_BRIGHT, _MOSTLY = 0.95, 1 / 3  # of the narrow things' vote; a third is two to one
 _CLEAR = np.log(9)  # odds that count as clear evidence
 
 
-def looks_dark(structure: Structure) -> bool:
+def looks_dark(structure: Structure, find: str = "regions") -> bool:
     if min(structure.bins.shape[1:]) < 8 or not structure.is_measurable or structure.is_noise:
         return False
     features = polarity_features(structure)
+    if find == "filaments" and abs(features[1]) > _MOSTLY:  # whatever the wider things are like
+        return bool(features[1] < 0)
     # A regular array can mislead the coarse scales, but not the finest.
     return bool(features[1] < _ALL_BRIGHT and fitted.network("polarity")(features) > _CLEAR)
 
@@ -55,10 +57,8 @@ def _narrow_balance(means: ndarray, side: int) -> float:
         return 0.0
     roots = np.sqrt(np.where(has_data, planes, planes[has_data].mean()))
     bright, dark = (
-        np.mean(
-            (np.maximum(np.abs(roots - remove(roots, (1, 5, 5))) - 2 / side, 0) * has_data) ** 2
-        )
-        for remove in (ndimage.grey_opening, ndimage.grey_closing)
+        np.mean((np.maximum(turned - opened(turned, (1, 5, 5)) - 2 / side, 0) * has_data) ** 2)
+        for turned in (roots, -roots)
     )
     return float((bright - dark) / (bright + dark + 0.01 / side**2))
 

@@ -39,7 +39,9 @@ def fit_surface(bins: ndarray, widths: tuple[float, float], side: int, sign: int
         heights = ndimage.uniform_filter(sign * has_data * (bins - expected), (1, 3, 3))
         noise = np.sqrt(np.maximum(expected, 0.1)) / (3 * side)
         raised = heights[heights > 4 * noise]
-        typical = np.median(raised[:: len(raised) // 2048 + 1]) if len(raised) else 0
+        # Weighed by their height, a few objects outvote the low bulge that a round has missed.
+        raised = np.sort(np.append(raised[:: len(raised) // 2048 + 1], 0))
+        typical = raised[np.searchsorted(raised.cumsum(), raised.sum() / 2)]
         is_ground = has_data & (heights < np.maximum(3 * noise, typical / 4))
     return ground
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import psutil
 
 _ALWAYS_FITS = 2**27  # spares small jobs the look-up
@@ -14,11 +13,6 @@ _CGROUP_FILES = {
     "": ("memory.max", "memory.current", ""),
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
-
-# glibc hands freed memory back to the system until it has seen one large block freed. After
-# this, a run reuses the last one's pages instead of faulting in new ones, which takes longer
-# than smoothing them.
-np.empty(30 * 2**20, np.uint8)
 
 
 class TooLargeError(ValueError):

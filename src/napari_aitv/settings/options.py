@@ -26,6 +26,7 @@ from napari_aitv.settings import file as settings_file
 from napari_aitv.settings.checks import MAX_CLASSES
 from napari_aitv.settings.declaration import Form, Group, Option, choice, option, switch
 
+OF_REGIONS = ("n_classes", "thresholds", "per_slice", "preset")
 BLURS = ("psf", "blur_sigma", "motion", "optics")
 AS_PUBLISHED: dict[str, Any] = {
     "stabilize": False,
@@ -283,9 +284,8 @@ class Settings(Mapping[str, Any]):
         blurs = [name for name in BLURS if self[name] is not None]
         if len(blurs) > 1:
             raise ValueError(f"{' and '.join(blurs)} each describe the blur; give only one.")
-        usual = {"n_classes": 2, "thresholds": None, "per_slice": False, "preset": "auto"}
-        for name, value in usual.items() if self.find != "regions" else ():
-            if self[name] != value:
+        for name in OF_REGIONS if self.find != "regions" else ():
+            if self[name] != getattr(Settings, name):
                 raise ValueError(
                     f"{name}={self[name]!r} applies to find='regions', and not to "
                     f"find={self.find!r}; leave it out."

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy import ndarray
-from scipy import ndimage
 
 from napari_aitv.numerics.gaussian import gaussian
-from napari_aitv.numerics.grid import enlarge, shrink
+from napari_aitv.numerics.grid import enlarge, largest_near, shrink
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import SOLO
 
@@ -75,7 +74,7 @@ BELIEF_FEATURES = 9
 
 
 def _largest_near(values: ndarray, reach: int, spacing: Sequence[float]) -> ndarray:
-    return ndimage.maximum_filter(values, [2 * round(reach / step) + 1 for step in spacing])
+    return largest_near(values, [2 * round(reach / step) + 1 for step in spacing])
 
 
 def along_lines(

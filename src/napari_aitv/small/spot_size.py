@@ -7,13 +7,13 @@ from numpy import ndarray
 
 from napari_aitv.runtime.team import Team
 from napari_aitv.small.spot_evidence import WIDTHS, Evidence
-from napari_aitv.small.spots import evidence_in, judged_peaks
+from napari_aitv.small.spots import evidence_in, judged_peaks, prior_shift
 
 Part = tuple[ndarray, ndarray]
 """(Z, Y, X) counts, and their smoothed image."""
 
 _USUAL = 1.4  # pixels: the width of a point in an image that is sampled as the optics ask
-_SMALL, _LARGE = (1.0, 1.6, 2.6), (4.2, 6.5)
+_SMALL, _LARGE = (1.0, 1.6, 2.6), (4.2, 6.5, 10.0)
 _SURE = 2.0  # log odds
 _FEWEST = 5
 
@@ -58,6 +58,7 @@ class _Trial:
             evidence = evidence_in(counts, smoothed, sigma, sign, team)
             noise = evidence.noise(counts >= 0)
             peaks, odds = judged_peaks(evidence, counts, noise)
+            odds += prior_shift(odds)  # or the many peaks of fine noise would outvote a few spots
             self.count += int(np.count_nonzero(odds > _SURE))
             self.evidence += float(odds[odds > _SURE].clip(0, 3 * _SURE).sum())
             self._ratios.append(_profiles(evidence, peaks[odds > _SURE]))

@@ -40,7 +40,6 @@ def choose_smoother(
             if settings.find != "regions"
             else choose_weights(
                 structure,
-                level=levels[c],
                 steps=1 if is_joint else _steps(settings),
                 is_joint=is_joint,
                 axis_weights=stack.axis_weights,

@@ -27,13 +27,12 @@ def for_small_things(axis_weights: tuple[float, ...]) -> Weights:
 def choose_weights(
     structure: Structure,
     *,
-    level: float,
     steps: int,
     is_joint: bool,
     axis_weights: tuple[float, ...],
     psf: np.ndarray | None,
 ) -> Weights:
-    """`level` is the mean count, and `steps` the class boundaries that share the contrast.
+    """`steps` is the number of class boundaries that share the contrast.
 
     Total variation of strength `1 / lam` takes `strength * perimeter / area` off a region's
     contrast. So wide structures can bear more of it, and faint ones need more.
@@ -45,12 +44,9 @@ def choose_weights(
     texture = max(contrast / rules["clear_contrast"], 1)
     strength = rules["strength"] * texture * (size / _USUAL_SIZE) ** rules["size_power"]
     strength /= (contrast / texture) ** rules["contrast_power"]
-    # Among few photons a chance pair is a tall spike, which normal noise does not have.
-    strength *= 1 + rules["few_photons"] / (1 + level)
     # Each further neighbour averages more noise away at the same strength.
     strength *= 2 / sum(weight**2 for weight in axis_weights)
-    # Soft edges would draw false rims of the classes in between; blur has softened them anyway.
-    softness = rules["softness"] / texture / (steps if psf is None else 1)
+    softness = rules["softness"] / texture
     if is_joint:  # the channels' left-over noise adds up, and soft edges make false colours
         strength, softness = rules["joint_strength"] * strength, rules["joint_softness"] * softness
     if psf is not None:  # blur weakens the data's hold on a narrow structure

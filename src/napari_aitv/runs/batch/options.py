@@ -7,7 +7,7 @@ from typing import Any
 
 from napari_aitv import __version__
 from napari_aitv.settings.declaration import Form, Group, Option
-from napari_aitv.settings.options import BLURS, OPTIONS, Settings
+from napari_aitv.settings.options import BLURS, OF_REGIONS, OPTIONS, Settings
 
 _EXAMPLES = """examples:
   aitv segment images/ -o results
@@ -125,7 +125,7 @@ def _displaced_by(given: dict[str, Any]) -> list[str]:
     """The options of a settings file that would conflict with those that are given."""
     names = [name for rivals in (BLURS, _CLASSES) if given.keys() & rivals for name in rivals]
     if given.get("find", "regions") != "regions":
-        names += [*_CLASSES, "per_slice", "preset"]
+        names += OF_REGIONS
     return names
 
 
