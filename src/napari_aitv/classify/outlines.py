@@ -10,10 +10,10 @@ from napari_aitv.classify.quality import Judge
 from napari_aitv.classify.scene import Scene
 from napari_aitv.numerics.gaussian import gaussian
 from napari_aitv.numerics.grid import Block, enlarge, shrink
-from napari_aitv.numerics.parts import bands
-from napari_aitv.runtime.team import Team
+from napari_aitv.runtime.team import SOLO, Team, spans
 
 _BRIGHTEST = 2.0  # so that a bright speck cannot eat into the object around it
+_BAND = 2**17  # values, which stay in the cache from one step to the next
 _FAR = 0.003  # weight of the typical object, which rules where no object is near
 
 
@@ -71,17 +71,20 @@ class Outlines:
     def assign(self, scene: Scene, out: np.ndarray, team: Team) -> None:
         """Label a (channel, Z, Y, X) scene, 1 on the bright side."""
         levelled, unit = scene.levelled[0], 1 / (self.height * self._brightness(scene, team))
-        margin = enlarge(unit, self.block, levelled.shape, team=team)
+        sigma = [self.rounding * weight for weight in self.axis_weights]
+        halo, height = int(2.2 * sigma[1] + 1), levelled.shape[1]
 
-        def measure(band: tuple[slice, slice]) -> None:
-            own = margin[band]
-            own *= levelled[band] - self.ground
-            own -= self.share
-            own.clip(-0.5, 0.5, out=own)
+        def label(rows: tuple[int, int]) -> None:
+            top, (start, stop) = max(rows[0] - halo, 0), rows
+            own = levelled[:, top : stop + halo]
+            margin = enlarge(unit, self.block, own.shape, (0, top, 0))
+            margin *= own - self.ground
+            margin -= self.share
+            margin = gaussian(margin.clip(-0.5, 0.5, out=margin), sigma, SOLO)
+            compare = np.greater if self.height > 0 else np.less
+            compare(margin[:, start - top : stop - top], 0, out=out[:, start:stop].view(bool))
 
-        team.map(measure, bands(margin.shape))
-        rounded = gaussian(margin, [self.rounding * weight for weight in self.axis_weights], team)
-        (np.greater if self.height > 0 else np.less)(rounded, 0, out=out.view(bool))
+        team.map(label, spans(height, min(levelled.size // _BAND, height // (8 * halo))))
 
     def _brightness(self, scene: Scene, team: Team) -> np.ndarray:
         """Per block, the plateau of the objects nearby over that of the typical one."""

@@ -62,7 +62,8 @@ def take_sample(stack: Stack, settings: Settings, least: tuple[int, ...], job: J
 
     # Even steps through the ranking keep the stack's proportions, and end on its brightest
     # block, so that a lone object in a vast field is seen.
-    wanted = int(np.clip(frames * prod(extent) / 8, SAMPLE_SIZE / 4, SAMPLE_SIZE))
+    # The sample is smoothed on its own first, which must cost little beside the whole.
+    wanted = min(frames * prod(extent) // 8, SAMPLE_SIZE)
     count = min(max(wanted // prod(block), 2), len(corners))
     ranks = np.linspace(len(corners) - 1, 0, count).astype(int)
     chosen = np.minimum(
@@ -74,7 +75,7 @@ def take_sample(stack: Stack, settings: Settings, least: tuple[int, ...], job: J
 
 
 def _block_shape(stack: Stack, settings: Settings, least: tuple[int, ...]) -> tuple[int, ...]:
-    side = 256 if stack.is_volume else 512
+    side = 128 if stack.is_volume else 512
     side = max(side, int(3 * (settings.background or 0)))
     wanted = np.maximum([8 if stack.is_volume else 1, side, side], least)
     return (1, *np.minimum(wanted, stack.pixels.shape[2:]).tolist())
@@ -114,5 +115,6 @@ def _brightest_patch(values: np.ndarray) -> float:
     *_, height, width = values.shape
     tall, wide = min(8, height), min(8, width)
     whole = values[..., : height // tall * tall, : width // wide * wide]
-    strips = whole.reshape(*whole.shape[:2], -1, tall, whole.shape[3]).sum(axis=(0, 3), dtype=float)
+    exact = np.result_type(values.dtype, np.float32)
+    strips = whole.reshape(*whole.shape[:2], -1, tall, whole.shape[3]).sum((0, 3), exact)
     return float(strips.reshape(*strips.shape[:2], -1, wide).sum(axis=3).max() / (tall * wide))

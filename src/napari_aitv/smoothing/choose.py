@@ -55,15 +55,22 @@ def choose_smoother(
     # The paper's energy is that of counts / peak. A stabilised model matches it at the mean count.
     unit = np.sqrt(levels) if stabilize else np.ones(len(levels))
     is_tv = settings.regularizer == "tv"
+    deviations = [_deviation(counts, stabilize) for counts in photons.counts.swapaxes(0, 1)]
+    each = np.array([lam / unit, mu * unit / peak_counts, deviations]).T.tolist()
     models = tuple(
-        Model(own_lam, own_mu, alpha, is_tv, psf, stabilize, stack.axis_weights)
-        for own_lam, own_mu in zip(
-            *np.array([lam / unit, mu * unit / peak_counts]).tolist(), strict=True
-        )
+        Model(own_lam, own_mu, alpha, is_tv, psf, stabilize, stack.axis_weights, deviation)
+        for own_lam, own_mu, deviation in each
     )
     chosen = {"lam": once_or_each(lam), "mu": once_or_each(mu), "peak": once_or_each(peak)}
     smoother = Smoother(models, tuple(levels), scale, stack.is_volume)
     return smoother, chosen | {"alpha": alpha, "stabilize": stabilize}
+
+
+def _deviation(counts: np.ndarray, stabilize: bool) -> float:
+    some = counts.flat[:: counts.size // 4096 | 1]
+    some = np.sort(some[some >= 0])
+    some = some[: len(some) - len(some) // 200]  # a few bright pixels make no image clear
+    return float((2 * np.sqrt(some) if stabilize else some).std()) if len(some) else 0.0
 
 
 def _steps(settings: Settings) -> int:

@@ -6,6 +6,7 @@ from math import sqrt
 import numpy as np
 from scipy import ndimage
 
+from napari_aitv.numerics.parts import bands
 from napari_aitv.paper.model import History
 from napari_aitv.runtime.team import Team, spans
 from napari_aitv.smoothing import kernels
@@ -25,7 +26,7 @@ _BAND = (2**15, 2**21)  # values in a task: worth a thread, yet short enough to 
 
 
 class PrimalDual:
-    """Iterates on `u` and the dual field `z`, all (Z, Y, X). One iteration is::
+    """Iterates on `u` and the dual field `z`. One iteration is::
 
         q = z + sigma grad(u + theta (u - previous u))
         z = q - keep prox_edges(q)                      keep = sigma / (sigma + mu)
@@ -44,10 +45,21 @@ class PrimalDual:
         depth, height, width = f.shape
         self._counts = None if model.psf is None else SharpCounts(f, model.psf, level, team)
         self.u = u
-        _start(f, u, model, level, team)
-        self._ahead = np.empty((depth, height, width + 1), np.float32)
-        self._ahead[..., 1:], self._ahead[..., 0] = u, u[..., 0]
-        self._dual = np.zeros((2 + (depth > 1), *self._ahead.shape), np.float32)
+        # One block, since the allocator keeps a large one for the next call and returns small ones.
+        work = np.zeros((3 + (depth > 1), height, depth, width + 1), np.float32)
+        self._ahead, self._dual = work[0], work[1:]
+        first = _first_image(f, u, model, level, team)
+
+        def start(band: tuple[slice, slice]) -> None:
+            own, ahead = u[band], self._ahead.swapaxes(0, 1)[band]
+            if model.stabilised:
+                np.sqrt(first[band], out=own)
+                own *= 2
+            else:
+                own[...] = first[band]
+            ahead[..., 1:], ahead[..., 0] = own, own[..., 0]
+
+        team.map(start, bands(f.shape))
 
         along_z, along_y, along_x = model.axis_weights
         self._weights = np.array([along_y, along_x, along_z * (depth > 1)], np.float32)
@@ -58,7 +70,7 @@ class PrimalDual:
         self._step, self._acceleration = (1.0, 0.7) if model.psf is None else (0.5, 0.3)
         self.history = History()
         self._rounding = f.size * (1e-5 * (2 * sqrt(level) if model.stabilised else level)) ** 2
-        self._slight = f.size * _SLIGHT**2 * float(u.reshape(-1)[:: u.size // 4096 | 1].var())
+        self._slight = f.size * (_SLIGHT * model.deviation) ** 2
 
         count = max(min(team.size, f.size // _BAND[0]), f.size // _BAND[1] // team.size * team.size)
         self._bands = spans(height, min(count, height // (2 * _FIRST_BLOCK + 1)))
@@ -125,15 +137,15 @@ class PrimalDual:
         )
 
 
-def _start(f: np.ndarray, u: np.ndarray, model: Model, level: float, team: Team) -> None:
-    u[...] = f
+def _first_image(
+    f: np.ndarray, u: np.ndarray, model: Model, level: float, team: Team
+) -> np.ndarray:
+    """`f` itself if that will do; else `u`, made from it."""
     if f.min() < 0:
+        u[...] = f
+        f = u
         _fill_gaps(u, level)
-    if model.psf is not None:
-        Blur(np.full((1, 3, 3), 1 / 9), f.shape, team).forward(u, u)
-    if model.stabilised:
-        np.sqrt(u, out=u)
-        u *= 2
+    return f if model.psf is None else Blur(np.full((1, 3, 3), 1 / 9), f.shape, team).forward(f, u)
 
 
 def _fill_gaps(u: np.ndarray, level: float) -> None:
@@ -167,7 +179,11 @@ def solve(
                 history.energy.append(solver.energy())
         if iterations is not None:
             history.converged = solver.iteration >= iterations
-    if model.stabilised:
-        u *= u
-        u *= 0.25
+
+    def square(band: tuple[slice, slice]) -> None:
+        own = u[band]
+        own *= own
+        own *= 0.25
+
+    team.map(square, bands(u.shape) if model.stabilised else [])
     return history

@@ -4,6 +4,7 @@
 `weights` are the gradient's factors in that order. The gradient is a backward difference, and
 zero on the first sample of an axis, as at a reflecting border. To keep branches out of the
 loops, `dual` has an extra column of zeros on the right, and `ahead` repeats its first column.
+These two are held as (Y, Z, X), the order in which a sweep meets their rows.
 """
 
 import numpy as np
@@ -59,11 +60,11 @@ def primal_row(
     depth, height, width = u.shape
     shift, pull, shrink, theta = step[SHIFT], step[PULL], step[SHRINK], step[THETA]
     tau_y, tau_x, tau_z = step[TAU] * weights[0], step[TAU] * weights[1], step[TAU] * weights[2]
-    data, now, extrapolated = f[z, y], u[z, y], ahead[z, y, 1:]
+    data, now, extrapolated = f[z, y], u[z, y], ahead[y, z, 1:]
     # A field is zero on its first sample, which so stands in for the one past the end.
-    north, south = dual[0, z, y], dual[0, z, y + 1 if y + 1 < height else 0]
-    west, east = dual[1, z, y], dual[1, z, y, 1:]
-    front, back = dual[-1, z, y], dual[-1, z + 1 if z + 1 < depth else 0, y]
+    north, south = dual[0, y, z], dual[0, y + 1 if y + 1 < height else 0, z]
+    west, east = dual[1, y, z], dual[1, y, z, 1:]
+    front, back = dual[-1, y, z], dual[-1, y, z + 1 if z + 1 < depth else 0]
     moved, pushed = ZERO, ZERO
     for x in range(width):
         push = tau_y * (north[x] - south[x]) + tau_x * (west[x] - east[x])
@@ -77,7 +78,7 @@ def primal_row(
         now[x], extrapolated[x] = new, new + theta * change
         moved += change * change if data[x] >= ZERO else ZERO
         pushed += push * push
-    ahead[z, y, 0] = extrapolated[0]
+    ahead[y, z, 0] = extrapolated[0]
     return moved, pushed
 
 
@@ -88,9 +89,9 @@ def dual_row(
     """Update one row of `dual`."""
     sigma, keep = step[SIGMA], step[KEEP]
     sigma_y, sigma_x, sigma_z = sigma * weights[0], sigma * weights[1], sigma * weights[2]
-    here, west = ahead[z, y, 1:], ahead[z, y]
-    north, front = ahead[z, max(y - 1, 0), 1:], ahead[max(z - 1, 0), y, 1:]
-    dual_y, dual_x, dual_z = dual[0, z, y], dual[1, z, y], dual[-1, z, y]
+    here, west = ahead[y, z, 1:], ahead[y, z]
+    north, front = ahead[max(y - 1, 0), z, 1:], ahead[y, max(z - 1, 0), 1:]
+    dual_y, dual_x, dual_z = dual[0, y, z], dual[1, y, z], dual[-1, y, z]
     # Two loops, because the compiler vectorises neither a conditional store nor aliased rows.
     if len(dual) == 2:
         for x in range(len(here)):

@@ -1,4 +1,4 @@
-"""The paper's energy, with the two choices that the fast solver adds."""
+"""The paper's energy, with what the fast solver adds."""
 
 from dataclasses import dataclass, replace
 
@@ -13,6 +13,8 @@ class Model(published.Model):
     """The gradient is that of `2 sqrt(u)`, in which photon noise is the same at every level."""
     axis_weights: tuple[float, ...] = (1.0, 1.0, 1.0)
     """They scale the gradient along Z, Y and X."""
+    deviation: float = 0.0
+    """Of what is smoothed, over the whole recording. An error far under it does not matter."""
 
     def in_plane(self) -> "Model":
         """As it appears in a single Z slice."""
