@@ -110,7 +110,7 @@ def _best_bias(cases: list[Case]) -> float:
         hits = is_kept * (overlap[:, None] > (0.5, 0.6, 0.7)).mean(axis=1)
         return 2 * hits.sum() / (is_kept.sum() + np.count_nonzero(true_sizes[1:]))
 
-    return max((-0.5, 0, 0.5, 1), key=lambda bias: np.mean([f1(case, bias) for case in cases]))
+    return max((-1.5, -1, -0.5, 0, 0.5, 1), key=lambda bias: np.mean([f1(case, bias) for case in cases]))
 
 
 def _faint_examples(case: Case) -> tuple[ndarray, ndarray]:
@@ -163,7 +163,7 @@ def _least_width(cases: list[Case], outlined: list[ndarray]) -> tuple[float, flo
     return float(widths[means.argmax()]), float(means.max())
 
 
-def make_cases(data: Path, rng: np.random.Generator, count: int = 1200) -> list[Case]:
+def make_cases(data: Path, rng: np.random.Generator, count: int = 1800) -> list[Case]:
     return [case for _ in range(count) if (case := _case(nuclei.scene(rng, data)))]
 
 
@@ -180,7 +180,7 @@ def fit_to(cases: list[Case], rng: np.random.Generator) -> str:
     for is_first in (True, False):
         for case in cases[:: 3 if is_first else 1]:
             _outlined(case, rng, examples, is_first)
-        train("outlines", examples, (32, 12), 0.001, 4 if is_first else 12)
+        train("outlines", examples, (24, 8), 0.001, 4 if is_first else 12)
     sizes, said = {}, []
     for ndim, name in ((2, "least_width"), (3, "least_width_3d")):
         own = [case for case in cases if case.splitter.scale.ndim == ndim]

@@ -88,12 +88,14 @@ class Splitter:
             region = mask | faint_candidates(soft, counts, scale, levels.noise(0), team)
         distance = distance_inside(region, scale.spacing, _DEEPEST * scale.radius, team)
         # A seam shows as a neck in the shape, or as a dip in the light.
-        elevation = gaussian(distance, np.divide(max(scale.radius / 12, 0.8), scale.spacing), team)
+        elevation = np.empty_like(distance)
 
         def weigh(band: tuple[slice, slice]) -> None:
-            elevation[band] *= np.maximum(soft[band], 0.01) ** 2 * region[band]
+            elevation[band] = np.maximum(soft[band], 0.01) ** 2 * distance[band]
 
         team.map(weigh, bands(mask.shape))
+        elevation = gaussian(elevation, np.divide(max(scale.radius / 14, 0.7), scale.spacing), team)
+        elevation *= region
         numbers, count = basins(elevation, scale.spacing, team)
         reach = scale.pixels(max(scale.radius / 5, 1.5 * scale.softness))
         pieces = sum_pieces(numbers, count, soft, distance, mask, scale.spacing, reach, team)
