@@ -14,7 +14,14 @@ manifest = PluginManifest.from_distribution("napari-aitv")
 assert str(manifest._source_file).startswith(sys.argv[1]), manifest._source_file
 assert manifest.name == "napari-aitv" and manifest.contributions.widgets
 manifest.validate_imports()
-assert napari_aitv.smooth(numpy.eye(9), preset="paper", lam=5).shape == (9, 9)
+from napari_aitv import samples, segment
+for sample, find, objects in [
+    (samples.vessels(), "regions", False), (samples.nuclei(), "regions", True),
+    (samples.spots(), "spots", True), (samples.fibres(), "filaments", True),
+]:
+    result = segment(sample.image, spacing=sample.spacing, find=find, objects=objects)
+    assert napari_aitv.dice(result.labels > 0, sample.truth > 0) > 0.6, find
+    assert not objects or len(result.object_table["label"]) > 1, find
 """
 
 with tempfile.TemporaryDirectory() as name:
@@ -27,4 +34,4 @@ with tempfile.TemporaryDirectory() as name:
     subprocess.run([sys.executable, "-m", *install], check=True)
     environment = os.environ | {"PYTHONPATH": str(folder / "site")}
     subprocess.run([sys.executable, "-c", USE, folder], check=True, cwd=folder, env=environment)
-print("The wheel holds a valid manifest.")
+print("The wheel holds a valid manifest, and runs each kind of search.")

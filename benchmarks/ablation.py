@@ -71,28 +71,8 @@ def mean_score(data: Path, name: str, options: dict[str, Any]) -> str:
     return f"{np.mean(scores):.{1 if experiment.is_colour else 3}f}"
 
 
-def object_f1(found: np.ndarray, truth: np.ndarray) -> float:
-    """A match overlaps by more than half of the union, so none can be counted twice."""
-    shared = np.zeros((int(found.max()) + 1, truth.max() + 1))
-    np.add.at(shared, (found, truth), 1)
-    union = shared.sum(axis=0) + shared.sum(axis=1, keepdims=True) - shared
-    return 2 * np.count_nonzero((2 * shared > union)[1:, 1:]) / (sum(shared.shape) - 2)
-
-
 def with_options(data: Path) -> list[list[str]]:
-    fundus = []
-    for number in ("01", "02"):
-        photo, truth, field = (
-            read_image(data / f"fundus/{number}_{n}").data
-            for n in ("test.tif", "manual1.gif", "test_mask.gif")
-        )
-        labels = segment(photo, mask=field, channel=1, dark_objects="auto", find="filaments").labels
-        fundus.append(dice(labels == 2, (truth > 0) & (field > 0)))
     nih = [dice(segment(i, background=110).labels, m) for i, m in nuclei_files(data, "nih3t3")]
-    f1 = [
-        object_f1(segment(i, objects=True).objects, measure.label(m))
-        for i, m in nuclei_files(data, "bbbc039")
-    ]
     tissue = read_image(data / "brain3d/MNI152_T1_2mm_Brain_FAST_seg.nii.gz").data.T.astype(int)
     counts = np.random.default_rng(0).poisson(np.array([10, 48, 106, 154])[tissue] / 8)
 
@@ -102,12 +82,6 @@ def with_options(data: Path) -> list[list[str]]:
 
     return [
         ["nih3t3", "`background=110`", f"Dice {np.mean(nih):.3f}"],
-        [
-            "DRIVE photographs",
-            '`channel=1, dark_objects="auto", find="filaments"`, in the mask',
-            f"Dice {np.mean(fundus):.3f}",
-        ],
-        ["bbbc039", "`objects=True`", f"object F1 {np.mean(f1):.3f} at IoU 0.5"],
         ["MNI152 tissue labels at P/8", "`n_classes=4`", f"Dice {brain(False)}"],
         ["the same", "`n_classes=4, slicewise=True`", f"Dice {brain(True)}"],
     ]

@@ -29,14 +29,18 @@ TABLES = {
 _SMALL = 2**18  # pixels in a set that every method takes whole
 
 
-def tune_and_score(data: Path, kept: Path, task: tuple[str, str]) -> dict[str, Any] | None:
+def tune_and_score(
+    data: Path, kept: Path, only_fast: bool, task: tuple[str, str]
+) -> dict[str, Any] | None:
     """A rival's outcome is kept on disk, so that a second run redoes ours alone."""
     name, title = task
     file = kept / (re.sub(r"\W+", "-", f"{name} {title}") + ".json")
     if file.exists() and title != OURS:
         return json.loads(file.read_text())
     experiment, method = load(data, name), METHODS[title]
-    if not (grid := method.grid(experiment)) or (name in _WHOLE and title not in FAST):
+    if not (grid := method.grid(experiment)) or (
+        (only_fast or name in _WHOLE) and title not in FAST
+    ):
         return None
 
     def scores(choice: Any, pairs: list) -> list[list[float]]:
@@ -114,16 +118,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that docs/benchmarks.md describes")
     parser.add_argument("-o", "--output", type=Path, default=Path("benchmark-output"))
+    parser.add_argument("--fast", action="store_true", help="leave out the slow rivals and plots")
     arguments = parser.parse_args()
     data, output = arguments.data, arguments.output
     (kept := output / "scores").mkdir(parents=True, exist_ok=True)
 
     tasks = [(name, title) for names in TABLES.values() for name in names for title in METHODS]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        outcomes = dict(
-            zip(tasks, pool.map(partial(tune_and_score, data, kept), tasks), strict=True)
-        )
-        if not (output / "sensitivity.png").exists():
+        score = partial(tune_and_score, data, kept, arguments.fast)
+        outcomes = dict(zip(tasks, pool.map(score, tasks), strict=True))
+        if not arguments.fast and not (output / "sensitivity.png").exists():
             figures.sensitivity(data, output / "sensitivity.png", pool)
     figures.side_by_side(output / "side-by-side.png")
     text = "\n".join(

@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+import tifffile
 from scipy import ndimage
 from skimage import filters, restoration
 
 from benchmarks.methods import anscombe
-from benchmarks.report import in_turn, table
+from benchmarks.report import in_turn, seconds, table
 from napari_aitv import gaussian_psf, samples, segment
 from napari_aitv.runtime.team import SOLO
 from napari_aitv.smoothing.fast import PrimalDual
@@ -22,15 +23,6 @@ from napari_aitv.smoothing.model import Model
 Row = list[str]
 WEIGHTS = {"lam": 14.5, "mu": 0.5, "alpha": 0.3}
 TRUTH = samples.vessels(size=1024).truth
-FIRST_CALL = """
-import time, numpy
-start = time.perf_counter()
-import napari_aitv
-imported = time.perf_counter()
-image = numpy.random.default_rng(0).poisson(2 + 8 * numpy.pad(numpy.ones((200, 200)), 156))
-napari_aitv.segment(image)
-print(imported - start, time.perf_counter() - imported)
-"""
 
 
 def expose(truth: np.ndarray, psf: np.ndarray | None = None) -> np.ndarray:
@@ -80,6 +72,13 @@ def whole_calls(plane: np.ndarray, volume: np.ndarray) -> Iterator[Row]:
         tv,
         partial(tv_recipe, volume),
         3,
+    )
+    yield beside(
+        "80 x 192 x 192, automatic",
+        partial(segment, volume),
+        "a Gaussian blur and Otsu",
+        lambda: otsu(ndimage.gaussian_filter(volume.astype(np.float32), 1)),
+        5,
     )
     yield beside(
         "80 x 192 x 192, both cores",
@@ -134,22 +133,22 @@ def peak_memory(volume: np.ndarray) -> Row:
     ]
 
 
-def first_calls() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as cache:
-        command, environment = (
-            [sys.executable, "-c", FIRST_CALL],
-            os.environ | {"NUMBA_CACHE_DIR": cache},
+def first_calls(image: np.ndarray) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        tifffile.imwrite(path := f"{folder}/image.tif", image)
+        command = [sys.executable, "-m", "napari_aitv", "segment", path, "-o", f"{folder}/out"]
+        run = partial(
+            subprocess.check_output,
+            [*command, "-q", "--overwrite"],
+            env=os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"},
         )
-        (_, cold), (importing, warm) = (
-            map(float, subprocess.check_output(command, env=environment).split()) for _ in range(2)
-        )
-    yield ["First call, nothing compiled", f"{cold:.1f} s", "once after installing"]
-    yield ["First call in a new process", f"{warm:.1f} s", f"{cold / warm:.0f}x as fast as that"]
-    yield ["`import napari_aitv`", f"{1000 * importing:.1f} ms", ""]
+        cold, warm = seconds(run), seconds(run)
+    yield ["The first `aitv segment` after installing", f"{cold:.1f} s", ""]
+    yield ["Each later one", f"{warm:.1f} s", f"{cold / warm:.0f}x as fast as that"]
 
 
 if __name__ == "__main__":
     image = expose(TRUTH[:584, :565])
     stack = expose(np.stack([TRUTH[400 + z // 4 * 16 :, 300:492][:192] for z in range(80)]))
-    rows = [*whole_calls(image, stack), *scaling(), peak_memory(stack), *first_calls()]
+    rows = [*whole_calls(image, stack), *scaling(), peak_memory(stack), *first_calls(image)]
     print(table(["", "Ours", "Ratio"], rows))

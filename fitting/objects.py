@@ -9,18 +9,16 @@ from scipy import sparse
 
 from fitting import nuclei
 from fitting.scenes import Scene
+from fitting.stages import chosen, classified, described
 from fitting.store import store
 from fitting.training import Examples, train
-from napari_aitv import Settings, fitted
+from napari_aitv import fitted
 from napari_aitv.numerics.components import components, filled
 from napari_aitv.objects.faint import is_unsure
 from napari_aitv.objects.merging import border_features, merge
 from napari_aitv.objects.outlining import place_outlines
 from napari_aitv.objects.pieces import PIXELS, SURE, Pieces
 from napari_aitv.objects.splitting import Cut, Splitter
-from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
-from napari_aitv.recording.stack import open_stack
-from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.team import SOLO
 
 
@@ -51,10 +49,9 @@ def start() -> None:
 
 
 def _case(scene: Scene) -> Case | None:
-    job, asked = Job(workers=1), Settings(objects=True, **scene.options)
-    recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
-    recipe, seen, _ = make_recipe(smooth_sample(recording, job), asked, job)
-    labels = recipe.labeller.classifier.label(seen, None, recording.stack.is_volume, job)[0]
+    recording, asked = described(scene, objects=True)
+    recipe, seen = chosen(recording, asked)
+    labels = classified(recording, recipe, seen)
     splitter, truth = recipe.labeller.objects.splitter, scene.truth.reshape(labels.shape)
     if not splitter.refines or scene.score(labels.reshape(scene.truth.shape)) < 0.5:
         return None
@@ -110,7 +107,9 @@ def _best_bias(cases: list[Case]) -> float:
         hits = is_kept * (overlap[:, None] > (0.5, 0.6, 0.7)).mean(axis=1)
         return 2 * hits.sum() / (is_kept.sum() + np.count_nonzero(true_sizes[1:]))
 
-    return max((-1.5, -1, -0.5, 0, 0.5, 1), key=lambda bias: np.mean([f1(case, bias) for case in cases]))
+    return max(
+        (-1.5, -1, -0.5, 0, 0.5, 1), key=lambda bias: np.mean([f1(case, bias) for case in cases])
+    )
 
 
 def _faint_examples(case: Case) -> tuple[ndarray, ndarray]:

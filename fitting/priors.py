@@ -10,12 +10,10 @@ import numpy as np
 from fitting import scenes
 from fitting.scenes import Scene
 from fitting.search import climb
+from fitting.stages import JOB, chosen, described
 from fitting.store import store
-from napari_aitv import Settings, fitted
+from napari_aitv import fitted
 from napari_aitv.classify.mean_field import MeanField, Prior
-from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
-from napari_aitv.recording.stack import open_stack
-from napari_aitv.runtime.job import Job
 
 _POTTS = {"near": 3, "wide": 0, "line": 0, "counts": 0.7, "smoothed": 0.5, "step": 0.6, "start": 0}
 _LINES = _POTTS | {"wide": -4, "line": 5}
@@ -43,9 +41,7 @@ def start() -> None:
 
 
 def _scorer(scene: Scene) -> Callable[[Prior], float] | None:
-    job, asked = Job(workers=1), Settings(background=0, shading=False, **scene.options)
-    recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
-    recipe, seen, _ = make_recipe(smooth_sample(recording, job), asked, job)
+    recipe, seen = chosen(*described(scene, background=0, shading=False))
     refinement = recipe.labeller.classifier.refinement
     if not isinstance(refinement, MeanField):
         return None
@@ -54,7 +50,7 @@ def _scorer(scene: Scene) -> Callable[[Prior], float] | None:
         classifier = replace(
             recipe.labeller.classifier, refinement=replace(refinement, prior=prior)
         )
-        return scene.score(classifier.label(seen, None, False, job)[0, 0])
+        return scene.score(classifier.label(seen, None, False, JOB)[0, 0])
 
     return score
 

@@ -8,14 +8,11 @@ from sklearn.preprocessing import StandardScaler
 
 from fitting import scenes, subjects
 from fitting.scenes import Scene
+from fitting.stages import JOB, chosen, described
 from fitting.store import store_network
-from napari_aitv import Settings
 from napari_aitv.classify.choose import ClassChoice
 from napari_aitv.classify.object_threshold import candidates
 from napari_aitv.classify.refinement import is_thin
-from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
-from napari_aitv.recording.stack import open_stack
-from napari_aitv.runtime.job import Job
 
 
 def _scene(rng: np.random.Generator, data: Path) -> Scene:
@@ -45,12 +42,9 @@ def _scene(rng: np.random.Generator, data: Path) -> Scene:
 
 def _examples(scene: Scene) -> tuple[np.ndarray, list[float]]:
     """Every candidate's features and Dice. No choice among them is made, so no model is needed."""
-    job, asked = Job(workers=1), Settings(threshold_method="kmeans", refine=False, **scene.options)
-    recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
-    smoothing = smooth_sample(recording, job)
-    given = asked.replace(thresholds=[0])
-    recipe, seen, _ = make_recipe(smoothing, given, job)
-    judge = ClassChoice(seen, recording.lighting, recipe.smoother, recipe.settings, job).judge
+    recording, asked = described(scene, threshold_method="kmeans", refine=False)
+    recipe, seen = chosen(recording, asked.replace(thresholds=[0]))
+    judge = ClassChoice(seen, recording.lighting, recipe.smoother, recipe.settings, JOB).judge
     thin = is_thin(judge.structure().size, recipe.smoother.models[0].psf)
     found = candidates(judge.histogram, judge.is_dark, thin)
     levelled = seen.levelled.reshape(scene.truth.shape)

@@ -8,11 +8,9 @@ import numpy as np
 from fitting import scenes
 from fitting.scenes import Scene
 from fitting.search import climb
+from fitting.stages import chosen, classified, described
 from fitting.store import store
-from napari_aitv import Settings, fitted
-from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
-from napari_aitv.recording.stack import open_stack
-from napari_aitv.runtime.job import Job
+from napari_aitv import fitted
 
 # The start of the search, its first step, and the kinds of scene that the number bears on.
 RULES = {
@@ -43,12 +41,10 @@ def start() -> None:
 
 
 def _scorer(scene: Scene) -> Callable[[], float]:
-    job, asked = Job(workers=1), Settings(background=0, shading=False, **scene.options)
-    recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
+    recording, asked = described(scene, background=0, shading=False)
 
     def score() -> float:
-        recipe, seen, _ = make_recipe(smooth_sample(recording, job), asked, job)
-        labels = recipe.labeller.classifier.label(seen, None, recording.stack.is_volume, job)
+        labels = classified(recording, *chosen(recording, asked))
         return scene.score(labels.reshape(scene.truth.shape))
 
     return score

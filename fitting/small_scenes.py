@@ -10,13 +10,11 @@ from scipy import ndimage
 
 from fitting import subjects
 from fitting.scenes import Scene, recorded
+from fitting.stages import JOB, described
 from fitting.subjects import clouds, log_uniform
-from napari_aitv import Settings
-from napari_aitv.recipe import describe_recording, smooth_sample
+from napari_aitv.recipe import smooth_sample
 from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.lighting import in_lit_field
-from napari_aitv.recording.stack import open_stack
-from napari_aitv.runtime.job import Job
 
 
 def uneven_ground(rng: Generator, data: Path, shape: tuple[int, ...], softest: float) -> ndarray:
@@ -165,8 +163,7 @@ def photograph(rng: Generator, data: Path, number: int) -> Scene:
 
 def seen(scene: Scene) -> tuple[Recording, ndarray, ndarray]:
     """The description, and the (Z, Y, X) counts and smoothed image of the channel that leads."""
-    job, asked = Job(workers=1), Settings(**scene.options)
-    recording = describe_recording(open_stack(scene.image, None, asked), asked, job)
-    signal, lighting = smooth_sample(recording, job).sample, recording.lighting
+    recording, _ = described(scene)
+    signal, lighting = smooth_sample(recording, JOB).sample, recording.lighting
     counts = in_lit_field(lighting.lights, recording.stack, signal.counts)
     return recording, counts[0, lighting.lead], signal.smoothed[0, lighting.lead]

@@ -23,9 +23,7 @@ def table_of(light, **options):
     return segment(image, find="filaments", objects=True, **options).object_table
 
 
-@pytest.mark.parametrize(
-    "width", [1.2, 3, 7, pytest.param(14, marks=pytest.mark.xfail(reason="its blunt ends fray"))]
-)
+@pytest.mark.parametrize("width", [1.2, 3, 7, 14])
 def test_length_and_width_at_any_width_and_angle(width):
     ends = [((20, 20), (20, 220)), ((60, 30), (140, 223)), ((110, 20), (180, 90))]
     table = table_of(sum(stroke(*pair, width) for pair in ends), spacing=(0.5, 0.5))
@@ -123,3 +121,13 @@ def test_settings_and_chunks_repeat_it(tmp_path):
 def test_a_real_photograph(data):
     photo, truth = (read_image(data / f"fundus/02_{n}").data for n in ("test.tif", "manual1.gif"))
     assert dice(quietly(photo, find="filaments", dark_objects="auto").labels, truth) > 0.78
+
+
+@pytest.mark.parametrize("channel", [None, 1])
+def test_a_photograph_keeps_its_polarity_inside_a_mask(data, channel):
+    photo, truth, field = (
+        read_image(data / f"fundus/01_{name}").data
+        for name in ("test.tif", "manual1.gif", "test_mask.gif")
+    )
+    result = quietly(photo, mask=field, channel=channel, find="filaments", dark_objects="auto")
+    assert dice(result.labels == 2, truth > 0) > 0.75

@@ -14,11 +14,12 @@ from skimage import measure
 from napari_aitv import Settings, dice, read_image, segment, segment_to_zarr
 from napari_aitv.numerics.components import components, filled
 from napari_aitv.numerics.distance import distance_inside
+from napari_aitv.numerics.extremes import opened
+from napari_aitv.numerics.gaussian import gaussian
 from napari_aitv.objects import pieces
 from napari_aitv.recording.stack import bytes_needed, open_stack
 from napari_aitv.runtime.team import SOLO
 
-MISJUDGED = pytest.mark.xfail(reason="the border model misjudges flat, even objects")
 Y, X = np.mgrid[:160, :240]
 shapes = st.tuples(st.integers(1, 5), st.integers(1, 12), st.integers(1, 12))
 
@@ -61,6 +62,16 @@ def test_distances_agree_with_scipy(shape, seed):
 
 
 @given(shapes, st.integers(0, 9999))
+def test_blurs_and_maxima_agree_with_scipy(shape, seed):
+    values, sigma = np.random.default_rng(seed).random(shape, np.float32), (0.5, 2, 1)
+    radii = [min(round(2.2 * s), (n - 1) // 2) for s, n in zip(sigma, shape, strict=True)]
+    expected = ndimage.gaussian_filter(values, sigma, radius=radii)
+    np.testing.assert_allclose(gaussian(values, sigma, SOLO), expected, atol=1e-6)
+    sizes = (3, 9, 5)
+    np.testing.assert_array_equal(opened(values, sizes), ndimage.grey_opening(values, sizes))
+
+
+@given(shapes, st.integers(0, 9999))
 def test_pieces_tile_the_mask_and_their_sums_add_up(shape, seed):
     heights = np.random.default_rng(seed).integers(0, 4, shape).astype(np.float32)
     numbers, count = pieces.basins(heights, (1, 1, 1), SOLO)
@@ -74,15 +85,8 @@ def test_pieces_tile_the_mask_and_their_sums_add_up(shape, seed):
     assert summed.borders[:, pieces.AREA].sum() == faces
 
 
-@pytest.mark.parametrize(
-    ("zoom", "photons"),
-    [
-        (0.6, 30),
-        (3, 2),
-        (3, 30),
-        *(pytest.param(*case, marks=MISJUDGED) for case in ((0.6, 2), (1, 2), (1, 30))),
-    ],
-)
+@pytest.mark.parametrize("zoom", [0.6, 1, 3])
+@pytest.mark.parametrize("photons", [2, 30])
 def test_a_clump_comes_apart_at_any_dose_and_size(photons, zoom):
     parts = [disc(80, 100), disc(80, 125), disc(102, 112)]
     parts, company = ([ndimage.zoom(p, zoom, order=0) for p in each] for each in (parts, [COMPANY]))
@@ -91,7 +95,7 @@ def test_a_clump_comes_apart_at_any_dose_and_size(photons, zoom):
     assert [len(each) for each in found] == [1, 1, 1] and objects.max() == 7
 
 
-@pytest.mark.parametrize("splitting", [pytest.param(1, marks=MISJUDGED), 2])
+@pytest.mark.parametrize("splitting", [1, 2])
 def test_a_seam_parts_what_has_no_neck(splitting):
     body = np.hypot((Y - 80) / 15, (X - 120) / 27) < 1
     light = COMPANY + body * np.where(abs(X - 120) < 2, 0.45, 1)

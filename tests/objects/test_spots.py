@@ -27,9 +27,7 @@ def errors(table, centres):
     return distance.cdist(centres, centres_of(table)).min(axis=1)
 
 
-@pytest.mark.parametrize(
-    "sigma", [1, 1.6, pytest.param(2.8, marks=pytest.mark.xfail(reason="4 on rims are lost"))]
-)
+@pytest.mark.parametrize("sigma", [1, 1.6, 2.8])
 def test_spots_on_and_off_cells_with_their_size_place_and_signal(sigma):
     photons = 400 * sigma
     result = segment(
@@ -39,6 +37,14 @@ def test_spots_on_and_off_cells_with_their_size_place_and_signal(sigma):
     assert result.settings.spot_size == pytest.approx((sigma, sigma), rel=0.15)
     assert np.median(result.object_table["signal"]) == pytest.approx(3 * photons, rel=0.2)
     np.testing.assert_array_equal(result.labels, result.objects > 0)
+
+
+def test_two_wide_spots_among_much_fine_noise():
+    centres, (y, x) = np.array([(60, 190), (140, 110)]), np.ogrid[:260, :260]
+    cell = ndimage.gaussian_filter(1.0 * (np.hypot(y - 160, x - 120) < 75), 3)
+    image = camera(15 + 40 * cell + bells(cell.shape, centres, 7, 7000))
+    table = segment(image, find="spots").object_table
+    assert len(table["label"]) == 2 and errors(table, centres).max() < 1.5
 
 
 def test_a_bright_cell_and_a_dim_one_are_treated_alike():

@@ -67,21 +67,42 @@ def test_a_band_across_the_image_is_no_stripe():
     ids=["haze", "ramp", "glow"],
 )
 @pytest.mark.parametrize("truth", [TRUTH, NUMBERS % 23 == 1], ids=["many", "few"])
-def test_an_uneven_ground(request, ground, truth):
+def test_an_uneven_ground(ground, truth):
     result = segment(camera(4 + 12 * truth + ground))
     assert "background" in result.corrections
-    if request.node.callspec.id == "few-glow":
-        request.applymarker(pytest.mark.xfail(reason="noise at the glow's peak draws specks"))
     assert dice(result.labels, truth) > 0.92
 
 
 @pytest.mark.parametrize(("name", "count"), [("coins", 24), ("cell", 1)])
 @pytest.mark.parametrize("shading", [None, False])
-def test_no_false_objects_along_the_border(request, name, count, shading):
-    if (name, shading) == ("coins", None):
-        request.applymarker(pytest.mark.xfail(reason="the gain lifts a bright rim in two corners"))
+def test_no_false_objects_along_the_border(name, count, shading):
     parts, _ = ndimage.label(quietly(getattr(skimage.data, name)(), shading=shading).labels)
     assert np.count_nonzero(np.bincount(parts.ravel())[1:] >= 100) == count
+
+
+def test_wide_objects_that_glow_are_no_ground():
+    truth = discs((700, 900), 75, 230) > 0
+    glow, clouds = (
+        ndimage.gaussian_filter(a, 25)
+        for a in (1.0 * truth, np.random.default_rng(0).normal(size=truth.shape))
+    )
+    stain = ndimage.gaussian_filter(1.0 * truth, 4) * (1 + 0.2 * clouds / clouds.std())
+    result = segment(camera(20 + 300 * stain + 40 * glow), objects=True)
+    assert "background" not in result.corrections
+    assert result.objects.max() == ndimage.label(truth)[1]
+
+
+@pytest.mark.parametrize("depth", [12, 18, 24, 30, 36])
+@pytest.mark.parametrize("blur", [None, 2])
+def test_tissues_that_lie_around_one_another_are_no_shading(depth, blur):
+    light = ndimage.gaussian_filter(np.array([1.0, 5, 9, 13])[BRAIN[depth]], blur or 0)
+    assert "shading" not in quietly(counter(light), 4, blur_sigma=blur).corrections
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_faint_object_in_a_wide_field(seed):
+    truth = np.pad(discs((40, 40), 9), 250)
+    assert dice(quietly(counter(20 + 12 * truth, seed)).labels, truth) > 0.93
 
 
 def test_shading_of_objects():

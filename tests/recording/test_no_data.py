@@ -103,6 +103,15 @@ def test_the_brightest_of_like_objects_is_no_debris(radius):
     assert all(result.labels[numbers == n].any() for n in range(1, numbers.max() + 1))
 
 
+@pytest.mark.parametrize("radii", [(6, 7), (4, 8)])
+def test_nuclei_in_faint_cells_are_no_debris(radii):
+    numbers = discs(TRUTH.shape, 26, 64)
+    nuclei = np.where(numbers % 4 == 0, *(discs(TRUTH.shape, r, 64) > 0 for r in radii))
+    nuclei &= numbers % 2 == 0
+    result = quietly(camera(10 + ndimage.gaussian_filter(8.0 * (numbers > 0) + 400 * nuclei, 1)))
+    assert "specks" not in result.corrections and dice(result.labels, nuclei) > 0.85
+
+
 def test_hot_pixels_are_said():
     image = camera(LIGHT)
     image[3, [5, 50]] = 60_000

@@ -4,7 +4,8 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.components import Runs
-from napari_aitv.numerics.grid import enlarge, largest_near, opened, shrink
+from napari_aitv.numerics.extremes import largest_near, opened
+from napari_aitv.numerics.grid import enlarge, shrink
 from napari_aitv.objects.pieces import (
     AREA,
     BRIGHTEST,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from napari_aitv.numerics.components import Runs
 from napari_aitv.runtime.lazy import Window, windows
 
 _PLANE, _BLOCK = (1, 1, 2048, 2048), (1, 32, 512, 512)
@@ -15,24 +16,19 @@ def blocks(shape: tuple[int, ...]) -> list[Window]:
     return windows(shape, _BLOCK if shape[1] > 1 else _PLANE)
 
 
-def _runs(*arrays: ndarray) -> tuple[ndarray, ndarray]:
-    """The values (array, run) and the lengths of the runs along which no array changes."""
-    flat = [array.ravel() for array in arrays]
-    begins = np.zeros(flat[0].size, bool)
-    begins[0] = True
-    for values in flat:
-        begins[1:] |= values[1:] != values[:-1]
-    starts = np.flatnonzero(begins)
-    values = np.stack([values[starts].astype(np.int64) for values in flat])
-    return values, np.diff(starts, append=len(begins))
-
-
 def compact(labels: ndarray) -> tuple[ndarray, ndarray]:
     """The labels other than 0, rising; and the array with their places in that list, from 1."""
-    (values,), lengths = _runs(labels)
+    runs = Runs.of(labels)
+    values = runs.values.astype(np.int64)
     present = np.unique(values[values != 0])
     places = (np.searchsorted(present, values) + 1) * (values != 0)
-    return present, np.repeat(places.astype(np.int32), lengths).reshape(labels.shape)
+    return present, runs.painted(places.astype(np.int32))
+
+
+def _pairs(ours: ndarray, theirs: ndarray) -> tuple[ndarray, ndarray]:
+    """The values (array, run) and the lengths of the runs along which neither array changes."""
+    bounds = np.union1d(Runs.of(ours).bounds, Runs.of(theirs).bounds)
+    return np.array([a.take(bounds[:-1]) for a in (ours, theirs)], np.int64), np.diff(bounds)
 
 
 def distinct(keys: ndarray) -> tuple[ndarray, ndarray]:
@@ -49,7 +45,7 @@ def overlaps(ours: Any, theirs: Any, frame: int, their_frame: int) -> tuple[ndar
     """Pairs (our label, their label or 0), and the pixels that they share in one frame of each."""
     found = []
     for _, *place in blocks((1, *ours.shape[1:])):
-        pairs, lengths = _runs(
+        pairs, lengths = _pairs(
             np.asarray(ours[(slice(frame, frame + 1), *place)]),
             np.asarray(theirs[(slice(their_frame, their_frame + 1), *place)]),
         )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.components import index_type
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import inlined, kernel
 from napari_aitv.runtime.team import SOLO, Team
 
 # A piece's columns: pixels; first and second moments; light and its square; pixels of the mask
@@ -103,7 +103,7 @@ def gather(table: ndarray, rows: ndarray, out: ndarray) -> None:
             total[c] = max(total[c], own[c])
 
 
-@kernel
+@inlined
 def _offer(
     row: ndarray, beside: ndarray, weight: float, jump: np.int32, best: ndarray, to: ndarray
 ) -> None:

@@ -21,6 +21,8 @@ def warm_up(job: Job) -> None:
         (blob, Settings(background=60, objects=True)),
         (lines, Settings()),
         (blob, Settings(n_classes=3, blur_sigma=1)),
+        (np.pad(np.ones((3, 3)), 38), Settings(find="spots")),
+        (lines, Settings(find="filaments", objects=True)),
     ):
         result = run(rng.poisson(2 + 10 * truth), None, settings, job)
         _ = result.class_table, result.object_table

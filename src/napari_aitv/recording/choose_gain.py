@@ -7,7 +7,8 @@ import numpy as np
 from numpy import ndarray
 from scipy import ndimage
 
-from napari_aitv.numerics.grid import Block, Field, largest_near
+from napari_aitv.numerics.extremes import largest_near
+from napari_aitv.numerics.grid import Block, Field
 from napari_aitv.recording import gain
 from napari_aitv.recording.sample import Sample
 from napari_aitv.recording.stack import Stack
@@ -18,6 +19,7 @@ _POINTS = 2**13
 
 Found = tuple[ndarray, bool]
 """A log gain that broadcasts to (frame, Z, nodes along Y, nodes along X); and if it is clear."""
+_NONE: Found = np.zeros((1, 1, 1, 1)), False
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class GainSearch:
     def with_time(self) -> Found:
         times = self.stack.layout.size("T")
         if times < 3 or len(self.bins) % times:
-            return np.zeros((1, 1, 1, 1)), False
+            return _NONE
         peaks = self._heights.max(axis=1)
         for axis in (1, 2):  # wide cells, within which an object may move
             step = max(round(4 * self.size / self.block[axis]), 2)
@@ -113,7 +115,7 @@ class GainSearch:
     def with_depth(self, known: ndarray) -> Found:
         """From separate objects, once the `known` log gain is taken off."""
         if self.bins.shape[1] < 8:
-            return np.zeros((1, 1, 1, 1)), False
+            return _NONE
         places, logs = self._objects(known)
         found, is_clear = gain.trend(places[:, :1], logs, self._grid[:1])
         # Light is lost on its way, so that it only falls from one side to the other.
@@ -121,10 +123,9 @@ class GainSearch:
         return found.reshape(1, -1, 1, 1), is_clear and is_steady
 
     def across_objects(self, known: ndarray) -> Found:
-        if (
-            self.size < 1.5 * self.block[2]
-        ):  # thin things fill no bin, so width passes for brightness
-            return np.zeros((1, 1, 1, 1)), False
+        # Thin things fill no bin, so that their width would pass for brightness.
+        if self.size < 1.5 * self.block[2]:
+            return _NONE
         places, logs = self._objects(known)
         found, is_clear = gain.trend(places[:, 1:], logs, self._grid[1:])
         # Objects in one part of the field say nothing of the rest, whose noise a gain would raise.
@@ -144,7 +145,7 @@ class GainSearch:
         """From small patches of the brighter classes, in depth too."""
         counts = sample.photons.counts[:, channel]
         if min(counts.shape[2:]) < 16:
-            return np.zeros((1, 1, 1, 1)), False
+            return _NONE
         # A patch's noise must stay well under the step between tissues, or they pass for one.
         side = 3 if sample.photons.mean[channel] > 30 else 5
         inner = np.subtract(counts.shape, (0, 0, side - 1, side - 1))
@@ -156,7 +157,7 @@ class GainSearch:
         means, variances = patches.mean(axis=1), patches.var(axis=1, ddof=1)
         is_used = (patches.min(axis=1) >= 0) & (means > np.quantile(means, 0.99) / 6) & (means > 0)
         if not is_used.any():
-            return np.zeros((1, 1, 1, 1)), False
+            return _NONE
         # The flatter patches lie inside one tissue.
         is_used &= (
             variances < np.quantile((variances / np.maximum(means, 1e-9))[is_used], 0.6) * means

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import ndimage
 
-from napari_aitv.numerics.grid import opened
+from napari_aitv.numerics.extremes import opened
 from napari_aitv.recording.structure import BIN
 
 _OUTSHINES = 10  # times the usual object; a nucleus in mitosis stays under half of this

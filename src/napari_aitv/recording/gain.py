@@ -35,7 +35,8 @@ def bleaching(peaks: ndarray) -> tuple[ndarray, bool]:
 
 def _is_straight(course: ndarray) -> bool:
     """In a long film the noise of the steps outweighs their trend, which the whole still shows."""
-    return len(course) > 8 and np.corrcoef(course, np.arange(len(course)))[0, 1] < -0.85
+    is_long = len(course) > 8 and course.any()
+    return bool(is_long and np.corrcoef(course, np.arange(len(course)))[0, 1] < -0.85)
 
 
 def trend(places: ndarray, logs: ndarray, grid: list[ndarray]) -> tuple[ndarray, bool]:

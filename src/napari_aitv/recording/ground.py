@@ -61,8 +61,9 @@ def choose_ground(whole: Trial, structure: Structure, method: str | None) -> tup
     True outlines run along edges, whereas a threshold through a slope draws outlines where there
     are none; and so does a ground that has eaten into a wide object.
     """
-    planes = np.flatnonzero((whole.bins >= 0).mean(axis=(1, 2)) > 0.1)
-    if not len(planes) or min(whole.bins.shape[1:]) < 16:
+    if min(whole.bins.shape[1:]) < 16:
+        return "surface", 0
+    if not len(planes := np.flatnonzero((whole.bins >= 0).mean(axis=(1, 2)) > 0.1)):
         return "surface", 0
     places = np.linspace(0, len(planes) - 1, _TRIAL_PLANES + 2)[1:-1].round().astype(int)
     trial = Trial(whole.bins[planes[np.unique(places)]], whole.side, whole.aspect, whole.is_dark)
@@ -105,19 +106,16 @@ def _may_be_uneven(trial: Trial, contrast: float) -> bool:
         roots = np.minimum.reduceat(roots, np.arange(count) * roots.shape[axis] // count, axis)
     seen = [plane[np.isfinite(plane)] for plane in roots if np.isfinite(plane).any()]
     spans, steps = [np.ptp(plane) for plane in seen], np.diff([plane.mean() for plane in seen])
-    if len(steps) > 1 and np.abs(steps).max() < 0.7 * abs(
-        steps.sum()
-    ):  # it drifts through the stack
-        spans.append(abs(steps.sum()))
+    drift = abs(steps.sum())  # through the stack; one leap is none
+    if len(steps) > 1 and np.abs(steps).max() < 0.7 * drift:
+        spans.append(drift)
     return max(spans, default=0) > 1 / trial.side + _HARMLESS * contrast
 
 
 class _Edges:
     def __init__(self, trial: Trial, size: float) -> None:
-        self._softness = (
-            0,
-            *[max(size / trial.side / 3, 0.6)] * 2,
-        )  # or noise would pass for edges
+        width = max(size / trial.side / 3, 0.6)  # or noise would pass for edges
+        self._softness = 0, width, width
         self.has_data, self._sign = trial.bins >= 0, -1 if trial.is_dark else 1
         self._is_inner = ndimage.minimum_filter(self.has_data, (1, 5, 5))
         self._slopes = self._gradient(self._sign * np.sqrt(np.maximum(trial.bins, 0)))
@@ -135,10 +133,7 @@ class _Edges:
         ground, objects = values[len(values) // 4], values[-1 - len(values) // 500]
         for _ in range(4):
             cut = np.searchsorted(values, ground + 0.4 * (objects - ground))
-            ground, objects = (
-                values[cut // 2],
-                values[min((cut + len(values)) // 2, len(values) - 1)],
-            )
+            ground, objects = values.take([cut // 2, (cut + len(values)) // 2], mode="clip")
         mask = (heights > ground + 0.4 * (objects - ground)) & self.has_data
         if encloses_the_field(mask):
             return 0.0, float(objects - ground)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv import fitted
-from napari_aitv.numerics.grid import opened
+from napari_aitv.numerics.extremes import opened
 from napari_aitv.recording.structure import Structure
 from napari_aitv.runtime.compiled import kernel
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
+from napari_aitv.numerics.extremes import largest_near
 from napari_aitv.numerics.gaussian import gaussian
-from napari_aitv.numerics.grid import enlarge, largest_near, shrink
+from napari_aitv.numerics.grid import enlarge, shrink
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import SOLO
 
