@@ -41,7 +41,7 @@ class Case:
 
 def fit(data: Path, rng: np.random.Generator) -> str:
     cases = {
-        2: [Case(small_scenes.filaments(rng, data, 2), 1100) for _ in range(400)]
+        2: [Case(small_scenes.filaments(rng, data, 2), 1100) for _ in range(520)]
         + [Case(small_scenes.photograph(rng, data, n), 10000) for n in range(30)],
         3: [Case(small_scenes.filaments(rng, data, 3), 2000) for _ in range(130)],
     }

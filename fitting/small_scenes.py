@@ -54,13 +54,10 @@ def _cells(rng: Generator, shape: tuple[int, ...], softest: float) -> tuple[ndar
 def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
     """The scene's truth is empty; the spots' centres and their width come with it."""
     shape = (20, 80, 80) if rng.random() < 0.15 else (256, 256)
-    width = (
-        log_uniform(rng, 0.8, 2.8)
-        if rng.random() < 0.75 or len(shape) == 3
-        else log_uniform(rng, 2.5, 9)
-    )
+    is_large = rng.random() < 0.1 and len(shape) == 2
+    width = rng.uniform(3, 8) if is_large else log_uniform(rng, 0.7, 3.2)
     sigma = np.array([width * rng.uniform(0.6, 1.6), width, width][-len(shape) :])
-    ground = uneven_ground(rng, data, shape, min(width, 2)) * log_uniform(rng, 0.5, 60)
+    ground = uneven_ground(rng, data, shape, min(width, 2)) * log_uniform(rng, 0.2, 60)
     if rng.random() < 0.15:
         ground = ground * (1 + rng.uniform(0.3, 2) * _fibres(rng, shape, width, 5)[0])
     count = (
@@ -96,7 +93,7 @@ def _fibres(
     """Winding lines with a bell-shaped profile, and where they are over half their own height."""
     crest, ndim = np.zeros(shape), len(shape)
     for _ in range(count):
-        steps = int(log_uniform(rng, 0.2, 1.5) * max(shape)) * 2
+        steps = int(log_uniform(rng, 0.15, 1.5 if width < 3 else 0.7) * max(shape)) * 2
         bends = ndimage.gaussian_filter1d(rng.normal(size=(steps, ndim)), 30, axis=0).cumsum(axis=0)
         ways = rng.normal(size=ndim) * ([0.5, 1, 1][-ndim:]) + rng.uniform(0.01, 0.12) * bends
         path = (ways / np.linalg.norm(ways, axis=1, keepdims=True)).cumsum(axis=0) / 2
@@ -121,20 +118,21 @@ def filaments(rng: Generator, data: Path, ndim: int) -> Scene:
     contrast = clarity / np.sqrt(width if rng.random() < 0.7 else 1) ** (ndim - 1)
     if ndim == 2 and rng.random() < 0.35:
         light, truth = subjects.vessels(rng, data)
-        light, contrast = (
-            ndimage.gaussian_filter(light, rng.choice([0, 0, 0.6])),
-            log_uniform(rng, 1.3, 5),
-        )
+        light = ndimage.gaussian_filter(light, rng.choice([0, 0, 0.6]))
+        clarity = contrast = log_uniform(rng, 1.3, 5)
     else:
-        light, truth = _fibres(rng, shape, width, int(log_uniform(rng, 2, 30 / width)))
+        light, truth = _fibres(rng, shape, width, int(log_uniform(rng, 2, max(30 / width, 9))))
     ground = np.full(shape, log_uniform(rng, 0.05, 6))
     if rng.random() < 0.06:  # nothing to find
         light, truth = 0 * light, truth & False
     if rng.random() < 0.55:
         ground += log_uniform(rng, 0.2, 3) * uneven_ground(rng, data, shape, rng.uniform(1.5, 3))
     if rng.random() < 0.3:  # specks
-        specks = ndimage.gaussian_filter(1.0 * (rng.random(shape) < 4e-4), width)
+        specks = ndimage.gaussian_filter(1.0 * (rng.random(shape) < 4e-4), min(width, 2.5))
         ground += rng.uniform(0.3, 2) * specks / (specks.max() + 1e-9)
+    if rng.random() < 0.25 and clarity > 4:  # the grain of a real stain
+        grain = clouds(rng, shape, rng.uniform(0.8, 2)) ** 3
+        ground += rng.uniform(0.03, 0.2) * grain / grain.mean() * clouds(rng, shape, 20)
     if ndim == 3:
         deep = int(rng.choice([1, 2, 3]))
         light = ndimage.gaussian_filter(light, (rng.uniform(0, 1.2), 0, 0))

@@ -13,7 +13,7 @@ Part = tuple[ndarray, ndarray]
 """(Z, Y, X) counts, and their smoothed image."""
 
 _USUAL = 1.4  # pixels: the width of a point in an image that is sampled as the optics ask
-_SMALL, _LARGE = (1.0, 1.6, 2.6), (4.2, 6.5, 10.0)
+_SMALL, _LARGE = (1.0, 1.6, 2.6), (4.2, 6.5)
 _SURE = 2.0  # log odds
 _FEWEST = 5
 
@@ -43,9 +43,14 @@ def measure_size(
     if best.count < _FEWEST:
         # Nuclei pass for large spots too, but then prove to be wider than the trial.
         extent = min(parts[0][0].shape[1:])
-        trials = [_Trial(parts, sized(w), sign, team) for w in _LARGE if 12 * w < extent]
-        best = max([best, *filter(_Trial.fits_its_blobs, trials)], key=lambda trial: trial.evidence)
-    return best.measured() if best.count else sized(_USUAL)
+        large = (_Trial(parts, sized(w), sign, team) for w in _LARGE if 12 * w < extent)
+        trials += [trial for trial in large if trial.count and trial.misfit() < np.log(1.3)]
+        best = max(trials, key=lambda trial: trial.evidence)
+    if not best.count:
+        return sized(_USUAL)
+    # A trial that is too small reads their tips alone, and one too large their surroundings.
+    alike = [trial for trial in trials if trial.count > 0.7 * best.count]
+    return min(alike, key=lambda trial: abs(trial.misfit())).measured()
 
 
 class _Trial:
@@ -63,8 +68,8 @@ class _Trial:
             self.evidence += float(odds[odds > _SURE].clip(0, 3 * _SURE).sum())
             self._ratios.append(_profiles(evidence, peaks[odds > _SURE]))
 
-    def fits_its_blobs(self) -> bool:
-        return self.count > 0 and self.measured()[2] < 1.3 * self._sigma[2]
+    def misfit(self) -> float:
+        return float(np.log(self.measured()[2] / self._sigma[2]))
 
     def measured(self) -> tuple[float, ...]:
         """Blurring a Gaussian adds to its variance, and lowers its peak by a known share."""
