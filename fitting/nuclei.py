@@ -20,7 +20,7 @@ def packed(
     closeness, variety = rng.uniform(0.55 if is_pressed else 0.75, 1.05), rng.uniform(0.05, 0.35)
     odd, stretch = rng.choice([0, 0, 0.3]) * (ndim == 2), rng.uniform(0, 0.4)
     tries = int(log_uniform(rng, 0.5, 60) * np.prod(extent / (2 * radius))) + 2
-    clumping = rng.choice([0, 0.5])
+    clumping, has_giant = rng.choice([0, 0.5]), rng.random() < 0.25
     nearest, truth = np.ones(shape), np.zeros(shape, int)
     centres, sizes = np.empty((0, ndim)), np.empty(0)
     for _ in range(tries):
@@ -30,6 +30,8 @@ def packed(
             other, way = rng.integers(len(sizes)), rng.normal(size=ndim)
             apart = closeness * (sizes[other] + size) * rng.uniform(1, 1.15)
             centre = (centres[other] + apart * way / np.linalg.norm(way)).clip(0, extent)
+        if has_giant and not len(sizes):
+            size = min(size * log_uniform(rng, 1.8, 9), extent.min() / 2.5)
         is_odd = rng.random() < odd
         room = size * (2.2 if is_odd else 1)
         if (np.linalg.norm(centres - centre, axis=1) < closeness * (sizes + room)).any():

@@ -12,6 +12,7 @@ from scipy import ndimage
 from skimage import measure
 
 from napari_aitv import Settings, dice, read_image, segment, segment_to_zarr
+from napari_aitv.numerics.basins import basins
 from napari_aitv.numerics.components import components, filled
 from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.numerics.extremes import opened
@@ -74,7 +75,7 @@ def test_blurs_and_maxima_agree_with_scipy(shape, seed):
 @given(shapes, st.integers(0, 9999))
 def test_pieces_tile_the_mask_and_their_sums_add_up(shape, seed):
     heights = np.random.default_rng(seed).integers(0, 4, shape).astype(np.float32)
-    numbers, count = pieces.basins(heights, (1, 1, 1), SOLO)
+    numbers, count = basins(heights, (1, 1, 1), SOLO)
     np.testing.assert_array_equal(numbers > 0, heights > 0)
     summed = pieces.sum_pieces(numbers, count, heights, heights, heights > 1, (1, 1, 1), (1, 1, 1))
     np.testing.assert_allclose(

@@ -6,7 +6,7 @@ Beliefs carry a margin of `REACH` pixels on each side.
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import inlined, kernel
+from napari_aitv.runtime.compiled import kernel
 
 REACH = 5
 ZERO, ONE = np.float32(0), np.float32(1)
@@ -32,14 +32,14 @@ NEAR, WIDE = _bell(0.8, 2), _bell(2.0, REACH)
 LINE_STEPS, LINE_WEIGHTS = _lines()
 
 
-@inlined
+@kernel
 def _fill(row: ndarray, value: float) -> None:
     """Unlike `row[:] = value`, this vectorises."""
     for x in range(len(row)):
         row[x] = value
 
 
-@inlined
+@kernel
 def add_rings(
     belief: ndarray, y: int, near: float, wide: float, rows: ndarray, score: ndarray
 ) -> None:
@@ -63,7 +63,7 @@ def add_rings(
         score[x] += near * near_sum + wide * wide_sum - own * centre[x]
 
 
-@inlined
+@kernel
 def line_extremes(belief: ndarray, y: int, most: ndarray, least: ndarray) -> None:
     """The most and the least mean belief along any of the lines through each pixel."""
     _fill(most, ZERO)
@@ -82,7 +82,7 @@ def line_extremes(belief: ndarray, y: int, most: ndarray, least: ndarray) -> Non
             most[x], least[x] = np.maximum(along, most[x]), np.minimum(along, least[x])
 
 
-@inlined
+@kernel
 def _exp(x: np.float32) -> np.float32:
     """`exp(x)` for `x <= 0`, as `(1 + x / 256)^256`, which vectorises."""
     power = max(ONE + x / np.float32(256), np.float32(0.9))
@@ -91,7 +91,7 @@ def _exp(x: np.float32) -> np.float32:
     return power
 
 
-@inlined
+@kernel
 def _softmax(scores: ndarray, top: ndarray, total: ndarray) -> None:
     width = scores.shape[1]
     _fill(top, np.float32(-np.inf))
@@ -108,7 +108,7 @@ def _softmax(scores: ndarray, top: ndarray, total: ndarray) -> None:
             score[x] /= total[x]
 
 
-@inlined
+@kernel
 def _sigmoid(score: ndarray) -> None:
     for x in range(len(score)):
         odds = _exp(-abs(score[x]))

@@ -13,7 +13,7 @@ from napari_aitv.numerics.grid import Block, enlarge, shrink
 from napari_aitv.runtime.team import SOLO, Team, spans
 
 _BRIGHTEST = 2.0  # so that a bright speck cannot eat into the object around it
-_BAND = 2**17  # values, which stay in the cache from one step to the next
+_BAND = 2**18  # values, which stay in the cache from one step to the next
 _FAR = 0.003  # weight of the typical object, which rules where no object is near
 
 

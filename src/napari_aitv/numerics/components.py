@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import inlined, kernel
+from napari_aitv.runtime.compiled import kernel
 
 
 def index_type(size: int) -> type:
@@ -63,7 +63,7 @@ def filled(region: ndarray) -> ndarray:
     return runs.painted(is_filled.take(gaps))
 
 
-@inlined
+@kernel
 def _root(parents: ndarray, i: int) -> int:
     while parents[i] != i:
         parents[i] = parents[parents[i]]

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.numerics.components import components, filled
+from napari_aitv.numerics.components import Runs, components, filled
 from napari_aitv.objects.border import touches_border
 from napari_aitv.objects.splitting import Splitter
-from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.team import Team
 from napari_aitv.settings.options import Settings
@@ -72,10 +71,9 @@ def numbered(
     frames: list[ndarray], counts: ndarray, mask: ndarray | None, rule: ObjectRule, sift: bool
 ) -> ndarray:
     """From each frame's own numbers to ones that no two frames share."""
-    kept = []
-    for frame, objects in enumerate(frames):
-        sizes = np.zeros(int(objects.max()) + 1, np.int64)
-        count_pixels(objects.reshape(-1), sizes)
+    kept, each = [], list(map(Runs.of, frames))
+    for frame, (objects, runs) in enumerate(zip(frames, each, strict=True)):
+        sizes = np.bincount(runs.values, runs.lengths)
         if sift:
             sizes *= (sizes >= rule.min_pixels) & (sizes <= rule.max_pixels)
         if sift and rule.exclude_border:
@@ -84,16 +82,7 @@ def numbered(
         kept.append(sizes[1:])
     numbers = new_numbers(np.concatenate([[0], *kept]), 1)
     out, first = np.empty((len(frames), *frames[0].shape), numbers.dtype), 1
-    for planes, objects, sizes in zip(out, frames, kept, strict=True):
+    for planes, runs, sizes in zip(out, each, kept, strict=True):
         table = np.insert(numbers[first : first + len(sizes)], 0, 0)
-        for plane, own in zip(planes, objects, strict=True):
-            table.take(own, out=plane, mode="clip")
-        first += len(sizes)
+        planes[...], first = runs.painted(table.take(runs.values)), first + len(sizes)
     return out
-
-
-@kernel
-def count_pixels(objects: ndarray, sizes: ndarray) -> None:
-    for number in objects:
-        if number:
-            sizes[number] += 1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.objects.shapes import Scale, Shapes
-from napari_aitv.runtime.compiled import inlined, kernel
+from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
 
 Judge = Callable[[ndarray, ndarray, ndarray], ndarray]
@@ -94,7 +94,7 @@ def mark_outlines(objects: ndarray, seen: ndarray, start: int, stop: int) -> Non
                     _mark(row, objects[zz, yy], marks)
 
 
-@inlined
+@kernel
 def _mark(row: ndarray, beside: ndarray, marks: ndarray) -> None:
     for x in range(len(row)):
         is_new = ((row[x] == 0) != (beside[x] == 0)) & (marks[x] == 0)
@@ -120,7 +120,7 @@ def advance(objects: ndarray, seen: ndarray, moved: ndarray, front: ndarray) -> 
     return count
 
 
-@inlined
+@kernel
 def _offsets(shape: tuple[int, ...], z: int, y: int, x: int, ways: ndarray, out: ndarray) -> None:
     """From a pixel to its neighbours in the flat array, or to the border if that is nearer."""
     for k in range(len(ways)):
@@ -129,7 +129,7 @@ def _offsets(shape: tuple[int, ...], z: int, y: int, x: int, ways: ndarray, out:
         out[k] = (deep * shape[1] + tall) * shape[2] + min(max(x + ways[k, 2], 0), shape[2] - 1) - x
 
 
-@inlined
+@kernel
 def _ring(
     objects: ndarray, soft: ndarray, at: int, offsets: ndarray, first: int, owner: int
 ) -> tuple[np.float32, np.float32, np.float32, np.float32, np.float32]:

@@ -1,4 +1,4 @@
-"""Cutting a mask into too many pieces, and summing up the pieces and their borders."""
+"""Sums over the pieces of a mask, and over the borders between them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +8,7 @@ from operator import call
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.numerics.components import index_type
-from napari_aitv.runtime.compiled import inlined, kernel
+from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import SOLO, Team
 
 # A piece's columns: pixels; first and second moments; light and its square; pixels of the mask
@@ -21,9 +20,6 @@ PIXELS, PLACE, MOMENTS, LIGHT, SQUARES, SURE, OPEN, INNER, OUTER, CUT, DEEPEST, 
 # A border's columns: area; its integrals of light, distance, dip and step; and again two maxima.
 AREA, SEAM, WIDTH, DIP, STEP, NECK, SADDLE = range(7)
 MAXIMA = 2
-_WAYS = np.array(
-    [(-1, 0, 0), *((0, y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x), (1, 0, 0)]
-)
 
 
 @dataclass(frozen=True)
@@ -55,18 +51,6 @@ def united(first: ndarray, second: ndarray) -> ndarray:
     both = first + second
     both[:, -MAXIMA:] = np.maximum(first[:, -MAXIMA:], second[:, -MAXIMA:])
     return both
-
-
-def basins(elevation: ndarray, spacing: Sequence[float], team: Team) -> tuple[ndarray, int]:
-    """Number the positive pixels by the peak that the steepest way up leads to."""
-    numbers: ndarray = np.empty(elevation.shape, index_type(elevation.size))
-    weights = (1 / np.linalg.norm(_WAYS * spacing, axis=1)).astype(np.float32)
-
-    def climb_rows(start: int, stop: int) -> None:
-        climb(elevation, weights, numbers, np.empty(numbers.shape[2], np.float32), start, stop)
-
-    team.share(climb_rows, elevation.shape[1], elevation.size)
-    return numbers, follow(numbers.reshape(-1))
 
 
 def sum_pieces(
@@ -101,68 +85,6 @@ def gather(table: ndarray, rows: ndarray, out: ndarray) -> None:
             total[c] += own[c]
         for c in range(columns - MAXIMA, columns):
             total[c] = max(total[c], own[c])
-
-
-@inlined
-def _offer(
-    row: ndarray, beside: ndarray, weight: float, jump: np.int32, best: ndarray, to: ndarray
-) -> None:
-    # On a plateau the way leads to a neighbour that comes earlier, and so never in a ring.
-    favour = np.float32(1e-30 if jump < 0 else 0)
-    for x in range(len(row)):
-        slope = (beside[x] - row[x]) * weight + favour
-        kept = np.int32(-np.int32(slope <= best[x]))
-        to[x], best[x] = np.int32((to[x] & kept) | (jump & ~kept)), np.maximum(slope, best[x])
-
-
-@kernel
-def climb(
-    elevation: ndarray, weights: ndarray, out: ndarray, best: ndarray, start: int, stop: int
-) -> None:
-    """Write one more than the flat index of the next pixel on the way up, or 0 on the ground."""
-    depth, height, width = elevation.shape
-    for z in range(depth):
-        for y in range(start, stop):
-            row, to = elevation[z, y], out[z, y]
-            for x in range(width):
-                best[x], to[x] = 0, 0
-            for way in range(len(_WAYS)):
-                dz, dy, dx = _WAYS[way]
-                if not (0 <= z + dz < depth and 0 <= y + dy < height):
-                    continue
-                first, last = max(-dx, 0), width - max(dx, 0)
-                beside, jump = (
-                    elevation[z + dz, y + dy, first + dx :],
-                    (dz * height + dy) * width + dx,
-                )
-                _offer(
-                    row[first:last], beside, weights[way], np.int32(jump), best[first:], to[first:]
-                )
-            for x in range(width):
-                to[x] = (to[x] + (z * height + y) * width + x + 1) if row[x] > 0 else 0
-
-
-@kernel
-def follow(steps: ndarray) -> int:
-    """Replace each step by the number of its peak, and return how many there are."""
-    count = 0
-    for i in range(len(steps)):
-        if steps[i] <= 0:
-            continue
-        at = i
-        while steps[at] > 0 and steps[at] != at + 1:
-            at = steps[at] - 1
-        if steps[at] > 0:
-            count += 1
-            steps[at] = -count
-        number, at = steps[at], i
-        while steps[at] > 0:
-            following = steps[at] - 1
-            steps[at] = number
-            at = following
-    for i in range(len(steps)):
-        steps[i] = -steps[i]
-    return count
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv import fitted
+from napari_aitv.numerics.basins import basins
 from napari_aitv.numerics.components import Runs, filled
 from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.numerics.gaussian import gaussian
@@ -13,7 +14,7 @@ from napari_aitv.numerics.parts import bands
 from napari_aitv.objects.faint import faint_candidates, is_unsure, object_features
 from napari_aitv.objects.merging import border_features, merge
 from napari_aitv.objects.outlining import place_outlines
-from napari_aitv.objects.pieces import Pieces, basins, sum_pieces
+from napari_aitv.objects.pieces import Pieces, sum_pieces
 from napari_aitv.objects.shapes import Scale
 from napari_aitv.runtime.team import Team
 
@@ -64,10 +65,10 @@ class Splitter:
             cut.pieces, lambda now, which, _: joins(border_features(now, which, self.scale)) - bias
         )
         if not self.refines:
-            return numbers.astype(cut.numbers.dtype).take(cut.numbers)
+            return _renumbered(cut.numbers, numbers, team)
         is_real = fitted.network("faint")(self.object_features(objects)) > 0
         numbers *= (is_real | ~is_unsure(objects, self.scale))[numbers]
-        found = numbers.astype(cut.numbers.dtype).take(cut.numbers, out=cut.numbers, mode="clip")
+        found = _renumbered(cut.numbers, numbers, team)
         is_inside = fitted.network("outlines").of_columns
         place_outlines(
             found, objects.sums, cut.light, cut.soft, counts, self.scale,
@@ -91,7 +92,9 @@ class Splitter:
         elevation = np.empty_like(distance)
 
         def weigh(band: tuple[slice, slice]) -> None:
-            elevation[band] = np.maximum(soft[band], 0.01) ** 2 * distance[band]
+            own = soft[band].clip(0.01, np.inf, out=elevation[band])
+            own *= own
+            own *= distance[band]
 
         team.map(weigh, bands(mask.shape))
         elevation = gaussian(elevation, np.divide(max(scale.radius / 14, 0.7), scale.spacing), team)
@@ -104,6 +107,13 @@ class Splitter:
     def object_features(self, objects: Pieces) -> ndarray:
         assert self.levels is not None
         return object_features(objects, self.scale, self.levels.noise(0))
+
+
+def _renumbered(pieces: ndarray, numbers: ndarray, team: Team) -> ndarray:
+    """In place."""
+    table = numbers.astype(pieces.dtype)
+    team.map(lambda band: np.copyto(pieces[band], table.take(pieces[band])), bands(pieces.shape))
+    return pieces
 
 
 def usual_radius(masks: ndarray, spacing: tuple[float, ...], team: Team) -> float:

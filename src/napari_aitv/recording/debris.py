@@ -58,7 +58,10 @@ def find_debris(bins: ndarray) -> Debris | None:
     has_data = bins[chosen] >= 0
     if np.count_nonzero(has_data) < 256:
         return None
-    usual = float(np.median(bins[chosen][has_data]))
+    seen = bins[chosen][has_data]
+    low, usual, high = np.quantile(seen[:: len(seen) // 2**14 | 1], (0.25, 0.5, 0.97)).tolist()
+    if seen.max() - low < _OUTSHINES / 3 * (high - low):  # it was the noise of single pixels
+        return None
     filled = np.where(has_data, bins[chosen], usual)
     soft = ndimage.uniform_filter(filled, (1, 3, 3))
     ground = opened(soft, (1, _WIDEST_OBJECT, _WIDEST_OBJECT))

@@ -9,7 +9,7 @@ from napari_aitv.paper.model import NO_DATA
 from napari_aitv.recording.camera import Camera
 from napari_aitv.recording.debris import Debris
 from napari_aitv.recording.stack import Stack
-from napari_aitv.runtime.compiled import inlined, kernel
+from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
 
 _MOST = np.float32(1e15)  # beyond this, squares overflow float32
@@ -84,7 +84,7 @@ def clean(plane: ndarray, hot_ratio: np.float32) -> tuple[float, float, float, f
     return total, count, float(np.int32(top_bits).view(np.float32)), mended
 
 
-@inlined
+@kernel
 def _mend(above: ndarray, row: ndarray, below: ndarray, ratio: np.float32) -> float:
     """No optics light one pixel `ratio` times as much as all its neighbours, beyond noise."""
     suspects = np.float32(0)

@@ -5,33 +5,29 @@ from numpy import ndarray
 
 from napari_aitv import fitted
 from napari_aitv.numerics.extremes import opened
-from napari_aitv.recording.structure import Structure
+from napari_aitv.recording.structure import BIN, Structure
 from napari_aitv.runtime.compiled import kernel
 
 _MOST_BINS = 2**16
-_ALL_BRIGHT, _MOSTLY = 0.95, 1 / 3  # of the narrow things' vote; a third is two to one
+_ALL_BRIGHT, _MOSTLY = 0.75, 1 / 3  # of the narrow things' vote: seven to one, and two to one
 _CLEAR = np.log(9)  # odds that count as clear evidence
 
 
 def looks_dark(structure: Structure, find: str = "regions") -> bool:
     if min(structure.bins.shape[1:]) < 8 or not structure.is_measurable or structure.is_noise:
         return False
-    features = polarity_features(structure)
-    if find == "filaments" and abs(features[1]) > _MOSTLY:  # whatever the wider things are like
-        return bool(features[1] < 0)
+    vote = _curvature(structure.bins, BIN)[1]
+    if find == "filaments" and abs(vote) > _MOSTLY:  # whatever the wider things are like
+        return vote < 0
     # A regular array can mislead the coarse scales, but not the finest.
-    return bool(features[1] < _ALL_BRIGHT and fitted.network("polarity")(features) > _CLEAR)
+    return bool(
+        vote < _ALL_BRIGHT and fitted.network("polarity")(polarity_features(structure)) > _CLEAR
+    )
 
 
 def polarity_features(structure: Structure) -> list[float]:
     """Objects are rarer than their ground, and curve more; each feature turns with the image."""
-    features = []
-    for means, side in zip(structure.means[1:4], (4, 8, 16), strict=True):
-        planes = means[:: means.size // _MOST_BINS + 1]
-        roots = np.copysign(np.sqrt(np.abs(planes)), planes)
-        count, _, square, cube, vote = curvature_sums(roots, np.float32(0.5 / side))
-        count = max(count, 1)
-        features += [np.arcsinh(cube / count / (square / count + 1e-9) ** 1.5), vote]
+    features = [x for n in (1, 2, 3) for x in _curvature(structure.means[n], 2 ** (n + 1))[:2]]
     values = np.sqrt(structure.bins[structure.bins >= 0])
     low, dark, middle, bright, high = np.quantile(
         values[:: len(values) // 4096 | 1], (0.005, 0.1, 0.5, 0.9, 0.995)
@@ -42,11 +38,17 @@ def polarity_features(structure: Structure) -> list[float]:
 
 def narrow_contrast(structure: Structure) -> float:
     """How far narrow things of one polarity stand out. Noise and texture have both, and cancel."""
-    planes = structure.bins[:: structure.bins.size // _MOST_BINS + 1]
-    _, weight, _, _, vote = curvature_sums(
-        np.copysign(np.sqrt(np.abs(planes)), planes), np.float32(0.125)
-    )
+    _, vote, weight = _curvature(structure.bins, BIN)
     return weight * abs(vote)
+
+
+def _curvature(means: ndarray, side: int) -> tuple[float, float, float]:
+    """Its skew; the vote of narrow things, from -1 if all are dark to 1; and their weight."""
+    planes = means[:: means.size // _MOST_BINS + 1]
+    roots = np.copysign(np.sqrt(np.abs(planes)), planes)
+    count, weight, square, cube, vote = curvature_sums(roots, np.float32(0.5 / side))
+    count = max(count, 1)
+    return np.arcsinh(cube / count / (square / count + 1e-9) ** 1.5), vote, weight
 
 
 def _narrow_balance(means: ndarray, side: int) -> float:

@@ -39,10 +39,12 @@ def fit_surface(bins: ndarray, widths: tuple[float, float], side: int, sign: int
         heights = ndimage.uniform_filter(sign * has_data * (bins - expected), (1, 3, 3))
         noise = np.sqrt(np.maximum(expected, 0.1)) / (3 * side)
         raised = heights[heights > 4 * noise]
-        # Weighed by their height, a few objects outvote the low bulge that a round has missed.
         raised = np.sort(np.append(raised[:: len(raised) // 2048 + 1], 0))
-        typical = raised[np.searchsorted(raised.cumsum(), raised.sum() / 2)]
-        is_ground = has_data & (heights < np.maximum(3 * noise, typical / 4))
+        # Weighed by height, a few objects outvote the bulge that a round has missed. But a dim
+        # object beside bright ones is outvoted too, so that goes only for what is near the noise.
+        tall = raised[np.searchsorted(raised.cumsum(), raised.sum() / 2)]
+        most = np.maximum(np.clip(tall / 4, 3 * noise, 8 * noise), raised[len(raised) // 2] / 4)
+        is_ground = has_data & (heights < most)
     return ground
 
 

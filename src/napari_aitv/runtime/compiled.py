@@ -15,7 +15,8 @@ _OPTIONS: dict[str, Any] = {
     # Without numba's runtime a kernel cannot allocate, and threads do not fight over the
     # reference counts of shared arrays.
     "_nrt": False,
-    "no_cfunc_wrapper": True,
+    "forceinline": True,  # a call left inside a loop would keep it from being vectorised
+    "no_cfunc_wrapper": True,  # never used, and slow to compile
 }
 
 
@@ -25,12 +26,3 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written, so each process compiles for itself
         return numba.njit(**_OPTIONS)(function)
-
-
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of kernels. A call left inside a loop would keep it from being vectorised.
-
-    It gets no entry from Python, which takes longer to compile than most parts do. So a call from
-    Python would crash.
-    """
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -7,7 +7,7 @@ from numpy import ndarray
 from scipy import special
 
 from napari_aitv import fitted
-from napari_aitv.runtime.compiled import inlined, kernel
+from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
 from napari_aitv.small.found import Found, without_gaps
 from napari_aitv.small.spot_evidence import Evidence
@@ -73,13 +73,13 @@ def prior_shift(odds: ndarray) -> float:
     return shift
 
 
-@inlined
+@kernel
 def _squared(centre: ndarray, sigma: ndarray, z: int, y: int, x: int) -> float:
     along_z, along_y = (z - centre[0]) / sigma[0], (y - centre[1]) / sigma[1]
     return along_z**2 + along_y**2 + ((x - centre[2]) / sigma[2]) ** 2
 
 
-@inlined
+@kernel
 def _span(centre: float, reach: float, length: int) -> range:
     return range(max(int(centre - reach), 0), min(int(centre + reach) + 2, length))
 
