@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from napari_aitv import fitted
 from napari_aitv.numerics.components import components
+from napari_aitv.numerics.gaussian import gaussian
 from napari_aitv.runtime.lazy import Window, windows
 from napari_aitv.runtime.team import Team
 from napari_aitv.small import ridge_features
@@ -21,6 +22,7 @@ _HALO = {2: 36, 3: 12}
 _FAINT = 2.5  # log odds: so far under the threshold a stretch may bridge; so far over it is sure
 _SHORTEST = 3  # pixels; fewer make no line
 _PINHOLE = 12  # pixels; the centre line would run round both sides of one
+_SOLID = 3.0  # pixels; a blur this wide leaves a line of 3 or less under 0.4
 _BATCH = 8000
 
 
@@ -43,7 +45,8 @@ class FilamentFinder:
         odds = self.odds(counts, smoothed, team)
         odds += np.float32(1.5 * np.log(self.sensitivity))
         odds[counts < 0] = -np.inf
-        objects = bridged(_without_pinholes(odds > 0) & (counts >= 0), odds > -_FAINT)
+        mask = self._solid(odds > 0, self.scaled(smoothed, counts), team)
+        objects = bridged(_without_pinholes(mask) & (counts >= 0), odds > -_FAINT)
         # Noise makes short lines too, but none that is sure for any length.
         sure = np.bincount(objects[odds > _FAINT], minlength=objects.max() + 1)
         objects *= (sure >= _SHORTEST).take(objects)
@@ -68,6 +71,22 @@ class FilamentFinder:
 
         team.map(judge, windows(counts.shape, _TILES[ndim]))
         return out
+
+    def _solid(self, mask: ndarray, soft: ndarray, team: Team) -> ndarray:
+        """A wide filament holds what is as bright as it is, and nothing as dark as its ground.
+
+        The models see too little of one: the middle of its blunt end looks to them like a cell.
+        """
+        sigma = np.divide(_SOLID, self.spacing)
+        total = gaussian(soft, sigma, team)
+        for _ in range(3):
+            share, own = (gaussian(values, sigma, team) for values in (mask, mask * soft))
+            wide = np.nonzero(share > 0.4)
+            inside = own[wide] / share[wide]
+            ground = (total[wide] - own[wide]) / (1.001 - share[wide])
+            is_dark = (soft[wide] < ground + (inside - ground) / 3) & (inside > ground + 2)
+            mask[wide] = (mask[wide] & ~is_dark) | (soft[wide] > inside - 0.3)
+        return mask
 
     def scaled(self, values: ndarray, counts: ndarray) -> ndarray:
         return stabilised(values, counts) * np.float32(self.sign / self.noise)

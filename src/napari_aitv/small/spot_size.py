@@ -44,13 +44,13 @@ def measure_size(
         # Nuclei pass for large spots too, but then prove to be wider than the trial.
         extent = min(parts[0][0].shape[1:])
         large = (_Trial(parts, sized(w), sign, team) for w in _LARGE if 12 * w < extent)
-        trials += [trial for trial in large if trial.count and trial.misfit() < np.log(1.3)]
+        trials += [trial for trial in large if trial.fits_its_blobs()]
         best = max(trials, key=lambda trial: trial.evidence)
     if not best.count:
         return sized(_USUAL)
-    # A trial that is too small reads their tips alone, and one too large their surroundings.
-    alike = [trial for trial in trials if trial.count > 0.7 * best.count]
-    return min(alike, key=lambda trial: abs(trial.misfit())).measured()
+    # A trial favours the peaks that noise has made more like itself, so those on both sides count.
+    sizes = [trial.measured() for trial in trials if trial.evidence > best.evidence / 2]
+    return tuple(np.exp(np.log(sizes).mean(axis=0)).tolist())
 
 
 class _Trial:
@@ -68,8 +68,8 @@ class _Trial:
             self.evidence += float(odds[odds > _SURE].clip(0, 3 * _SURE).sum())
             self._ratios.append(_profiles(evidence, peaks[odds > _SURE]))
 
-    def misfit(self) -> float:
-        return float(np.log(self.measured()[2] / self._sigma[2]))
+    def fits_its_blobs(self) -> bool:
+        return self.count > 0 and self.measured()[2] < 1.3 * self._sigma[2]
 
     def measured(self) -> tuple[float, ...]:
         """Blurring a Gaussian adds to its variance, and lowers its peak by a known share."""
