@@ -64,22 +64,24 @@ def add_rings(
 
 
 @kernel
-def line_extremes(belief: ndarray, y: int, most: ndarray, least: ndarray) -> None:
-    """The most and the least mean belief along any of the lines through each pixel."""
-    _fill(most, ZERO)
-    _fill(least, ONE)
-    for line in range(len(LINE_STEPS)):
-        dy, dx, w = LINE_STEPS[line, :, 0], LINE_STEPS[line, :, 1], LINE_WEIGHTS[line]
-        a, b = belief[y + dy[0], REACH + dx[0] :], belief[y - dy[0], REACH - dx[0] :]
-        c, d = belief[y + dy[1], REACH + dx[1] :], belief[y - dy[1], REACH - dx[1] :]
-        e, f = belief[y + dy[2], REACH + dx[2] :], belief[y - dy[2], REACH - dx[2] :]
-        g, h = belief[y + dy[3], REACH + dx[3] :], belief[y - dy[3], REACH - dx[3] :]
-        w0, w1, w2, w3 = w[0], w[1], w[2], w[3]
-        for x in range(belief.shape[1] - 2 * REACH):
-            inner = w0 * (a[x] + b[x]) + w1 * (c[x] + d[x])
-            along = inner + w2 * (e[x] + f[x]) + w3 * (g[x] + h[x])
-            # The built-in max and min would compile to slow masked stores.
-            most[x], least[x] = np.maximum(along, most[x]), np.minimum(along, least[x])
+def _along(flat: ndarray, at: int, stride: int, line: int) -> np.float32:
+    total = ZERO
+    for k in range(4):
+        jump = LINE_STEPS[line, k, 0] * stride + LINE_STEPS[line, k, 1]
+        total += LINE_WEIGHTS[line, k] * (flat[np.uintp(at + jump)] + flat[np.uintp(at - jump)])
+    return total
+
+
+@kernel
+def add_lines(belief: ndarray, y: int, of_most: float, of_least: float, score: ndarray) -> None:
+    """Add the most and the least mean belief along any of the lines through each pixel."""
+    flat, stride = belief.reshape(belief.size), belief.shape[1]
+    for x in range(len(score)):
+        most, least = ZERO, ONE
+        for line in range(8):
+            along = _along(flat, y * stride + REACH + x, stride, line)
+            most, least = np.maximum(most, along), np.minimum(least, along)
+        score[x] += of_most * most + of_least * least
 
 
 @kernel
@@ -128,7 +130,6 @@ def update(
     near, wide, line = prior
     width, is_pair = scores.shape[1], len(old) == 1
     sides = np.float32(1 + is_pair)
-    most, least = rows[0], rows[1]
     for y in range(start, stop):
         for k in range(len(old)):
             score = scores[k]
@@ -140,9 +141,7 @@ def update(
             if near != 0:
                 add_rings(old[k], y + REACH, sides * near, sides * wide, rows, score)
             if line != 0:
-                line_extremes(old[k], y + REACH, most, least)
-                for x in range(width):
-                    score[x] += line * (most[x] + (sides - ONE) * least[x])
+                add_lines(old[k], y + REACH, line, line * (sides - ONE), score)
         if is_pair:
             _sigmoid(scores[0])
         else:
