@@ -17,8 +17,13 @@ from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.lighting import in_lit_field
 
 
-def uneven_ground(rng: Generator, data: Path, shape: tuple[int, ...], softest: float) -> ndarray:
-    """About 1 on its cells or clouds, and less between them. It has no detail under `softest`."""
+def uneven_ground(
+    rng: Generator, data: Path, shape: tuple[int, ...], softest: float, narrowest: float = 0
+) -> ndarray:
+    """About 1 on its cells or clouds, and less between them.
+
+    It has no detail under `softest`, and no nucleus under `narrowest` pixels across.
+    """
     kind = rng.random()
     if kind < 0.15:
         light = np.zeros(shape)
@@ -33,7 +38,7 @@ def uneven_ground(rng: Generator, data: Path, shape: tuple[int, ...], softest: f
         )[0]
         light = np.pad(light, [(0, n) for n in shape], "reflect")[tuple(map(slice, shape))]
         if is_real:  # they hold foci of their own
-            light = ndimage.grey_opening(light, round(rng.uniform(4, 8) * softest))
+            light = ndimage.grey_opening(light, round(max(rng.uniform(4, 8) * softest, narrowest)))
         light = ndimage.gaussian_filter(light, softest * rng.uniform(0.4, 1.8))
     return light + log_uniform(rng, 0.05, 1)
 
@@ -57,13 +62,19 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
     is_large = rng.random() < 0.1 and len(shape) == 2
     width = rng.uniform(3, 8) if is_large else log_uniform(rng, 0.7, 3.2)
     sigma = np.array([width * rng.uniform(0.6, 1.6), width, width][-len(shape) :])
-    ground = uneven_ground(rng, data, shape, min(width, 2)) * log_uniform(rng, 0.2, 60)
+    if (kind := rng.random()) < 0.08:  # so dark that a few stray photons look like a spot
+        ground = np.full(shape, log_uniform(rng, 0.01, 0.3))
+    elif kind < 0.13:  # a bright glow, far steeper than the spots are high
+        ground = (clouds(rng, shape, rng.uniform(12, 30) * width) + 0.1) * log_uniform(rng, 60, 2e4)
+    else:  # a nucleus as small as the spots would be one
+        ground = uneven_ground(rng, data, shape, min(width, 2), 5 * width)
+        ground *= log_uniform(rng, 0.2, 60)
     if rng.random() < 0.15:
         ground = ground * (1 + rng.uniform(0.3, 2) * _fibres(rng, shape, width, 5)[0])
     count = (
         int(log_uniform(rng, 0.001, 0.02) * np.prod(shape / sigma) / 5 ** (len(shape) - 2) / 2) + 1
     )
-    count = count // 4 + 1 if rng.random() < 0.5 else count
+    count = 1 if kind < 0.06 else count // 4 + 1 if rng.random() < 0.5 else count
     centres = rng.uniform(0, np.subtract(shape, 1), (count, len(shape)))
     ways = rng.normal(size=(count // 8, len(shape)))
     apart = rng.uniform(2.6, 4, (len(ways), 1)) / np.linalg.norm(ways, axis=1, keepdims=True)

@@ -29,7 +29,7 @@ def _examples(rng: np.random.Generator, data: Path) -> Examples:
 
 
 def fit(data: Path, rng: np.random.Generator) -> str:
-    examples = [each for _ in range(2400) for each in _examples(rng, data)]
+    examples = [each for _ in range(4000) for each in _examples(rng, data)]
     train("spots", examples, (32, 8), 0.01, 30)
     odds = np.concatenate([fitted.network("spots")(features) for features, _ in examples])
     found, true = odds > 0, np.concatenate([answers for _, answers in examples])

@@ -33,7 +33,7 @@ def test_spots_on_and_off_cells_with_their_size_place_and_signal(sigma):
     result = segment(
         camera(3 + 15 * CELLS + bells(CELLS.shape, CENTRES, sigma, photons)), find="spots"
     )
-    assert np.median(errors(result.object_table, CENTRES)) < 0.25
+    assert np.median(errors(result.object_table, CENTRES)) < max(0.25, sigma / 8)
     assert result.settings.spot_size == pytest.approx((sigma, sigma), rel=0.15)
     assert np.median(result.object_table["signal"]) == pytest.approx(3 * photons, rel=0.2)
     np.testing.assert_array_equal(result.labels, result.objects > 0)

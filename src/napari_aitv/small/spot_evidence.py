@@ -44,20 +44,29 @@ class Evidence:
     @cached_property
     def scores(self) -> ndarray:
         """The matched filter less its surroundings, in deviations of the photon noise."""
-        (_, a, b), (_, matched, wide) = WIDTHS, self.blurs
+        return self._band(1, self.blurs[1], self.blurs[2])
+
+    def _band(self, first: int, sharp: ndarray, wide: ndarray) -> ndarray:
+        a, b = WIDTHS[first : first + 2]
         variance = self._overlap(a, a) - 2 * self._overlap(a, b) + self._overlap(b, b)
-        scores = matched + wide
+        scores = sharp + wide
         scores += np.float32(0.05)
         np.sqrt(scores, out=scores)
-        np.divide(matched - wide, scores, out=scores)
+        np.divide(sharp - wide, scores, out=scores)
         scores *= np.float32(self.sign / np.sqrt(max(variance, 1e-9) / 2))
         return scores
 
     def noise(self, has_data: ndarray) -> float:
-        """The scores' deviation, where that is more than photons explain."""
+        """The scores' deviation, where that is more than photons explain.
+
+        Crowded spots raise it themselves, but not that of a finer band, as a texture would.
+        """
         step = self.scores.size // 2**15 | 1
-        some = self.scores.reshape(-1)[::step][has_data.reshape(-1)[::step]]
-        return max(float(np.quantile(np.abs(some), 0.4)) / 0.524, 1) if len(some) else 1
+        some = [blur.reshape(-1)[::step][has_data.reshape(-1)[::step]] for blur in self.blurs]
+        if not len(some[0]):
+            return 1
+        fine, own = (np.quantile(np.abs(self._band(n, *some[n : n + 2])), 0.4) for n in (0, 1))
+        return max(float(min(own, 2 * fine)) / 0.524, 1)
 
     def peaks(self, noise: float) -> ndarray:
         """(peak, 3) pixels."""
