@@ -31,7 +31,7 @@ WEIGHTS = (0.5, 0.8, 1.0)
 
 def swept(f, alpha, bands):
     u = np.abs(f)
-    ahead = np.concatenate([u[..., :1], u], axis=2)
+    ahead = np.concatenate([u[..., :1], u], axis=2).swapaxes(0, 1).copy()
     dual = np.zeros((2 + (len(f) > 1), *ahead.shape), np.float32)
     sums = np.zeros((len(SCHEDULE), f.shape[1], 2), np.float32)
     weights = np.roll(np.float32(WEIGHTS), -1)
