@@ -96,8 +96,10 @@ class GainSearch:
         is_peak = (heights == largest_near(heights, (1, *reach))) & (heights > 0)
         if heights.shape[1] > 8:  # the first and the last plane cut objects anywhere
             is_peak[:, [0, -1]] = False
-        if is_peak.any():  # what is far dimmer than the rest is glow or dirt
-            is_peak &= heights > np.quantile(heights[is_peak], 0.9) / 8
+        if len(tops := heights[is_peak]):
+            # What is far dimmer than the rest is glow or dirt, even if the rest is one object.
+            telling = np.quantile(tops, 0.5, weights=tops**2, method="inverted_cdf")
+            is_peak &= heights > max(np.quantile(tops, 0.9), telling) / 8
         return np.argwhere(is_peak), np.log(heights[is_peak])
 
     def with_time(self) -> Found:

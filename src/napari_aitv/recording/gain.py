@@ -86,7 +86,7 @@ def sharpening(
     # So it does when a bowl merges tissues that lie around one another, and takes their contrast.
     plane = terms[:, polynomial.degrees <= 1]
     bowl = fitted - plane @ _least_squares(plane, fitted, np.ones(len(logs)))
-    is_clear = is_sharper and bowl.var() < (logs - fitted + bowl).var() / 2
+    is_clear = is_sharper and bowl.var() < (logs - fitted + bowl).var() / 6
     return polynomial.on(grid, factors, fitted) - np.median(fitted), bool(is_clear)
 
 

@@ -7,6 +7,7 @@ from scipy import ndimage
 from napari_aitv.numerics.grid import Block, enlarge
 
 _ROUNDS = 5
+_SETTLED = 3  # rounds, after which the surface no longer runs above the ground
 _UNDER_OBJECTS = 0.01  # the last round's weight where no ground shows, which keeps the fit defined
 
 
@@ -45,6 +46,8 @@ def fit_surface(bins: ndarray, widths: tuple[float, float], side: int, sign: int
         tall = raised[np.searchsorted(raised.cumsum(), raised.sum() / 2)]
         most = np.maximum(np.clip(tall / 4, 3 * noise, 8 * noise), raised[len(raised) // 2] / 4)
         is_ground = has_data & (heights < most)
+        if done >= _SETTLED:  # a pit would draw the surface down, and raise the ground around it
+            is_ground &= heights > -most
     return ground
 
 
