@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 from sklearn.neural_network import MLPRegressor
 from sklearn.preprocessing import StandardScaler
 
@@ -13,6 +14,18 @@ from fitting.store import store_network
 from napari_aitv.classify.choose import ClassChoice
 from napari_aitv.classify.object_threshold import candidates
 from napari_aitv.classify.refinement import is_thin
+
+
+def _outshone(rng: np.random.Generator, light: np.ndarray, truth: np.ndarray) -> subjects.Subject:
+    """A few objects, or specks beside them, are far brighter than the rest."""
+    factor = subjects.log_uniform(rng, 5, 50)
+    if truth.max() > 8 and rng.random() < 0.5:
+        few = 1 + rng.choice(truth.max(), 1 + rng.integers(truth.max() // 8))
+        return light + factor * ndimage.gaussian_filter(1.0 * np.isin(truth, few), 1), truth
+    specks = np.zeros(light.shape)
+    specks[tuple(rng.integers(0, light.shape, (rng.integers(1, 6), light.ndim)).T)] = 1
+    specks = ndimage.gaussian_filter(specks, rng.uniform(1, 4))
+    return light + factor * specks / specks.max(), (truth > 0) | (specks > specks.max() / 10)
 
 
 def _scene(rng: np.random.Generator, data: Path) -> Scene:
@@ -33,10 +46,14 @@ def _scene(rng: np.random.Generator, data: Path) -> Scene:
         light, truth = (np.pad(a, margin) for a in subjects.blobs(rng, (40, 40)))
         photons = scenes.lit(rng, light, subjects.log_uniform(rng, 1, 8), 0)
         return Scene(scenes.recorded(rng, photons), truth)
+    if kind < 0.41:
+        light, truth = _outshone(rng, *scenes.any_subject(rng, data))
+        photons = scenes.lit(rng, light, subjects.log_uniform(rng, 1.5, 15), 0.1)
+        return Scene(scenes.recorded(rng, photons), truth)
     scene = scenes.two_classes(rng, data, lowest=0.25, uneven=0.35)
     options = {"background": 0} if rng.random() < 0.3 else {}
-    if rng.random() < 0.2:
-        options["smoothing"] = subjects.log_uniform(rng, 0.25, 4)
+    if rng.random() < 0.25:
+        options["smoothing"] = subjects.log_uniform(rng, 0.1, 4)
     return Scene(scene.image, scene.truth, options)
 
 
@@ -52,11 +69,11 @@ def _examples(scene: Scene) -> tuple[np.ndarray, list[float]]:
 
 
 def fit(data: Path, rng: np.random.Generator) -> str:
-    examples = [_examples(_scene(rng, data)) for _ in range(1800)]
+    examples = [_examples(_scene(rng, data)) for _ in range(6000)]
     features, scores = (np.concatenate(part) for part in zip(*examples, strict=True))
     scaler = StandardScaler().fit(features)
     model = MLPRegressor(
-        hidden_layer_sizes=(24,), alpha=0.6, solver="lbfgs", max_iter=600, random_state=0
+        hidden_layer_sizes=(32, 12), alpha=1, solver="lbfgs", max_iter=800, random_state=0
     )
     model.fit(scaler.transform(features), scores)
     store_network("quality", model, scaler)

@@ -13,9 +13,12 @@ from napari_aitv.recording.ground import encloses_the_field
 from napari_aitv.recording.polarity import looks_dark
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
+from napari_aitv.small.found import Finder
+from napari_aitv.small.spots import SpotFinder
 
 _MOST_CHANNELS = 4  # more than this is rare in fluorescence
 _WEAK = 0.7  # an expected Dice
+_SPOTS_SWING = 0.5  # of their count
 
 _SWINGS = (
     "The mask swings with a small change of threshold, so its sizes are uncertain. Look at it "
@@ -49,7 +52,7 @@ def doubts(
         yield _SWINGS
     if len(thresholds) != 1:
         return
-    if doubt := polarity_doubt(recording, asked):
+    if doubt := _polarity_doubt(recording, asked):
         yield doubt
     elif judge.is_dark and _frames_the_field(judge, thresholds[0]):
         yield (
@@ -66,13 +69,25 @@ def doubts(
         )
 
 
-def polarity_doubt(recording: Recording, asked: Settings) -> str | None:
+def _polarity_doubt(recording: Recording, asked: Settings) -> str | None:
     lighting = recording.lighting
     structure = lighting.sample.structures[lighting.lead or 0]
     if asked.dark_objects is False and looks_dark(structure, asked.find):
         return (
             "The objects look dark on a bright ground, and the mask holds what is bright. To have "
             "the dark ones, set dark_objects to True or 'auto'."
+        )
+    return None
+
+
+def small_doubt(recording: Recording, finder: Finder, asked: Settings) -> str | None:
+    if not isinstance(finder, SpotFinder):
+        return _polarity_doubt(recording, asked)
+    # Whoever moves the sensitivity has looked at the result.
+    if finder.swing > _SPOTS_SWING and asked.sensitivity == 1:
+        return (
+            "Many spots are barely clear of the noise, so their count is uncertain. Look at them "
+            "closely; a lower sensitivity keeps the clear ones alone."
         )
     return None
 

@@ -8,7 +8,7 @@ import numpy as np
 from napari_aitv.classify.choose import ClassChoice
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
-from napari_aitv.doubt import doubts, polarity_doubt
+from napari_aitv.doubt import doubts, small_doubt
 from napari_aitv.labellers import Labelled, Labeller, Regions, SmallThings
 from napari_aitv.objects.choose import choose_objects, some_pixels
 from napari_aitv.objects.numbering import ObjectRule
@@ -132,7 +132,7 @@ def _small_things(
     recording, channel = smoothing.recording, smoothing.recording.lighting.lead or 0
     settings, seen = recording.settings.replace(**smoothing.weights), scene[:, channel]
     finder, settings = choose_finder(recording.stack, seen.counts, seen.smoothed, settings, job)
-    if asked.find == "filaments" and (doubt := polarity_doubt(recording, asked)):
+    if doubt := small_doubt(recording, finder, asked):
         job.warn(doubt)
     return SmallThings(
         finder, channel, ObjectRule.of(settings) if settings.objects else None

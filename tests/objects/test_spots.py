@@ -74,6 +74,14 @@ def test_one_control_gives_more_or_fewer():
     assert fewer < result.objects.max() < more
 
 
+def test_a_count_that_hangs_on_the_sensitivity_is_doubted():
+    faint, clear = (counter(10 + bells(CELLS.shape, CENTRES, 1.4, n)) for n in (60, 300))
+    with pytest.warns(UserWarning, match="count is uncertain"):
+        segment(faint, find="spots")
+    assert not segment(faint, find="spots", sensitivity=0.8).warnings
+    assert not segment(clear, find="spots").warnings
+
+
 def test_a_volume_with_spacing():
     centres = np.column_stack([RNG.uniform(3, 13, 16), CENTRES[CENTRES.max(axis=1) < 115]])
     image = counter(3 + bells((16, 120, 120), centres, (1.1, 1.5, 1.5), 900))

@@ -45,8 +45,10 @@ def choose_finder(
     seen = [(evidence_in(*part, sigma, sign, team), part[0]) for part in some]
     noise = float(np.median([evidence.noise(own >= 0) for evidence, own in seen]))
     odds = np.concatenate([judged_peaks(evidence, own, noise)[1] for evidence, own in seen])
-    prior = prior_shift(odds)
-    finder = SpotFinder(sigma, noise, sign, float(prior + 2 * np.log(settings.sensitivity)))
+    bias = float(prior_shift(odds) + 2 * np.log(settings.sensitivity))
+    near, found = np.abs(odds + bias) < 2 * np.log(2), odds + bias > 0
+    swing = float(near.sum() / found.sum()) if found.any() else 0.0
+    finder = SpotFinder(sigma, noise, sign, bias, swing)
     return finder, settings.filled({"min_size": 0})
 
 

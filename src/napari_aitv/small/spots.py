@@ -26,6 +26,8 @@ class SpotFinder:
     sign: int
     bias: float
     """Added to the log odds of each peak."""
+    swing: float
+    """The peaks that come or go between half and twice the sensitivity, over those found."""
 
     @property
     def reach(self) -> tuple[float, ...]:
