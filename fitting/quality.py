@@ -50,6 +50,17 @@ def _scene(rng: np.random.Generator, data: Path) -> Scene:
         light, truth = _outshone(rng, *scenes.any_subject(rng, data))
         photons = scenes.lit(rng, light, subjects.log_uniform(rng, 1.5, 15), 0.1)
         return Scene(scenes.recorded(rng, photons), truth)
+    if kind < 0.46:  # nuclei in faint cells
+        light, truth = subjects.blobs(rng) if kind < 0.43 else subjects.real_nuclei(rng, data)
+        reach = rng.uniform(1.5, 5) * ndimage.distance_transform_edt(truth > 0).max()
+        cells = ndimage.gaussian_filter(
+            1.0 * (ndimage.distance_transform_edt(truth == 0) < reach), 1
+        )
+        light = light + cells * subjects.log_uniform(rng, 0.015, 0.15)
+        photons = subjects.log_uniform(rng, 30, 3000) * (
+            light + subjects.log_uniform(rng, 0.01, 0.2)
+        )
+        return Scene(scenes.recorded(rng, photons), truth)
     scene = scenes.two_classes(rng, data, lowest=0.25, uneven=0.35)
     options = {"background": 0} if rng.random() < 0.3 else {}
     if rng.random() < 0.25:

@@ -10,6 +10,7 @@ from scipy import fft, ndimage, special
 
 from napari_aitv.classify import field_kernels
 from napari_aitv.classify.histogram import histogram_of
+from napari_aitv.classify.mean_field import Beliefs, Prior
 from napari_aitv.classify.scene import Scene
 from napari_aitv.numerics import grid
 from napari_aitv.numerics.kmeans1d import kmeans_thresholds
@@ -157,11 +158,11 @@ def test_kmeans_is_exact(seed, bins, n_classes, poisson):
     assert cost(ours) == pytest.approx(best, abs=1e-9)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2), (17, 35)], ids=str)
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2), (47, 65)], ids=str)
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_mean_field_update(rng, shape, n_classes):
-    reach, prior = field_kernels.REACH, tuple(np.float32([2, -3, 4]))
-    beliefs = special.softmax(rng.normal(size=(n_classes, *shape)), axis=0)
+    reach = field_kernels.REACH
+    beliefs = np.rint(255 * special.softmax(rng.normal(size=(n_classes, *shape)), axis=0)) / 255
     evidence, slopes, biases = (
         rng.random((2, *shape)),
         rng.random((n_classes, 2)),
@@ -173,7 +174,7 @@ def test_mean_field_update(rng, shape, n_classes):
         return ndimage.correlate(beliefs, weights[None] / weights.sum(), mode="nearest")
 
     def ring(half):
-        profile = np.pad(np.r_[half[:0:-1], half], reach + 1 - len(half))
+        profile = np.pad(1.0 * np.r_[half[:0:-1], half], reach + 1 - len(half))
         return mean_over(np.outer(profile, profile))
 
     lines = np.zeros((8, 2 * reach + 1, 2 * reach + 1))
@@ -186,18 +187,11 @@ def test_mean_field_update(rng, shape, n_classes):
     scores += 4 * np.max([mean_over(line) for line in lines], axis=0)
     expected = (beliefs + special.softmax(scores, axis=0)) / 2
 
-    if n_classes == 2:
-        beliefs, expected, slopes, biases = (
-            beliefs[1:],
-            expected[1:],
-            np.diff(slopes, axis=0),
-            np.diff(biases),
-        )
-    old = np.pad(beliefs, [(0, 0), (reach, reach), (reach, reach)], "edge").astype(np.float32)
-    new, scratch = np.empty_like(old), np.empty((len(old), shape[1]), np.float32)
-    arguments = (*(np.float32(a) for a in (evidence, slopes, biases)), prior, np.float32(0.5))
-    field_kernels.update(*arguments, old, new, scratch, np.empty_like(old[0, :2]), 0, shape[0])
-    np.testing.assert_allclose(new[:, reach:-reach, reach:-reach], expected, atol=2e-3)
+    ours, kept = Beliefs(slopes, biases, shape, SOLO), slice(n_classes == 2, None)
+    ours._old[...] = np.pad(np.rint(255 * beliefs[kept]), [(0, 0), *[(reach, reach)] * 2], "edge")
+    ours.evidence[...] = evidence
+    ours.advance(1, 0.5, Prior(2, -3, 4, 0, 0, 0, 0, 0))
+    np.testing.assert_allclose(ours.now / 255, expected[kept], atol=4e-3)
 
 
 @each_shape

@@ -80,6 +80,13 @@ def test_no_false_objects_along_the_border(name, count, shading):
     assert np.count_nonzero(np.bincount(parts.ravel())[1:] >= 100) == count
 
 
+def test_a_wide_bright_blot_does_not_keep_the_ground_from_being_levelled():
+    truth, (y, x) = discs((480, 480), 12, 60) > 0, np.ogrid[:480, :480]
+    blot = np.exp(-((np.hypot(y - 240, x - 420) / 30) ** 2))
+    result = quietly(counter(1 + x / 80 + 3 * truth + 60 * blot))
+    assert dice(result.labels[:, :340], truth[:, :340]) > 0.85
+
+
 def test_wide_objects_that_glow_are_no_ground():
     truth = discs((700, 900), 75, 230) > 0
     glow, clouds = (

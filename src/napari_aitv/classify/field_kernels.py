@@ -1,21 +1,30 @@
-"""The inner loop of the mean-field refinement, on float32 beliefs of shape (class, Y, X).
+"""The inner loop of the mean-field refinement.
 
-Beliefs carry a margin of `REACH` pixels on each side.
+Beliefs are bytes, of which a processor adds up far more at a time than of floats. A plane has a
+margin of `REACH` pixels on each side, and is read as one flat run with rows `stride` apart.
 """
 
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger, smaller
 
 REACH = 5
-ZERO, ONE = np.float32(0), np.float32(1)
+RUN = 2048  # pixels, whose scores stay in the first-level cache
+CERTAIN = 255
+WHOLE = 256
+"""What the weights of a mean add up to, so that it fills 16 bits."""
+ZERO, ONE, HALF = np.float32(0), np.float32(1), np.float32(0.5)
+_PER_SUM = np.float32(1 / (CERTAIN * WHOLE))
+Sum = np.uint16
 
 
 def _bell(sigma: float, reach: int) -> ndarray:
-    """One half of a Gaussian that sums to 1, from its centre outward."""
+    """One half of a Gaussian, from its centre outward."""
     half = np.exp(-(np.arange(reach + 1) ** 2) / (2 * sigma**2))
-    return (half / (2 * half.sum() - 1)).astype(np.float32)
+    half = np.rint(WHOLE * half / (2 * half.sum() - 1)).astype(Sum)
+    half[0] = WHOLE - 2 * half[1:].sum()
+    return half
 
 
 def _lines() -> tuple[ndarray, ndarray]:
@@ -24,12 +33,13 @@ def _lines() -> tuple[ndarray, ndarray]:
     heading = np.stack([np.sin(angles), np.cos(angles)], axis=1)
     heading /= np.abs(heading).max(axis=1, keepdims=True)
     steps = np.rint(heading[:, None] * np.arange(1, 5)[:, None]).astype(np.intp)
-    weights = np.exp(-(steps**2).sum(axis=2) / (2 * 2.6**2))
-    return steps, (weights / (2 * weights.sum(axis=1, keepdims=True))).astype(np.float32)
+    totals = np.exp(-(steps**2).sum(axis=2) / (2 * 2.6**2)).cumsum(axis=1)
+    return steps, np.diff(np.rint(WHOLE / 2 * totals / totals[:, -1:]), prepend=0).astype(Sum)
 
 
 NEAR, WIDE = _bell(0.8, 2), _bell(2.0, REACH)
 LINE_STEPS, LINE_WEIGHTS = _lines()
+_NEAR_SHARES, _WIDE_SHARES = np.float32(NEAR / WHOLE), np.float32(WIDE / WHOLE)
 
 
 @kernel
@@ -40,73 +50,79 @@ def _fill(row: ndarray, value: float) -> None:
 
 
 @kernel
+def _pair(belief: ndarray, at: int, jump: int) -> Sum:
+    return Sum(belief[np.uintp(at + jump)] + belief[np.uintp(at - jump)])
+
+
+@kernel
 def add_rings(
-    belief: ndarray, y: int, near: float, wide: float, rows: ndarray, score: ndarray
-) -> None:
+    belief: ndarray, at: int, stride: int, near: float, wide: float, rows: ndarray, score: ndarray
+) -> None:  # fmt: skip
     """Add the mean belief in a near and a wide Gaussian ring, each without the pixel itself."""
-    near_column, wide_column = rows[0], rows[1]
-    for x in range(belief.shape[1]):
-        near_sum, wide_sum = NEAR[0] * belief[y, x], WIDE[0] * belief[y, x]
-        for d in range(1, 3):
-            near_sum += NEAR[d] * (belief[y - d, x] + belief[y + d, x])
+    near_column, wide_column, first = rows[0], rows[1], at - REACH
+    for x in range(len(score) + 2 * REACH):
+        own = belief[np.uintp(first + x)]
+        near_total, wide_total = Sum(NEAR[0] * own), Sum(WIDE[0] * own)
         for d in range(1, REACH + 1):
-            wide_sum += WIDE[d] * (belief[y - d, x] + belief[y + d, x])
-        near_column[x], wide_column[x] = near_sum, wide_sum
-    near, wide = near / (ONE - NEAR[0] * NEAR[0]), wide / (ONE - WIDE[0] * WIDE[0])
-    own, centre = near * NEAR[0] * NEAR[0] + wide * WIDE[0] * WIDE[0], belief[y, REACH:]
+            both = _pair(belief, first + x, d * stride)
+            near_total = Sum(near_total + NEAR[d] * both) if d < 3 else near_total
+            wide_total = Sum(wide_total + WIDE[d] * both)
+        near_column[x], wide_column[x] = near_total, wide_total
+    near_own, wide_own = _NEAR_SHARES[0] * _NEAR_SHARES[0], _WIDE_SHARES[0] * _WIDE_SHARES[0]
+    near, wide = near * _PER_SUM / (ONE - near_own), wide * _PER_SUM / (ONE - wide_own)
+    of_own, centre = (near * near_own + wide * wide_own) * np.float32(WHOLE), belief[at:]
     for x in range(len(score)):
         near_sum, wide_sum = ZERO, ZERO
         for d in range(5):
-            near_sum += NEAR[abs(d - 2)] * near_column[x + REACH - 2 + d]
+            near_sum += _NEAR_SHARES[abs(d - 2)] * near_column[x + REACH - 2 + d]
         for d in range(2 * REACH + 1):
-            wide_sum += WIDE[abs(d - REACH)] * wide_column[x + d]
-        score[x] += near * near_sum + wide * wide_sum - own * centre[x]
+            wide_sum += _WIDE_SHARES[abs(d - REACH)] * wide_column[x + d]
+        score[x] += near * near_sum + wide * wide_sum - of_own * np.float32(centre[x])
 
 
 @kernel
-def _along(flat: ndarray, at: int, stride: int, line: int) -> np.float32:
-    total = ZERO
-    for k in range(4):
-        jump = LINE_STEPS[line, k, 0] * stride + LINE_STEPS[line, k, 1]
-        total += LINE_WEIGHTS[line, k] * (flat[np.uintp(at + jump)] + flat[np.uintp(at - jump)])
-    return total
-
-
-@kernel
-def add_lines(belief: ndarray, y: int, of_most: float, of_least: float, score: ndarray) -> None:
+def add_lines(
+    belief: ndarray, at: int, stride: int, of_most: float, of_least: float, sums: ndarray,
+    score: ndarray,
+) -> None:  # fmt: skip
     """Add the most and the least mean belief along any of the lines through each pixel."""
-    flat, stride = belief.reshape(belief.size), belief.shape[1]
-    for x in range(len(score)):
-        most, least = ZERO, ONE
+    highest, lowest = sums[0], sums[1]
+    for x in range(len(score)):  # with no float in it, this loop takes twice as many at a time
+        most, least = Sum(0), Sum(CERTAIN * WHOLE)
         for line in range(8):
-            along = _along(flat, y * stride + REACH + x, stride, line)
-            most, least = np.maximum(most, along), np.minimum(least, along)
-        score[x] += of_most * most + of_least * least
+            along = Sum(0)
+            for k in range(4):
+                jump = LINE_STEPS[line, k, 0] * stride + LINE_STEPS[line, k, 1]
+                along = Sum(along + LINE_WEIGHTS[line, k] * _pair(belief, at + x, jump))
+            most, least = larger(along, most), smaller(along, least)
+        highest[x], lowest[x] = most, least
+    of_most, of_least = of_most * _PER_SUM, of_least * _PER_SUM
+    for x in range(len(score)):
+        score[x] += of_most * np.float32(highest[x]) + of_least * np.float32(lowest[x])
 
 
 @kernel
 def _exp(x: np.float32) -> np.float32:
     """`exp(x)` for `x <= 0`, as `(1 + x / 256)^256`, which vectorises."""
-    power = max(ONE + x / np.float32(256), np.float32(0.9))
+    power = larger(ONE + x / np.float32(256), np.float32(0.9))
     for _ in range(8):
         power *= power
     return power
 
 
 @kernel
-def _softmax(scores: ndarray, top: ndarray, total: ndarray) -> None:
-    width = scores.shape[1]
+def _softmax(scores: ndarray, count: int, top: ndarray, total: ndarray) -> None:
     _fill(top, np.float32(-np.inf))
     _fill(total, ZERO)
     for score in scores:
-        for x in range(width):
-            top[x] = np.maximum(top[x], score[x])
+        for x in range(count):
+            top[x] = larger(top[x], score[x])
     for score in scores:
-        for x in range(width):
+        for x in range(count):
             score[x] = _exp(score[x] - top[x])
             total[x] += score[x]
     for score in scores:
-        for x in range(width):
+        for x in range(count):
             score[x] /= total[x]
 
 
@@ -120,34 +136,37 @@ def _sigmoid(score: ndarray) -> None:
 @kernel
 def update(
     evidence: ndarray, slopes: ndarray, biases: ndarray, prior: tuple[float, float, float],
-    step: float, old: ndarray, new: ndarray, scores: ndarray, rows: ndarray, start: int, stop: int,
+    step: float, stride: int, old: ndarray, new: ndarray, scores: ndarray, rows: ndarray,
+    sums: ndarray, starts: ndarray,
 ) -> None:  # fmt: skip
-    """Move the beliefs of rows `start` to `stop` a `step` toward the softmax of their scores.
+    """Move the beliefs of the runs at `starts` a `step` toward the softmax of their scores.
 
     A class's score is `biases[k] + slopes[k] @ evidence`, plus its neighbours' beliefs weighed
     by `prior`. A lone class stands for the second of two, with the first one's score taken off.
+    The margins are left in no useful state.
     """
     near, wide, line = prior
-    width, is_pair = scores.shape[1], len(old) == 1
+    is_pair, end = len(old) == 1, old.shape[1] - REACH * (stride + 1)
     sides = np.float32(1 + is_pair)
-    for y in range(start, stop):
+    for at in starts:
+        count = min(RUN, end - at)
         for k in range(len(old)):
-            score = scores[k]
+            score = scores[k, :count]
             _fill(score, biases[k] - (near + wide + line if is_pair else ZERO))
             for channel in range(len(evidence)):
-                slope, seen = slopes[k, channel], evidence[channel, y]
-                for x in range(width):
+                slope, seen = slopes[k, channel], evidence[channel, at:]
+                for x in range(count):
                     score[x] += slope * seen[x]
             if near != 0:
-                add_rings(old[k], y + REACH, sides * near, sides * wide, rows, score)
+                add_rings(old[k], at, stride, sides * near, sides * wide, rows, score)
             if line != 0:
-                add_lines(old[k], y + REACH, line, line * (sides - ONE), score)
+                add_lines(old[k], at, stride, line, line * (sides - ONE), sums, score)
         if is_pair:
-            _sigmoid(scores[0])
+            _sigmoid(scores[0, :count])
         else:
-            _softmax(scores, rows[0], rows[1])
+            _softmax(scores, count, rows[0], rows[1])
         for k in range(len(old)):
-            score, before, after = scores[k], old[k, y + REACH, REACH:], new[k, y + REACH, REACH:]
-            for x in range(width):
-                after[x] = before[x] + step * (score[x] - before[x])
-            new[k, y + REACH, :REACH], after[width:] = after[0], after[width - 1]
+            score, before, after = scores[k], old[k, at:], new[k, at:]
+            for x in range(count):
+                last = np.float32(before[x])
+                after[x] = np.int32(last + step * (np.float32(CERTAIN) * score[x] - last) + HALF)

@@ -6,12 +6,13 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv import fitted
-from napari_aitv.classify.field_kernels import REACH, update
+from napari_aitv.classify.field_kernels import CERTAIN, REACH, RUN, update
 from napari_aitv.classify.scene import Scene
 from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
 
 MOST_CLASSES = 8
+_INNER = np.s_[:, REACH:-REACH, REACH:-REACH]
 
 
 @dataclass(frozen=True)
@@ -56,22 +57,25 @@ class MeanField:
     def assign(self, scene: Scene, out: ndarray, team: Team) -> None:
         """Label a (channel, 1, Y, X) scene."""
         prior, raw = self.prior, scene.raw()
-        beliefs = _Beliefs(*self._log_likelihood(), out.shape[1:], team)
+        beliefs = Beliefs(*self._log_likelihood(), out.shape[1:], team)
         steps = [prior.step] * (prior.rounds - 1) + [1.0]
         if prior.start:
-            beliefs.advance(scene.levelled, prior.start, 1.0, None)
+            beliefs.evidence[...] = scene.levelled[:, 0]
+            beliefs.advance(prior.start, 1.0, None)
         if self.psf is None:
             weight = prior.counts + prior.smoothed
-            evidence = (prior.counts / weight) * raw + (prior.smoothed / weight) * scene.levelled
+            np.multiply(raw[:, 0], prior.counts / weight, out=beliefs.evidence)
+            beliefs.evidence[...] += (prior.smoothed / weight) * scene.levelled[:, 0]
             for done, step in enumerate(steps):
-                beliefs.advance(evidence, weight, step, prior if done or prior.start else None)
+                beliefs.advance(weight, step, prior if done or prior.start else None)
             out[0] = beliefs.likeliest()
             return
 
         blur, sharpness = Blur(self.psf, out.shape, team), float((self.psf**2).sum())
+        has_data = scene.counts[0] >= 0
         for step in steps:
-            evidence = self._unblurred(raw[0], scene.counts[0] >= 0, beliefs.now, blur, sharpness)
-            beliefs.advance(evidence[None], prior.counts * sharpness, step, prior)
+            beliefs.evidence[...] = self._unblurred(raw[0], has_data, beliefs.now, blur, sharpness)
+            beliefs.advance(prior.counts * sharpness, step, prior)
         out[0] = beliefs.likeliest()
 
     def _log_likelihood(self) -> tuple[ndarray, ndarray]:
@@ -85,7 +89,7 @@ class MeanField:
     ) -> ndarray:
         """The level that each pixel would need to explain the counts, were the rest as believed."""
         ground, objects = self.levels[:, 0].tolist()
-        believed = ground + (objects - ground) * beliefs
+        believed = ground + np.float32((objects - ground) / CERTAIN) * beliefs
         excess = blur.forward(believed, np.empty_like(believed))
         np.divide(raw, excess, out=excess)
         excess -= 1
@@ -93,41 +97,51 @@ class MeanField:
         return believed * (1 + blur.adjoint(excess, excess) / sharpness)
 
 
-class _Beliefs:
-    """The probability of each class at each pixel, even at first. Of two, the second's alone."""
+class Beliefs:
+    """Each class's probability at each pixel, even at first. Of two, the second's alone."""
 
     def __init__(
         self, slopes: ndarray, biases: ndarray, shape: tuple[int, ...], team: Team
     ) -> None:
-        even = 1 / len(slopes)
+        even = round(CERTAIN / len(slopes))
         if len(slopes) == 2:
             slopes, biases = np.diff(slopes, axis=0), np.diff(biases)
         self._slopes, self._biases, self._team = slopes, biases, team
-        self._old = np.full((len(slopes), *np.add(shape, 2 * REACH)), even, np.float32)
+        self._old = np.full((len(slopes), *np.add(shape, 2 * REACH)), even, np.uint8)
         self._new = np.empty_like(self._old)
+        self._evidence = np.zeros((slopes.shape[1], *self._old.shape[1:]), np.float32)
 
     @property
     def now(self) -> ndarray:
-        return self._old[:, REACH:-REACH, REACH:-REACH]
+        return self._old[_INNER]
+
+    @property
+    def evidence(self) -> ndarray:
+        """(channel, Y, X) counts, for the caller to fill."""
+        return self._evidence[_INNER]
 
     def likeliest(self) -> ndarray:
-        return self.now[0] > 0.5 if len(self.now) == 1 else self.now.argmax(axis=0)
+        return self.now[0] > CERTAIN // 2 if len(self.now) == 1 else self.now.argmax(axis=0)
 
-    def advance(self, evidence: ndarray, weight: float, step: float, prior: Prior | None) -> None:
-        old, new, (_, height, width) = self._old, self._new, self.now.shape
+    def advance(self, weight: float, step: float, prior: Prior | None) -> None:
+        old, new, stride = self._old, self._new, self._old.shape[2]
+        starts = np.arange(REACH * (stride + 1), old[0].size - REACH * (stride + 1), RUN)
         arguments = (
-            np.ascontiguousarray(evidence[:, 0]),
+            self._evidence.reshape(len(self._evidence), -1),
             (weight * self._slopes).astype(np.float32),
             (weight * self._biases).astype(np.float32),
             tuple(np.array([prior.near, prior.wide, prior.line] if prior else [0] * 3, np.float32)),
             np.float32(step),
+            stride,
+            old.reshape(len(old), -1),
+            new.reshape(len(old), -1),
         )
 
-        def update_rows(start: int, stop: int) -> None:
-            scores = np.empty((len(old), width), np.float32)
-            spare = np.empty((2, old.shape[2]), np.float32)
-            update(*arguments, old, new, scores, spare, start, stop)
+        def update_runs(first: int, last: int) -> None:
+            scores, rows = (np.empty((n, RUN + 2 * REACH), np.float32) for n in (len(old), 2))
+            update(*arguments, scores, rows, np.empty((2, RUN), np.uint16), starts[first:last])
 
-        self._team.share(update_rows, height, old.size)
-        new[:, :REACH], new[:, -REACH:] = new[:, REACH, None], new[:, -REACH - 1, None]
+        self._team.share(update_runs, len(starts), old.size)
+        for values in (new.swapaxes(1, 2), new):
+            values[:, :REACH], values[:, -REACH:] = values[:, [REACH]], values[:, [-REACH - 1]]
         self._old, self._new = new, old

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger
 
 _RUN = 256  # cases, whose features stay in the first-level cache
 
@@ -64,7 +64,7 @@ def layer(
                 for x in range(len(total)):
                     total[x] += wa * a[x]
             for x in range(len(total)):
-                total[x] = np.maximum(total[x], floor)
+                total[x] = larger(total[x], floor)
 
 
 @cache

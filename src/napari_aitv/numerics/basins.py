@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.components import index_type
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger
 from napari_aitv.runtime.team import Team
 
 _FAVOUR = np.float32(1e-30)
@@ -27,7 +27,7 @@ def _better(
 ) -> tuple[np.float32, np.int32]:
     # On a plateau the way leads to a neighbour that comes earlier, and so never in a ring.
     slope = rise * weight + (_FAVOUR * weight if jump < 0 else np.float32(0))
-    return np.maximum(slope, way[0]), np.int32(jump) if slope > way[0] else way[1]
+    return larger(slope, way[0]), np.int32(jump) if slope > way[0] else way[1]
 
 
 @kernel

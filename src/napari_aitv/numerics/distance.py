@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, smaller
 from napari_aitv.runtime.team import Team
 
 _PIECE = 128  # pixels of a row, which stop trying together
@@ -37,11 +37,11 @@ def along_columns(
         for y in range(height):
             row, own, above = inside[z, y, start:], out[z, y, start:], out[z, y - 1, start:]
             for x in range(stop - start):
-                own[x] = np.float32(row[x]) * (np.minimum(above[x] + step, most) if y else most)
+                own[x] = np.float32(row[x]) * (smaller(above[x] + step, most) if y else most)
         for y in range(height - 2, -1, -1):
             own, below = out[z, y, start:], out[z, y + 1, start:]
             for x in range(stop - start):
-                own[x] = np.minimum(own[x], below[x] + step)
+                own[x] = smaller(own[x], below[x] + step)
 
 
 @kernel
@@ -49,7 +49,7 @@ def _try(best: ndarray, one: ndarray, other: ndarray, way: np.float32) -> bool:
     """Return whether anything farther could still be nearer."""
     left = np.int32(0)
     for x in range(len(best)):
-        best[x] = np.minimum(best[x], np.minimum(one[x], other[x]) + way)
+        best[x] = smaller(best[x], smaller(one[x], other[x]) + way)
         left = np.int32(left | np.int32(best[x] > way))
     return bool(left)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.objects.shapes import Scale, Shapes
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger, smaller
 from napari_aitv.runtime.team import Team
 
 Judge = Callable[[ndarray, ndarray, ndarray], ndarray]
@@ -137,7 +137,7 @@ def _ring(
     low, high, total, own, taken = np.float32(np.inf), np.float32(-np.inf), np.float32(0), 0, 0
     for k in range(first, first + 8):
         near = np.uintp(at + offsets[k])
-        low, high, total = min(low, soft[near]), max(high, soft[near]), total + soft[near]
+        low, high, total = smaller(low, soft[near]), larger(high, soft[near]), total + soft[near]
         own, taken = own + (objects[near] == owner), taken + (objects[near] != 0)
     return low, high, total * _EIGHTH, np.float32(own) * _EIGHTH, np.float32(taken) * _EIGHTH
 
@@ -181,8 +181,8 @@ def describe(
         low, high, _, out[12, n], _ = _ring(objects, soft, at, offsets, 24, owner)
         out[10, n], out[11, n] = low * unit, high * unit
         back, front = at + offsets[_SLICES], at + offsets[_SLICES + 1]
-        out[15, n] = (max(soft[back], soft[front]) - here) * unit
-        out[16, n] = (min(soft[back], soft[front]) - here) * unit
+        out[15, n] = (larger(soft[back], soft[front]) - here) * unit
+        out[16, n] = (smaller(soft[back], soft[front]) - here) * unit
         out[17, n] = (shape[0] > 1) * (
             int(objects[back] == owner) + int(objects[front] == owner) - 1
         )
@@ -190,11 +190,11 @@ def describe(
         c, inverse = np.float32(x) * spacing[2] - row[3], row[_INVERSE:]
         mixed = inverse[3] * a * b + inverse[4] * a * c + inverse[5] * b * c
         squared = inverse[0] * a * a + inverse[1] * b * b + inverse[2] * c * c + mixed + mixed
-        out[21, n] = np.sqrt(max(squared, np.float32(0))) - np.float32(1)
+        out[21, n] = np.sqrt(larger(squared, np.float32(0))) - np.float32(1)
     for k in range(_OF_PIXEL):
         values = out[k]
         for n in range(len(values)):
-            values[n] = np.minimum(np.maximum(values[n], np.float32(-3)), np.float32(3))
+            values[n] = smaller(larger(values[n], np.float32(-3)), np.float32(3))
     for k in range(_OF_OBJECT):
         for n in range(len(pixels)):
             out[_OF_PIXEL + k, n] = table[owners[n], _OWN + k]

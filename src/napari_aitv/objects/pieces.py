@@ -8,7 +8,7 @@ from operator import call
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger, smaller
 from napari_aitv.runtime.team import SOLO, Team
 
 # A piece's columns: pixels; first and second moments; light and its square; pixels of the mask
@@ -108,7 +108,8 @@ def add_pixels(
                         value = light[z, y, x]
                         total, squares = total + value, squares + value * value
                         kept += sure[z, y, x]
-                        deepest, brightest = max(deepest, distance[z, y, x]), max(brightest, value)
+                        deepest = larger(deepest, distance[z, y, x])
+                        brightest = larger(brightest, value)
                     x += 1
                 if not number:
                     continue
@@ -163,19 +164,15 @@ def add_faces(
                     if 2 * used > last:
                         return False
                     keys[slot], border = key, borders[slot]
-                    seam, wide = (
-                        min(light[here], light[there]),
-                        min(distance[here], distance[there]),
-                    )
+                    seam = smaller(light[here], light[there])
+                    wide = smaller(distance[here], distance[there])
                     border[AREA] += area
                     border[SEAM] += area * seam
                     border[WIDTH] += area * wide
-                    border[DIP] += area * (min(one, other) - seam)
+                    border[DIP] += area * (smaller(one, other) - seam)
                     border[STEP] += area * abs(one - other)
-                    border[NECK], border[SADDLE] = (
-                        max(border[NECK], wide),
-                        max(border[SADDLE], seam),
-                    )
+                    border[NECK] = larger(border[NECK], wide)
+                    border[SADDLE] = larger(border[SADDLE], seam)
         for z in range(0, depth, depth - 1 if dz else 1):
             for y in range(0, height, max(height - 1, 1) if dy else 1):
                 for x in range(0, width, max(width - 1, 1) if dx else 1):

@@ -130,16 +130,27 @@ class _Edges:
         values = np.sort(heights[self._is_inner][:: self.has_data.size // 2**15 + 1])
         if len(values) < 16:
             return 0.0, 0.0
-        ground, objects = values[len(values) // 4], values[-1 - len(values) // 500]
-        for _ in range(4):
-            cut = np.searchsorted(values, ground + 0.4 * (objects - ground))
-            ground, objects = values.take([cut // 2, (cut + len(values)) // 2], mode="clip")
+        # From the very brightest, for rare objects; and from lower down, in case those are debris.
+        high, low = (_levels(values, len(values) // share) for share in (500, 16))
+        tried = [high, low] if low[1] < np.mean(high) else [high]
+        return max(self._fit_at(heights, *levels) for levels in tried)
+
+    def _fit_at(self, heights: ndarray, ground: float, objects: float) -> tuple[float, float]:
         mask = (heights > ground + 0.4 * (objects - ground)) & self.has_data
         if encloses_the_field(mask):
-            return 0.0, float(objects - ground)
+            return 0.0, objects - ground
         outline = self._gradient(mask.astype(np.float32))
         along = (outline * self._slopes).sum() / (np.sqrt((outline**2).sum()) + 1e-30)
-        return float(along), float(objects - ground)
+        return float(along), objects - ground
+
+
+def _levels(values: ndarray, rank: int) -> tuple[float, float]:
+    """The medians of ground and objects among sorted values, sought from the rank-th highest."""
+    ground, objects = values[len(values) // 4], values[-1 - rank]
+    for _ in range(4):
+        cut = np.searchsorted(values, ground + 0.4 * (objects - ground))
+        ground, objects = values.take([cut // 2, (cut + len(values)) // 2], mode="clip")
+    return float(ground), float(objects)
 
 
 def encloses_the_field(mask: ndarray) -> bool:

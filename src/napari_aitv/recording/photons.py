@@ -9,7 +9,7 @@ from napari_aitv.paper.model import NO_DATA
 from napari_aitv.recording.camera import Camera
 from napari_aitv.recording.debris import Debris
 from napari_aitv.recording.stack import Stack
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger
 from napari_aitv.runtime.team import Team
 
 _MOST = np.float32(1e15)  # beyond this, squares overflow float32
@@ -68,7 +68,9 @@ def clean(plane: ndarray, hot_ratio: np.float32) -> tuple[float, float, float, f
         if y < height:
             row = plane[y]
             for x in range(width):
-                row[x] = max(row[x], np.float32(0)) if abs(row[x]) < _MOST else np.float32(NO_DATA)
+                row[x] = (
+                    larger(row[x], np.float32(0)) if abs(row[x]) < _MOST else np.float32(NO_DATA)
+                )
         if y == 0:
             continue
         row = plane[y - 1]
@@ -76,7 +78,7 @@ def clean(plane: ndarray, hot_ratio: np.float32) -> tuple[float, float, float, f
             mended += _mend(plane[abs(y - 2)], row, plane[y if y < height else y - 2], hot_ratio)
         row_total, row_count = np.float32(0), np.float32(0)
         for x in range(width):
-            row_total += max(row[x], np.float32(0))
+            row_total += larger(row[x], np.float32(0))
             row_count += np.float32(row[x] >= 0)
             # Positive floats order like their bits, and an integer maximum vectorises.
             top_bits = np.int32(max(top_bits, np.float32(row[x]).view(np.int32)))
@@ -89,7 +91,7 @@ def _mend(above: ndarray, row: ndarray, below: ndarray, ratio: np.float32) -> fl
     """No optics light one pixel `ratio` times as much as all its neighbours, beyond noise."""
     suspects = np.float32(0)
     for x in range(len(row)):
-        suspects += np.float32(row[x] > ratio * max(above[x], below[x]) + _HOT * _HOT)
+        suspects += np.float32(row[x] > ratio * larger(above[x], below[x]) + _HOT * _HOT)
     if suspects == 0:
         return 0.0
     mended = 0.0

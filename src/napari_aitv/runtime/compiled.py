@@ -26,3 +26,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written, so each process compiles for itself
         return numba.njit(**_OPTIONS)(function)
+
+
+@kernel
+def larger(a: Any, b: Any) -> Any:
+    """One instruction, where `max` takes several to look after NaN. Any kernel may call it."""
+    return a if a > b else b
+
+
+@kernel
+def smaller(a: Any, b: Any) -> Any:
+    return a if a < b else b

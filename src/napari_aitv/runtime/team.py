@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 Item = TypeVar("Item")
 Out = TypeVar("Out")
 
-_SMALLEST_SHARE = 2**15  # values; below this, waking a thread costs more than it saves
+_SMALLEST_SHARE = 2**18  # values; below this, waking a thread costs more than it saves
 
 
 def usable_cores() -> int:

@@ -8,7 +8,7 @@ from numpy import ndarray
 from napari_aitv.numerics.extremes import largest_near
 from napari_aitv.numerics.gaussian import gaussian
 from napari_aitv.numerics.grid import enlarge, shrink
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger, smaller
 from napari_aitv.runtime.team import SOLO
 
 REACH = 40
@@ -109,8 +109,8 @@ def extremes(
                 for x in range(len(total)):
                     total[x] += share * (a[x] + b[x])
             for x in range(len(total)):
-                high[x] = np.maximum(high[x], total[x]) if line else total[x]
-                low[x] = np.minimum(low[x], total[x]) if line else total[x]
+                high[x] = larger(high[x], total[x]) if line else total[x]
+                low[x] = smaller(low[x], total[x]) if line else total[x]
 
 
 @kernel
@@ -169,9 +169,11 @@ def derivatives(values: ndarray, steps: ndarray, width: np.float32, out: ndarray
                 volume = (
                     zz * (yy * xx - yx * yx) - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx)
                 )
-                turn = np.arccos(min(max(HALF * volume / radius**3, -ONE), ONE)) / np.float32(3)
+                turn = np.arccos(
+                    smaller(larger(HALF * volume / radius**3, -ONE), ONE)
+                ) / np.float32(3)
                 cosine = np.cos(turn)
-                side = np.sqrt(np.float32(3) * max(ONE - cosine * cosine, ZERO))
+                side = np.sqrt(np.float32(3) * larger(ONE - cosine * cosine, ZERO))
                 out[0, z, y, x] = np.sqrt(dz * dz + dy * dy + dx * dx)
                 out[1, z, y, x] = 3 * (mean - radius * (cosine + side))
                 out[2, z, y, x] = 3 * (mean - radius * (cosine - side))

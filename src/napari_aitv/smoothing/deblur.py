@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger
 from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
 
@@ -59,7 +59,7 @@ def extrapolate(
             now, before, row = u[z, y], last[z, y], out[z, y]
             for x in range(len(row)):
                 value = (HALF * now[x]) * (HALF * now[x]) if is_root else now[x]
-                row[x] = max(value + momentum * (value - before[x]), HALF * value, floor)
+                row[x] = larger(value + momentum * (value - before[x]), larger(HALF * value, floor))
                 before[x] = value
 
 
@@ -73,7 +73,7 @@ def relative_excess(
         for z in range(len(f)):
             data, row, before = f[z, y], blurred[z, y], last[z, y]
             for x in range(len(row)):
-                fit = max(row[x], floor)
+                fit = larger(row[x], floor)
                 excess = data[x] - fit if data[x] >= ZERO else ZERO
                 change = fit - before[x] if data[x] >= ZERO else ZERO
                 row[x], before[x] = excess / fit, fit
@@ -88,4 +88,4 @@ def rescale(estimate: ndarray, excess: ndarray, start: int, stop: int) -> None:
         for y in range(start, stop):
             now, row = estimate[z, y], excess[z, y]
             for x in range(len(row)):
-                row[x] = now[x] * max(ONE + row[x], ZERO)
+                row[x] = now[x] * larger(ONE + row[x], ZERO)

@@ -22,7 +22,7 @@ STILL = 0.003
 _SLIGHT = 0.2  # of the image's own deviation
 
 _FIRST_BLOCK, _BLOCK = 8, 4  # iterations in one pass through memory, and between checks
-_BAND = (2**15, 2**21)  # values in a task: worth a thread, yet short enough to cancel at once
+_BAND = (2**18, 2**21)  # values in a task: worth a thread, yet short enough to cancel at once
 
 
 class PrimalDual:

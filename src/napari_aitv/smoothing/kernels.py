@@ -10,7 +10,7 @@ These two are held as (Y, Z, X), the order in which a sweep meets their rows.
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger, smaller
 
 ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-30)
 
@@ -26,14 +26,14 @@ Vector = tuple[Float, Float, Float]
 
 @kernel
 def _shrunk(a: Float, by: Float) -> Float:
-    return a - min(max(a, -by), by)
+    return a - smaller(larger(a, -by), by)
 
 
 @kernel
 def prox_edges(a: Float, b: Float, c: Float, alpha: Float, has_c: bool) -> Vector:
     """The proximal operator of the edge penalty, with step 1, at the vector (a, b, c)."""
     if alpha < ZERO:
-        factor = ONE - ONE / max(np.sqrt(a * a + b * b + c * c), ONE)
+        factor = ONE - ONE / larger(np.sqrt(a * a + b * b + c * c), ONE)
         return a * factor, b * factor, c * factor
     new_a, new_b, new_c = _shrunk(a, ONE), _shrunk(b, ONE), _shrunk(c, ONE)
     squared = TINY + new_a * new_a + new_b * new_b + new_c * new_c
@@ -73,7 +73,7 @@ def primal_row(
         free = now[x] - push
         shifted = free - shift
         fitted = (shifted + np.sqrt(shifted * shifted + pull * abs(data[x]))) * shrink
-        new = fitted if data[x] >= ZERO else max(free, ZERO)
+        new = fitted if data[x] >= ZERO else larger(free, ZERO)
         change = new - now[x]
         now[x], extrapolated[x] = new, new + theta * change
         moved += change * change if data[x] >= ZERO else ZERO
