@@ -19,9 +19,9 @@ _PER_SUM = np.float32(1 / (CERTAIN * WHOLE))
 Sum = np.uint16
 
 
-def _bell(sigma: float, reach: int) -> ndarray:
+def _bell(sigma: float) -> ndarray:
     """One half of a Gaussian, from its centre outward."""
-    half = np.exp(-(np.arange(reach + 1) ** 2) / (2 * sigma**2))
+    half = np.exp(-(np.arange(REACH + 1) ** 2) / (2 * sigma**2))
     half = np.rint(WHOLE * half / (2 * half.sum() - 1)).astype(Sum)
     half[0] = WHOLE - 2 * half[1:].sum()
     return half
@@ -37,9 +37,9 @@ def _lines() -> tuple[ndarray, ndarray]:
     return steps, np.diff(np.rint(WHOLE / 2 * totals / totals[:, -1:]), prepend=0).astype(Sum)
 
 
-NEAR, WIDE = _bell(0.8, 2), _bell(2.0, REACH)
+NEAR, WIDE = _bell(0.8), _bell(2.0)
 LINE_STEPS, LINE_WEIGHTS = _lines()
-_NEAR_SHARES, _WIDE_SHARES = np.float32(NEAR / WHOLE), np.float32(WIDE / WHOLE)
+_NEAR_OWN, _WIDE_OWN = (np.float32(bell[0] / WHOLE) ** 2 for bell in (NEAR, WIDE))
 
 
 @kernel
@@ -55,29 +55,34 @@ def _pair(belief: ndarray, at: int, jump: int) -> Sum:
 
 
 @kernel
+def _bell_sum(values: ndarray, at: int, jump: int, is_wide: bool) -> Sum:
+    total = Sum((WIDE[0] if is_wide else NEAR[0]) * values[np.uintp(at)])
+    for d in range(1, REACH + 1):
+        total = Sum(total + (WIDE[d] if is_wide else NEAR[d]) * _pair(values, at, d * jump))
+    return total
+
+
+# The loops over whole numbers hold no float, and so take twice as many pixels at a time.
+
+
+@kernel
 def add_rings(
-    belief: ndarray, at: int, stride: int, near: float, wide: float, rows: ndarray, score: ndarray
+    belief: ndarray, at: int, stride: int, near: float, wide: float, columns: ndarray,
+    sums: ndarray, score: ndarray,
 ) -> None:  # fmt: skip
     """Add the mean belief in a near and a wide Gaussian ring, each without the pixel itself."""
-    near_column, wide_column, first = rows[0], rows[1], at - REACH
+    near_column, wide_column, near_sum, wide_sum = columns[0], columns[1], sums[0], sums[1]
     for x in range(len(score) + 2 * REACH):
-        own = belief[np.uintp(first + x)]
-        near_total, wide_total = Sum(NEAR[0] * own), Sum(WIDE[0] * own)
-        for d in range(1, REACH + 1):
-            both = _pair(belief, first + x, d * stride)
-            near_total = Sum(near_total + NEAR[d] * both) if d < 3 else near_total
-            wide_total = Sum(wide_total + WIDE[d] * both)
-        near_column[x], wide_column[x] = near_total, wide_total
-    near_own, wide_own = _NEAR_SHARES[0] * _NEAR_SHARES[0], _WIDE_SHARES[0] * _WIDE_SHARES[0]
-    near, wide = near * _PER_SUM / (ONE - near_own), wide * _PER_SUM / (ONE - wide_own)
-    of_own, centre = (near * near_own + wide * wide_own) * np.float32(WHOLE), belief[at:]
+        near_column[x] = Sum(_bell_sum(belief, at - REACH + x, stride, False) + 128) >> 8
+        wide_column[x] = Sum(_bell_sum(belief, at - REACH + x, stride, True) + 128) >> 8
     for x in range(len(score)):
-        near_sum, wide_sum = ZERO, ZERO
-        for d in range(5):
-            near_sum += _NEAR_SHARES[abs(d - 2)] * near_column[x + REACH - 2 + d]
-        for d in range(2 * REACH + 1):
-            wide_sum += _WIDE_SHARES[abs(d - REACH)] * wide_column[x + d]
-        score[x] += near * near_sum + wide * wide_sum - of_own * np.float32(centre[x])
+        near_sum[x] = _bell_sum(near_column, x + REACH, 1, False)
+        wide_sum[x] = _bell_sum(wide_column, x + REACH, 1, True)
+    near, wide = near * _PER_SUM / (ONE - _NEAR_OWN), wide * _PER_SUM / (ONE - _WIDE_OWN)
+    of_own, centre = (near * _NEAR_OWN + wide * _WIDE_OWN) * np.float32(WHOLE), belief[at:]
+    for x in range(len(score)):
+        rings = near * np.float32(near_sum[x]) + wide * np.float32(wide_sum[x])
+        score[x] += rings - of_own * np.float32(centre[x])
 
 
 @kernel
@@ -87,7 +92,7 @@ def add_lines(
 ) -> None:  # fmt: skip
     """Add the most and the least mean belief along any of the lines through each pixel."""
     highest, lowest = sums[0], sums[1]
-    for x in range(len(score)):  # with no float in it, this loop takes twice as many at a time
+    for x in range(len(score)):
         most, least = Sum(0), Sum(CERTAIN * WHOLE)
         for line in range(8):
             along = Sum(0)
@@ -136,14 +141,14 @@ def _sigmoid(score: ndarray) -> None:
 @kernel
 def update(
     evidence: ndarray, slopes: ndarray, biases: ndarray, prior: tuple[float, float, float],
-    step: float, stride: int, old: ndarray, new: ndarray, scores: ndarray, rows: ndarray,
+    step: float, stride: int, old: ndarray, new: ndarray, scores: ndarray, columns: ndarray,
     sums: ndarray, starts: ndarray,
 ) -> None:  # fmt: skip
     """Move the beliefs of the runs at `starts` a `step` toward the softmax of their scores.
 
     A class's score is `biases[k] + slopes[k] @ evidence`, plus its neighbours' beliefs weighed
     by `prior`. A lone class stands for the second of two, with the first one's score taken off.
-    The margins are left in no useful state.
+    `scores` has two rows to spare. The margins are left in no useful state.
     """
     near, wide, line = prior
     is_pair, end = len(old) == 1, old.shape[1] - REACH * (stride + 1)
@@ -158,13 +163,13 @@ def update(
                 for x in range(count):
                     score[x] += slope * seen[x]
             if near != 0:
-                add_rings(old[k], at, stride, sides * near, sides * wide, rows, score)
+                add_rings(old[k], at, stride, sides * near, sides * wide, columns, sums, score)
             if line != 0:
                 add_lines(old[k], at, stride, line, line * (sides - ONE), sums, score)
         if is_pair:
             _sigmoid(scores[0, :count])
         else:
-            _softmax(scores, count, rows[0], rows[1])
+            _softmax(scores[:-2], count, scores[-2], scores[-1])
         for k in range(len(old)):
             score, before, after = scores[k], old[k, at:], new[k, at:]
             for x in range(count):

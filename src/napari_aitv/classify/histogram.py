@@ -99,7 +99,7 @@ def histogram_of(scene: Scene, team: Team) -> Histogram:
         add_up(*(a[slice(*span)] for a in lines), every, origin, unit, table)
         return table[0] + table[1]
 
-    shares = spans(len(lines[0]), min(counts.size // every >> 17, len(lines[0]) // every))
+    shares = spans(len(lines[0]), min(counts.size // every >> 19, len(lines[0]) // every))
     table = sum(team.map(tally, shares), np.zeros(()))
     count, *sums = table[table[:, 0] > 0].T
     return Histogram(count, *(total / count for total in sums))

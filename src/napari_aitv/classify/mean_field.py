@@ -138,10 +138,12 @@ class Beliefs:
         )
 
         def update_runs(first: int, last: int) -> None:
-            scores, rows = (np.empty((n, RUN + 2 * REACH), np.float32) for n in (len(old), 2))
-            update(*arguments, scores, rows, np.empty((2, RUN), np.uint16), starts[first:last])
+            scores = np.empty((len(old) + 2, RUN), np.float32)
+            columns = np.empty((2, RUN + 2 * REACH), np.uint8)
+            update(*arguments, scores, columns, np.empty((2, RUN), np.uint16), starts[first:last])
 
         self._team.share(update_runs, len(starts), old.size)
         for values in (new.swapaxes(1, 2), new):
-            values[:, :REACH], values[:, -REACH:] = values[:, [REACH]], values[:, [-REACH - 1]]
+            values[:, :REACH] = values[:, REACH, None]
+            values[:, -REACH:] = values[:, -REACH - 1, None]
         self._old, self._new = new, old

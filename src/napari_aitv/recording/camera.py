@@ -122,7 +122,8 @@ def _lattice_step(levels: np.ndarray) -> float:
 def _read_noise(cells: Cells, curve: Curve, gain: float, variance: float) -> float:
     """Photon noise is skewed and read noise is not, which splits the darkest `variance`."""
     mean = cells.mean[curve.flat]
-    dark = curve.flat[mean <= np.quantile(mean, 0.01) + 1.5 * sqrt(variance)]
+    rank = len(mean) // 100
+    dark = curve.flat[mean <= np.partition(mean, rank)[rank] + 1.5 * sqrt(variance)]
     deviation = cells.pixels[dark] - cells.mean[dark, None]
     squared = deviation * deviation
     # Each moment is corrected for the cell's own mean having been taken off.

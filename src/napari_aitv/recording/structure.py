@@ -67,9 +67,9 @@ class Structure:
         is_wide = self.size > 7 and self.means[2].size >= 64
         means, noise = self.means[1 + is_wide], 1 / _WIDTHS[1 + is_wide]
         values = means.ravel()[:: means.size // 2**17 | 1]
-        values = np.sort(2 * np.sqrt(values[values >= 0]))
-        if not len(values):
+        if not len(values := values[values >= 0]):
             return 0.0
+        values = _roughly_sorted(2 * np.sqrt(values))
         ends = values, -values[::-1]
         step = max(_step_up(rising, len(rising) // 1000) for rising in ends)
         if step > 3.5 * noise:  # noise alone gives 2.3
@@ -99,6 +99,12 @@ class Structure:
         near = _excess_at(self.bins, 16)
         far = _excess_at(self.means[2], 64) if near > 3 else np.inf
         return float(np.sqrt(near * far)) if far < 2.2 * near else 1.0
+
+
+def _roughly_sorted(values: ndarray) -> ndarray:
+    """To 16 bits, which a radix sort takes in a fraction of the time."""
+    lowest, step = values.min(), np.ptp(values) / 65000 + np.float32(1e-30)
+    return lowest + step * np.sort(((values - lowest) / step).astype(np.uint16), kind="stable")
 
 
 def _step_up(rising: ndarray, outliers: int) -> float:

@@ -67,6 +67,10 @@ class Team:
         count = min(self.size, length, values // _SMALLEST_SHARE)
         return self.map(lambda span: work(*span), spans(length, count))
 
+    def or_solo(self, values: int) -> "Team":
+        """For work on so many values."""
+        return self if values >= 2 * _SMALLEST_SHARE else SOLO
+
     def map_large(self, work: Callable[[Item, "Team"], Out], items: Sequence[Item]) -> list[Out]:
         """Like `map`, for work that can use a team itself: few items get the whole one in turn."""
         if len(items) >= 2 * self.size or len(items) == self.size:

@@ -169,6 +169,7 @@ def solve(
     track_energy: bool = False,
 ) -> History:
     """Smooth `f`, a float32 (Z, Y, X) array whose typical value is `level`, into `u`."""
+    team = team.or_solo(f.size)
     solver = PrimalDual(f, u, model, level, team)
     history, is_sharp = solver.history, model.psf is None
     while solver.iteration < MAX_ITERATIONS and not history.converged:
