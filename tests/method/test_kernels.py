@@ -178,9 +178,8 @@ def test_mean_field_update(rng, shape, n_classes):
         return mean_over(np.outer(profile, profile))
 
     lines = np.zeros((8, 2 * reach + 1, 2 * reach + 1))
-    for line, steps, weights in zip(
-        lines, field_kernels.LINE_STEPS, field_kernels.LINE_WEIGHTS, strict=True
-    ):
+    eighths = np.array([(3, 2, 2, 1), (3, 2, 2, 1), (4, 2, 1, 1), (3, 2, 2, 1)] * 2)
+    for line, steps, weights in zip(lines, field_kernels.LINE_STEPS, eighths, strict=True):
         line[tuple((reach + steps).T)] = line[tuple((reach - steps).T)] = weights
     scores = np.tensordot(slopes, evidence, 1) + biases[:, None, None]
     scores += 2 * ring(field_kernels.NEAR) - 3 * ring(field_kernels.WIDE)
@@ -189,9 +188,9 @@ def test_mean_field_update(rng, shape, n_classes):
 
     ours, kept = Beliefs(slopes, biases, shape, SOLO), slice(n_classes == 2, None)
     ours._old[...] = np.pad(np.rint(255 * beliefs[kept]), [(0, 0), *[(reach, reach)] * 2], "edge")
-    ours.evidence[...] = evidence
+    ours.see(evidence - 1, evidence + 3, 0.25)
     ours.advance(1, 0.5, Prior(2, -3, 4, 0, 0, 0, 0, 0))
-    np.testing.assert_allclose(ours.now / 255, expected[kept], atol=4e-3)
+    np.testing.assert_allclose(ours.now / 255, expected[kept], atol=0.01)
 
 
 @each_shape

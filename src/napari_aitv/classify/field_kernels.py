@@ -27,18 +27,15 @@ def _bell(sigma: float) -> ndarray:
     return half
 
 
-def _lines() -> tuple[ndarray, ndarray]:
-    """For 8 directions, the (Y, X) steps to 4 pixels along each, and their weights."""
+def _line_steps() -> ndarray:
+    """For 8 directions, the (Y, X) steps to 4 pixels along each."""
     angles = np.pi * np.arange(8) / 8
     heading = np.stack([np.sin(angles), np.cos(angles)], axis=1)
     heading /= np.abs(heading).max(axis=1, keepdims=True)
-    steps = np.rint(heading[:, None] * np.arange(1, 5)[:, None]).astype(np.intp)
-    totals = np.exp(-(steps**2).sum(axis=2) / (2 * 2.6**2)).cumsum(axis=1)
-    return steps, np.diff(np.rint(WHOLE / 2 * totals / totals[:, -1:]), prepend=0).astype(Sum)
+    return np.rint(heading[:, None] * np.arange(1, 5)[:, None]).astype(np.intp)
 
 
-NEAR, WIDE = _bell(0.8), _bell(2.0)
-LINE_STEPS, LINE_WEIGHTS = _lines()
+NEAR, WIDE, LINE_STEPS = _bell(0.8), _bell(2.0), _line_steps()
 _NEAR_OWN, _WIDE_OWN = (np.float32(bell[0] / WHOLE) ** 2 for bell in (NEAR, WIDE))
 
 
@@ -50,19 +47,37 @@ def _fill(row: ndarray, value: float) -> None:
 
 
 @kernel
-def _pair(belief: ndarray, at: int, jump: int) -> Sum:
-    return Sum(belief[np.uintp(at + jump)] + belief[np.uintp(at - jump)])
+def _mean(a: np.uint8, b: np.uint8) -> np.uint8:
+    """Rounded up, as a processor does it in one instruction."""
+    return np.uint8((a + b + 1) >> 1)
+
+
+@kernel
+def _pair(values: ndarray, at: int, jump: int) -> np.uint8:
+    return _mean(values[np.uintp(at + jump)], values[np.uintp(at - jump)])
 
 
 @kernel
 def _bell_sum(values: ndarray, at: int, jump: int, is_wide: bool) -> Sum:
     total = Sum((WIDE[0] if is_wide else NEAR[0]) * values[np.uintp(at)])
     for d in range(1, REACH + 1):
-        total = Sum(total + (WIDE[d] if is_wide else NEAR[d]) * _pair(values, at, d * jump))
+        total = Sum(total + 2 * (WIDE[d] if is_wide else NEAR[d]) * _pair(values, at, d * jump))
     return total
 
 
-# The loops over whole numbers hold no float, and so take twice as many pixels at a time.
+@kernel
+def _along(belief: ndarray, at: int, stride: int, line: int) -> np.uint8:
+    """Eighths of the pairs outward: 3, 2, 2 and 1; on a diagonal, which is longer, 4, 2, 1, 1."""
+    a = _pair(belief, at, LINE_STEPS[line, 0, 0] * stride + LINE_STEPS[line, 0, 1])
+    b = _pair(belief, at, LINE_STEPS[line, 1, 0] * stride + LINE_STEPS[line, 1, 1])
+    c = _pair(belief, at, LINE_STEPS[line, 2, 0] * stride + LINE_STEPS[line, 2, 1])
+    d = _pair(belief, at, LINE_STEPS[line, 3, 0] * stride + LINE_STEPS[line, 3, 1])
+    if line % 4 == 2:
+        return _mean(a, _mean(b, _mean(c, d)))
+    return _mean(_mean(a, b), _mean(c, _mean(a, d)))
+
+
+# The loops over whole numbers hold no float, and so take more pixels at a time.
 
 
 @kernel
@@ -73,8 +88,8 @@ def add_rings(
     """Add the mean belief in a near and a wide Gaussian ring, each without the pixel itself."""
     near_column, wide_column, near_sum, wide_sum = columns[0], columns[1], sums[0], sums[1]
     for x in range(len(score) + 2 * REACH):
-        near_column[x] = Sum(_bell_sum(belief, at - REACH + x, stride, False) + 128) >> 8
-        wide_column[x] = Sum(_bell_sum(belief, at - REACH + x, stride, True) + 128) >> 8
+        near_column[x] = Sum(_bell_sum(belief, at - REACH + x, stride, False) + 64) >> 8
+        wide_column[x] = Sum(_bell_sum(belief, at - REACH + x, stride, True) + 64) >> 8
     for x in range(len(score)):
         near_sum[x] = _bell_sum(near_column, x + REACH, 1, False)
         wide_sum[x] = _bell_sum(wide_column, x + REACH, 1, True)
@@ -87,21 +102,18 @@ def add_rings(
 
 @kernel
 def add_lines(
-    belief: ndarray, at: int, stride: int, of_most: float, of_least: float, sums: ndarray,
+    belief: ndarray, at: int, stride: int, of_most: float, of_least: float, columns: ndarray,
     score: ndarray,
 ) -> None:  # fmt: skip
     """Add the most and the least mean belief along any of the lines through each pixel."""
-    highest, lowest = sums[0], sums[1]
+    highest, lowest = columns[0], columns[1]
     for x in range(len(score)):
-        most, least = Sum(0), Sum(CERTAIN * WHOLE)
+        most, least = np.uint8(0), np.uint8(CERTAIN)
         for line in range(8):
-            along = Sum(0)
-            for k in range(4):
-                jump = LINE_STEPS[line, k, 0] * stride + LINE_STEPS[line, k, 1]
-                along = Sum(along + LINE_WEIGHTS[line, k] * _pair(belief, at + x, jump))
+            along = _along(belief, at + x, stride, line)
             most, least = larger(along, most), smaller(along, least)
         highest[x], lowest[x] = most, least
-    of_most, of_least = of_most * _PER_SUM, of_least * _PER_SUM
+    of_most, of_least = of_most / np.float32(CERTAIN), of_least / np.float32(CERTAIN)
     for x in range(len(score)):
         score[x] += of_most * np.float32(highest[x]) + of_least * np.float32(lowest[x])
 
@@ -139,6 +151,15 @@ def _sigmoid(score: ndarray) -> None:
 
 
 @kernel
+def blend(first: ndarray, second: ndarray, share: float, padded: ndarray) -> None:
+    for channel in range(len(first)):
+        for y in range(first.shape[1]):
+            a, b, out = first[channel, y], second[channel, y], padded[channel, y + REACH, REACH:]
+            for x in range(len(a)):
+                out[x] = a[x] + share * (b[x] - a[x])
+
+
+@kernel
 def update(
     evidence: ndarray, slopes: ndarray, biases: ndarray, prior: tuple[float, float, float],
     step: float, stride: int, old: ndarray, new: ndarray, scores: ndarray, columns: ndarray,
@@ -165,7 +186,7 @@ def update(
             if near != 0:
                 add_rings(old[k], at, stride, sides * near, sides * wide, columns, sums, score)
             if line != 0:
-                add_lines(old[k], at, stride, line, line * (sides - ONE), sums, score)
+                add_lines(old[k], at, stride, line, line * (sides - ONE), columns, score)
         if is_pair:
             _sigmoid(scores[0, :count])
         else:

@@ -10,7 +10,8 @@ from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team, spans
 
 _BINS = 4096
-_ENOUGH = 2**20  # pixels; of twice as many and more, every few rows are counted
+_MANY = 2**18  # pixels, of which every third row is counted: that still meets the least object
+_ENOUGH = 2**20  # pixels; no more than about this many are counted
 _SHIFT = 16  # of a float32's 23 mantissa bits, 7 are left: 128 bins to each doubling
 
 
@@ -92,7 +93,8 @@ def histogram_of(scene: Scene, team: Team) -> Histogram:
     origin, unit = np.float32(levelled.min() - spread), np.float32(spread)
 
     lines = [a.reshape(-1, scene.counts.shape[-1]) for a in arrays]
-    every = int(counts.size * np.mean(counts[::step] >= 0)) // _ENOUGH | 1
+    seen = int(counts.size * np.mean(counts[::step] >= 0))
+    every = max(seen // _ENOUGH | 1, 3 * (seen > _MANY))
 
     def tally(span: tuple[int, int]) -> ndarray:
         table = np.zeros((2, _BINS, 4))

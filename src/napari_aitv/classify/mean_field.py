@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv import fitted
-from napari_aitv.classify.field_kernels import CERTAIN, REACH, RUN, update
+from napari_aitv.classify.field_kernels import CERTAIN, REACH, RUN, blend, update
 from napari_aitv.classify.scene import Scene
 from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
@@ -60,12 +60,11 @@ class MeanField:
         beliefs = Beliefs(*self._log_likelihood(), out.shape[1:], team)
         steps = [prior.step] * (prior.rounds - 1) + [1.0]
         if prior.start:
-            beliefs.evidence[...] = scene.levelled[:, 0]
+            beliefs.see(scene.levelled[:, 0])
             beliefs.advance(prior.start, 1.0, None)
         if self.psf is None:
             weight = prior.counts + prior.smoothed
-            np.multiply(raw[:, 0], prior.counts / weight, out=beliefs.evidence)
-            beliefs.evidence[...] += (prior.smoothed / weight) * scene.levelled[:, 0]
+            beliefs.see(raw[:, 0], scene.levelled[:, 0], prior.smoothed / weight)
             for done, step in enumerate(steps):
                 beliefs.advance(weight, step, prior if done or prior.start else None)
             out[0] = beliefs.likeliest()
@@ -74,7 +73,7 @@ class MeanField:
         blur, sharpness = Blur(self.psf, out.shape, team), float((self.psf**2).sum())
         has_data = scene.counts[0] >= 0
         for step in steps:
-            beliefs.evidence[...] = self._unblurred(raw[0], has_data, beliefs.now, blur, sharpness)
+            beliefs.see(self._unblurred(raw[0], has_data, beliefs.now, blur, sharpness))
             beliefs.advance(prior.counts * sharpness, step, prior)
         out[0] = beliefs.likeliest()
 
@@ -115,10 +114,10 @@ class Beliefs:
     def now(self) -> ndarray:
         return self._old[_INNER]
 
-    @property
-    def evidence(self) -> ndarray:
-        """(channel, Y, X) counts, for the caller to fill."""
-        return self._evidence[_INNER]
+    def see(self, counts: ndarray, others: ndarray | None = None, share: float = 0) -> None:
+        """Take (channel, Y, X) counts for the evidence, with a share of others."""
+        both = (np.ascontiguousarray(a) for a in (counts, counts if others is None else others))
+        blend(*both, np.float32(share), self._evidence)
 
     def likeliest(self) -> ndarray:
         return self.now[0] > CERTAIN // 2 if len(self.now) == 1 else self.now.argmax(axis=0)

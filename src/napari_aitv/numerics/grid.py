@@ -63,10 +63,9 @@ def enlarge(
         first = before[0] * (axis < 2)  # only the rows in use are widened
         neighbours.append((before - first, after - first, np.float32(place - before)))
         coarse = coarse[(*[slice(None)] * axis, slice(first, after[-1] + 1))]
-    along_z, along_y, (left, right, share) = neighbours
-    coarse, out = coarse.astype(np.float32, copy=False), np.empty(shape, np.float32)
-    wide = coarse.take(left, axis=2)
-    wide += share * (coarse.take(right, axis=2) - wide)
+    along_z, along_y, along_x = neighbours
+    wide, out = (np.empty(size, np.float32) for size in ((*coarse.shape[:2], shape[2]), shape))
+    widen(np.ascontiguousarray(coarse, np.float32), *along_x, wide)
     team.share(partial(blend_rows, wide, along_z, along_y, out), shape[1], out.size)
     return out
 
@@ -95,6 +94,16 @@ def add_blocks(
                     at = np.uintp(column * block[2] + within)
                     own_total[column] += sums[at]
                     own_weight[column] += weights[at]
+
+
+@kernel
+def widen(coarse: ndarray, left: ndarray, right: ndarray, share: ndarray, wide: ndarray) -> None:
+    for z in range(wide.shape[0]):
+        for y in range(wide.shape[1]):
+            given, row = coarse[z, y], wide[z, y]
+            for x in range(len(row)):
+                a, b = given[np.uintp(left[x])], given[np.uintp(right[x])]
+                row[x] = a + share[x] * (b - a)
 
 
 @kernel

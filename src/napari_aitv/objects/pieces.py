@@ -61,10 +61,10 @@ def sum_pieces(
     sums, steps = np.zeros((count + 1, BRIGHTEST + 1)), np.array(spacing, float)
 
     def faces() -> tuple[ndarray, ndarray, ndarray]:
-        slots = 1 << (4 * count + 16).bit_length()
+        slots, places = 1 << (4 * count + 16).bit_length(), np.empty(numbers.shape[2], np.int64)
         while True:
             tables = np.zeros_like(sums), np.zeros(slots, np.int64), np.zeros((slots, SADDLE + 1))
-            if add_faces(numbers, light, distance, steps, np.array(reach), *tables):
+            if add_faces(numbers, light, distance, steps, np.array(reach), places, *tables):
                 return tables
             slots *= 4
 
@@ -126,9 +126,19 @@ def add_pixels(
 
 
 @kernel
+def _differing(row: ndarray, beyond: ndarray, places: ndarray) -> int:
+    """Without a branch, which outlines would keep the processor from foreseeing."""
+    count = np.uintp(0)
+    for x in range(len(beyond)):
+        places[count] = x
+        count += np.uintp(row[x] != beyond[x])
+    return count
+
+
+@kernel
 def add_faces(
     numbers: ndarray, light: ndarray, distance: ndarray, steps: ndarray, reach: ndarray,
-    sums: ndarray, keys: ndarray, borders: ndarray,
+    places: ndarray, sums: ndarray, keys: ndarray, borders: ndarray,
 ) -> bool:  # fmt: skip
     """Borders go into a hash table. Return False if that grows too full."""
     depth, height, width = numbers.shape
@@ -139,10 +149,9 @@ def add_faces(
         for z in range(depth - dz):
             for y in range(height - dy):
                 row, beyond = numbers[z, y], numbers[z + dz, y + dy, dx:]
-                for x in range(width - dx):
+                count = _differing(row, beyond, places)
+                for x in places[:count]:
                     a, b = row[x], beyond[x]
-                    if a == b:
-                        continue
                     here, there = (z, y, x), (z + dz, y + dy, x + dx)
                     one = light[max(z - k * dz, 0), max(y - k * dy, 0), max(x - k * dx, 0)]
                     other = light[

@@ -16,6 +16,7 @@ from napari_aitv.objects.merging import border_features, merge
 from napari_aitv.objects.outlining import place_outlines
 from napari_aitv.objects.pieces import Pieces, sum_pieces
 from napari_aitv.objects.shapes import Scale
+from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
 
 _DEEPEST = 4  # usual radii; it bounds the work, and what a chunk must see
@@ -111,16 +112,22 @@ class Splitter:
 
 def _renumbered(pieces: ndarray, numbers: ndarray, team: Team) -> ndarray:
     """In place."""
-    table = numbers.astype(pieces.dtype)
-    team.map(lambda band: np.copyto(pieces[band], table.take(pieces[band])), bands(pieces.shape))
+    flat, table = pieces.reshape(-1), numbers.astype(pieces.dtype)
+    team.share(lambda start, stop: look_up(flat[start:stop], table), len(flat), len(flat))
     return pieces
+
+
+@kernel
+def look_up(numbers: ndarray, table: ndarray) -> None:
+    for i in range(len(numbers)):
+        numbers[i] = table[np.uintp(numbers[i])]
 
 
 def usual_radius(masks: ndarray, spacing: tuple[float, ...], team: Team) -> float:
     """From (frame, Z, Y, X) masks: that of a disc or ball with the same median depth."""
     stride = int(np.clip(np.sqrt(masks.size / 2**19), 1, 2))
-    masks = masks[..., ::stride, ::stride]
-    shares = masks.mean(axis=(1, 2, 3))
+    masks = np.ascontiguousarray(masks[..., ::stride, ::stride])
+    shares = np.array([np.count_nonzero(mask) for mask in masks])
     count = max(2**20 // masks[0].size, 1)
     steps, depths = (spacing[0], stride * spacing[1], stride * spacing[2]), []
     for mask in masks[np.argsort(-shares, kind="stable")[:count]]:

@@ -58,7 +58,7 @@ def _pick(planes: np.ndarray, most: int) -> np.ndarray:
     _, height, width = planes.shape
     corners = (plane * height + row * SIDE) * width + column * SIDE
     within = np.add.outer(np.arange(SIDE) * width, np.arange(SIDE))
-    return planes.take(np.add.outer(corners, within))
+    return planes.take(np.add.outer(corners, within.ravel()))
 
 
 def _spread(available: int, most: int) -> np.ndarray:

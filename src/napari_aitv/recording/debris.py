@@ -72,7 +72,7 @@ def find_debris(bins: ndarray) -> Debris | None:
         return None
     inside = pieces > 0
     piece, height = pieces[inside] - 1, heights[inside]
-    peaks = np.zeros(count)
+    peaks = np.zeros(count, height.dtype)  # `at` is slow across types
     np.maximum.at(peaks, piece, height)
     widths = np.bincount(piece, height > peaks[piece] / 2)
     # The dimmer half of what stands out is of the objects, if debris is the lesser part.

@@ -1,6 +1,5 @@
 """Every option of a run, each declared once."""
 
-import copy
 import dataclasses
 import difflib
 from collections.abc import Iterator, Mapping
@@ -257,11 +256,11 @@ class Settings(Mapping[str, Any]):
     # fmt: on
 
     def __post_init__(self) -> None:
-        self._set(dict(self))
+        self._set(vars(self))
 
     def _set(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
-            if value is not None or getattr(Settings, name) is not None:
+            if value is not getattr(Settings, name):
                 value = OPTIONS[name].check(name, value)
             object.__setattr__(self, name, value)
         self._count_classes_by_thresholds()
@@ -308,7 +307,8 @@ class Settings(Mapping[str, Any]):
                     f"did you mean {close[0]!r}?" if close else f"known are {', '.join(OPTIONS)}."
                 )
                 raise TypeError(f"Unknown setting {name!r}; {hint}")
-        changed = copy.copy(self)
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self))
         changed._set(changes)
         return changed
 
