@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
-from scipy import ndimage
+from scipy import ndimage, spatial
 
 from fitting import subjects
 from fitting.scenes import Scene, recorded
@@ -64,9 +64,30 @@ def _odd_shape(rng: Generator, offsets: np.ndarray) -> np.ndarray:
     return np.hypot(along, across) / (1.1 + lobes)
 
 
+def worms(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Like `packed`, for long and winding bodies that taper. They may touch, but do not cross."""
+    nearest, truth, width = np.ones(shape), np.zeros(shape, int), log_uniform(rng, 2.5, 8)
+    for _ in range(rng.integers(6, 30)):
+        steps = round(width * rng.uniform(8, 26))
+        turns = ndimage.gaussian_filter1d(rng.normal(size=steps), 2 * width) * rng.uniform(0, 0.3)
+        angles = rng.uniform(0, 2 * np.pi) + turns.cumsum()
+        path = np.stack([np.sin(angles), np.cos(angles)], axis=1).cumsum(axis=0)
+        widths = width * rng.uniform(0.8, 1.2) * np.hanning(steps + 6)[3:-3] ** rng.uniform(0, 0.35)
+        path += rng.uniform(0, shape) - path[steps // 2]
+        apart, step = spatial.KDTree(path).query(
+            np.moveaxis(np.indices(shape), 0, -1), distance_upper_bound=1.2 * width
+        )
+        reach = apart / np.append(widths, 1)[step]
+        if (reach < 1).any() and not truth[reach < 0.8].any():
+            truth[reach < nearest] = truth.max() + 1
+            np.minimum(nearest, reach, out=nearest)
+    return np.stack([truth, nearest])
+
+
 def stained(rng: Generator, shape: tuple[int, ...], spacing: np.ndarray) -> Subject:
     has_seams, is_plain = rng.random() < 0.3, rng.random() < 0.3  # as beads and yeast are
-    numbers, reach = packed(rng, shape, spacing, has_seams)
+    are_long = len(shape) == 2 and rng.random() < 0.1
+    numbers, reach = worms(rng, shape) if are_long else packed(rng, shape, spacing, has_seams)
     truth = numbers.astype(int)
     spread = rng.choice([1, 1.5, 2.5, 5, 30], p=(0.15, 0.25, 0.35, 0.15, 0.1))
     spread = 1 if is_plain and rng.random() < 0.6 else spread

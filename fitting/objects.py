@@ -162,7 +162,7 @@ def _least_width(cases: list[Case], outlined: list[ndarray]) -> tuple[float, flo
     return float(widths[means.argmax()]), float(means.max())
 
 
-def make_cases(data: Path, rng: np.random.Generator, count: int = 2000) -> list[Case]:
+def make_cases(data: Path, rng: np.random.Generator, count: int = 2600) -> list[Case]:
     return [case for _ in range(count) if (case := _case(nuclei.scene(rng, data)))]
 
 

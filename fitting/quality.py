@@ -61,6 +61,11 @@ def _scene(rng: np.random.Generator, data: Path) -> Scene:
             light + subjects.log_uniform(rng, 0.01, 0.2)
         )
         return Scene(scenes.recorded(rng, photons), truth)
+    if kind < 0.58:
+        light, truth = scenes.any_subject(rng, data)
+        ground = subjects.log_uniform(rng, 0.002, 0.5)
+        photons = subjects.log_uniform(rng, 50, 10_000) * (light + ground)
+        return Scene(scenes.recorded(rng, photons), truth)
     scene = scenes.two_classes(rng, data, lowest=0.25, uneven=0.35)
     options = {"background": 0} if rng.random() < 0.3 else {}
     if rng.random() < 0.25:
@@ -80,7 +85,7 @@ def _examples(scene: Scene) -> tuple[np.ndarray, list[float]]:
 
 
 def fit(data: Path, rng: np.random.Generator) -> str:
-    examples = [_examples(_scene(rng, data)) for _ in range(6000)]
+    examples = [_examples(_scene(rng, data)) for _ in range(7000)]
     features, scores = (np.concatenate(part) for part in zip(*examples, strict=True))
     scaler = StandardScaler().fit(features)
     model = MLPRegressor(

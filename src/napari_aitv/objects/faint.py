@@ -32,11 +32,14 @@ def block_of(scale: Scale) -> tuple[int, int, int]:
 
 
 def faint_candidates(
-    soft: ndarray, counts: ndarray, scale: Scale, ground_noise: float, team: Team
+    soft: ndarray, mask: ndarray, counts: ndarray, scale: Scale, ground_noise: float, team: Team
 ) -> ndarray:
-    """What rises halfway from the ground nearby to a peak that is too low for the threshold."""
+    """What rises halfway from the ground nearby to a peak outside the mask."""
     block = block_of(scale)
-    coarse = shrink(soft, counts, block, team)
+    # Neither a bright neighbour nor its skirt may pass for the peak.
+    is_off = largest_near(mask, [2 * n + 1 for n in scale.pixels(max(scale.radius / 4, 2))])
+    is_off |= counts < 0
+    coarse = shrink(soft, np.negative(is_off.view(np.int8)), block, team)
     near, far = (
         [
             2 * max(round(n * scale.radius / s / b), 1) + 1
@@ -46,12 +49,12 @@ def faint_candidates(
     )
     peak, ground = largest_near(coarse, near), opened(coarse, far)
     floor = max(_CLEAR * ground_noise / np.sqrt(np.prod(block)), _FAINTEST)
-    is_candidate = (peak - ground > floor) & (peak < 0.6) & (peak > 1.5 * ground)
+    is_candidate = (peak - ground > floor) & (peak > 1.5 * ground)
     is_candidate &= peak > _FAINTEST  # plain ground between dips is no object
     if not is_candidate.any():
         return np.zeros(soft.shape, bool)
     halfway = np.where(is_candidate, (peak + ground) / 2, np.maximum(peak, ground + floor))
-    runs = Runs.of((soft > enlarge(halfway, block, soft.shape, team=team)) & (counts >= 0))
+    runs = Runs.of((soft > enlarge(halfway, block, soft.shape, team=team)) & ~is_off)
     parts, _ = runs.parts(runs.values)
     sizes = np.bincount(parts, runs.lengths * runs.values) * scale.voxel
     return runs.painted((sizes > (_NARROWEST * scale.radius) ** scale.ndim).take(parts))

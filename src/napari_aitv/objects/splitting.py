@@ -87,7 +87,7 @@ class Splitter:
         soft = gaussian(light, np.divide(scale.softness, scale.spacing), team)
         region = mask
         if self.refines and levels:
-            region = mask | faint_candidates(soft, counts, scale, levels.noise(0), team)
+            region = mask | faint_candidates(soft, mask, counts, scale, levels.noise(0), team)
         distance = distance_inside(region, scale.spacing, _DEEPEST * scale.radius, team)
         # A seam shows as a neck in the shape, or as a dip in the light.
         elevation = np.empty_like(distance)
