@@ -28,6 +28,12 @@ def _outshone(rng: np.random.Generator, light: np.ndarray, truth: np.ndarray) ->
     return light + factor * specks / specks.max(), (truth > 0) | (specks > specks.max() / 10)
 
 
+def _plain(rng: np.random.Generator) -> subjects.Subject:
+    """Flat objects of one brightness, as beads are."""
+    truth = subjects.blobs(rng)[1] > 0
+    return ndimage.gaussian_filter(1.0 * truth, rng.uniform(0, 1.8)), truth
+
+
 def _scene(rng: np.random.Generator, data: Path) -> Scene:
     """Many are hard, or hopeless, or run with the wrong options."""
     kind = rng.random()
@@ -61,10 +67,10 @@ def _scene(rng: np.random.Generator, data: Path) -> Scene:
             light + subjects.log_uniform(rng, 0.01, 0.2)
         )
         return Scene(scenes.recorded(rng, photons), truth)
-    if kind < 0.58:
-        light, truth = scenes.any_subject(rng, data)
-        ground = subjects.log_uniform(rng, 0.002, 0.5)
-        photons = subjects.log_uniform(rng, 50, 10_000) * (light + ground)
+    if kind < 0.6:
+        light, truth = scenes.any_subject(rng, data) if kind < 0.53 else _plain(rng)
+        ground = subjects.log_uniform(rng, 0.002, 3)
+        photons = subjects.log_uniform(rng, 20, 10_000) * (light + ground)
         return Scene(scenes.recorded(rng, photons), truth)
     scene = scenes.two_classes(rng, data, lowest=0.25, uneven=0.35)
     options = {"background": 0} if rng.random() < 0.3 else {}

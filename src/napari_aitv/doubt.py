@@ -9,7 +9,7 @@ from scipy import ndimage
 from napari_aitv.classify.histogram import Histogram, split_at
 from napari_aitv.classify.quality import NUDGE, Judge
 from napari_aitv.recording.describe import Recording
-from napari_aitv.recording.ground import encloses_the_field
+from napari_aitv.recording.edges import encloses_the_field
 from napari_aitv.recording.polarity import looks_dark
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings

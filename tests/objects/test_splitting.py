@@ -32,8 +32,8 @@ def disc(y, x, radius=14):
 COMPANY = disc(25, 25) | disc(25, 215) | disc(135, 25) | disc(135, 215)
 
 
-def objects_of(light, photons=30, **options):
-    image = camera(2 + photons * ndimage.gaussian_filter(1.0 * light, 1))
+def objects_of(light, photons=30, seed=0, **options):
+    image = camera(2 + photons * ndimage.gaussian_filter(1.0 * light, 1), seed)
     return quietly(image, objects=True, **options)
 
 
@@ -115,6 +115,16 @@ def test_a_seam_parts_what_has_no_neck(splitting):
 )
 def test_one_odd_object_stays_whole(light):
     assert len(numbers_in(objects_of(COMPANY + light).objects, light > 0)) == 1
+
+
+def test_worms_stay_whole():
+    worms = [(abs(Y - y - 9 * np.sin(X / 14 + y)) < 5) & (abs(X - 120) < 55) for y in (25, 80, 135)]
+    assert objects_of(np.any(worms, axis=0)).objects.max() == 3
+
+
+def test_a_dim_object_right_beside_a_bright_one_is_found():
+    objects = objects_of(COMPANY + disc(80, 100) + 0.08 * disc(80, 132), 400).objects
+    assert objects.max() == 6 and dice(objects == objects[80, 132], disc(80, 132)) > 0.8
 
 
 def test_dim_and_small_objects_are_found_and_each_has_its_own_outline():

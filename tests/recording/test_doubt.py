@@ -37,6 +37,13 @@ def test_a_mask_of_mere_texture_is_doubted(width, n_classes):
         segment(counter(200 + 30 * texture / texture.std()), n_classes)
 
 
+@pytest.mark.parametrize("photons", [40, 400, 5000])
+@pytest.mark.parametrize(("radius", "step"), [(6, 20), (6, 54), (16, 100)])
+def test_plain_clear_objects_are_not_doubted(photons, radius, step):
+    light = ndimage.gaussian_filter(1.0 * (discs((200, 240), radius, step) > 0), 1.2)
+    assert not segment(camera(photons * (0.3 + light))).warnings
+
+
 def test_a_threshold_through_a_slope_is_doubted():
     with pytest.warns(UserWarning, match="edges|swings"):
         segment(camera(LIGHT + 20 * (X + 1)), background=0)

@@ -87,6 +87,15 @@ def test_a_wide_bright_blot_does_not_keep_the_ground_from_being_levelled():
     assert dice(result.labels[:, :340], truth[:, :340]) > 0.85
 
 
+@pytest.mark.parametrize("side", [192, 400])
+def test_wide_faint_objects_are_not_taken_for_haze(side):
+    truth = discs((side, side), 42, side // 2) > 0
+    assert (
+        dice(quietly(counter(1 + 0.7 * ndimage.gaussian_filter(1.0 * truth, 2))).labels, truth)
+        > 0.9
+    )
+
+
 def test_wide_objects_that_glow_are_no_ground():
     truth = discs((700, 900), 75, 230) > 0
     glow, clouds = (

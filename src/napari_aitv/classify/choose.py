@@ -75,7 +75,7 @@ class ClassChoice:
             if is_noise and fillable_count(counts, 2, lambda: 2, self._job) > 1:
                 self._job.warn(
                     "The image shows nothing but noise, so the mask is empty. If it holds faint "
-                    "objects, record more light or bin the pixels."
+                    "objects, record more light or bin the pixels; for wide ones, set background=0."
                 )
             if is_noise:
                 return 1

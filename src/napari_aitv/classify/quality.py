@@ -40,6 +40,14 @@ class Judge:
             histogram.near(sign * t, NUDGE * h) for t, h in zip(thresholds, height, strict=True)
         ]
 
+        # What stands just clear of the ground: the objects' skirts, or else dimmer objects.
+        rise = np.maximum(5 * split.spread, 0.01 * height)
+        low, high = (
+            np.searchsorted(value, split.ground + r) for r in (rise, NUDGE * height + rise)
+        )
+        reached = np.cumsum(np.r_[0, histogram.count])
+        lifted = reached[high] - reached[low]
+
         planes, counts = (
             a.reshape(-1, *a.shape[-2:]) for a in (self.scene.levelled, self.scene.counts)
         )
@@ -64,6 +72,8 @@ class Judge:
             np.minimum(contrast, 20),
             (contrast + 0.05) / (self.structure().contrast + 0.05),
             split.mean / height,
+            lifted / above + 0.03,
+            (lifted + 0.03 * above) / (near + 0.03 * above),
             np.abs(sign * thresholds - split.ground) / height,
         )
         return np.log(np.clip(np.stack(ratios, axis=1), 1e-3, 1e2))

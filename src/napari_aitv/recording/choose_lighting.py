@@ -8,8 +8,9 @@ from numpy import ndarray
 
 from napari_aitv.numerics.grid import Field
 from napari_aitv.recording.choose_gain import GainSearch
+from napari_aitv.recording.choose_ground import choose_ground
 from napari_aitv.recording.field_stop import lit_field
-from napari_aitv.recording.ground import Trial, choose_ground, evened, usual_width
+from napari_aitv.recording.ground import Trial, evened, usual_width
 from napari_aitv.recording.lighting import Light
 from napari_aitv.recording.opening import Opening
 from napari_aitv.recording.polarity import looks_dark, narrow_contrast
