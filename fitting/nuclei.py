@@ -50,6 +50,9 @@ def packed(
         else:
             reach = np.linalg.norm(offsets / np.exp(rng.uniform(-stretch, stretch, ndim)), axis=-1)
         truth[box][reach < nearest[box]] = len(sizes)
+        if is_pressed and not is_odd and rng.random() < 0.15:  # a pair with no neck at all
+            centres, sizes = np.vstack([centres, centre]), np.append(sizes, room)
+            truth[box][(reach < nearest[box]) & (offsets[..., 0] > 0)] = len(sizes)
         np.minimum(nearest[box], reach, out=nearest[box])
     return np.stack([truth, nearest])
 
@@ -86,7 +89,7 @@ def worms(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
 
 def stained(rng: Generator, shape: tuple[int, ...], spacing: np.ndarray) -> Subject:
     has_seams, is_plain = rng.random() < 0.3, rng.random() < 0.3  # as beads and yeast are
-    are_long = len(shape) == 2 and rng.random() < 0.1
+    are_long = len(shape) == 2 and rng.random() < 0.07
     numbers, reach = worms(rng, shape) if are_long else packed(rng, shape, spacing, has_seams)
     truth = numbers.astype(int)
     spread = rng.choice([1, 1.5, 2.5, 5, 30], p=(0.15, 0.25, 0.35, 0.15, 0.1))
@@ -119,9 +122,9 @@ def stained(rng: Generator, shape: tuple[int, ...], spacing: np.ndarray) -> Subj
 
 def scene(rng: Generator, data: Path) -> Scene:
     kind, options = rng.random(), {}
-    if kind < 0.32:
+    if kind < 0.4:
         return Scene(*subjects.recorded_nuclei(rng, data, 384))
-    if kind < 0.62:
+    if kind < 0.65:
         light, truth = subjects.real_nuclei(rng, data, 320, zoomed=0.25)
     elif kind < 0.94:
         light, truth = stained(rng, (224, 224), np.ones(2))
@@ -130,5 +133,5 @@ def scene(rng: Generator, data: Path) -> Scene:
         light, truth = stained(rng, (int(48 / spacing[0]), 72, 72), spacing)
         # A stack often comes without its spacing.
         options = {"spacing": tuple(spacing)} if spacing[0] > 2 or rng.random() < 0.7 else {}
-    photons = log_uniform(rng, 0.6, 6 if kind < 0.62 else 100 if rng.random() < 0.6 else 3000)
+    photons = log_uniform(rng, 0.6, 6 if kind < 0.65 else 100 if rng.random() < 0.6 else 3000)
     return Scene(recorded(rng, photons * (light + log_uniform(rng, 0.05, 0.6))), truth, options)

@@ -108,7 +108,7 @@ def _best_bias(cases: list[Case]) -> float:
         return 2 * hits.sum() / (is_kept.sum() + np.count_nonzero(true_sizes[1:]))
 
     return max(
-        (-1.5, -1, -0.5, 0, 0.5, 1), key=lambda bias: np.mean([f1(case, bias) for case in cases])
+        np.arange(-1.5, 0.8, 0.25), key=lambda bias: np.mean([f1(case, bias) for case in cases])
     )
 
 
@@ -170,11 +170,11 @@ def fit_to(cases: list[Case], rng: np.random.Generator) -> str:
     examples: Examples = []
     for is_first in (True, False):
         examples += [each for case in cases for each in _border_examples(case, rng, is_first)]
-        train("borders", examples, (64, 24), 0.02, 8 if is_first else 30)
+        train("borders", examples, (96, 32), 0.02, 8 if is_first else 30)
     borders = fitted.numbers("borders")
     borders["layers"][-1][1][0] += _best_bias(cases[::2])
     store("borders", borders)
-    train("faint", list(map(_faint_examples, cases)), (24,), 0.02, 40)
+    train("faint", list(map(_faint_examples, cases)), (32, 12), 0.02, 40)
     examples = []
     for is_first in (True, False):
         for case in cases[:: 3 if is_first else 1]:

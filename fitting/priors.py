@@ -56,7 +56,7 @@ def _scorer(scene: Scene) -> Callable[[Prior], float] | None:
 
 
 def _fit_one(prior: dict[str, float], make: Callable[[], Scene]) -> float:
-    scorers = [scorer for _ in range(14) if (scorer := _scorer(make()))]
+    scorers = [scorer for _ in range(48) if (scorer := _scorer(make()))]
 
     def score() -> float:
         return float(np.mean([each(Prior(**prior)) for each in scorers])) * (prior["step"] <= 1)

@@ -14,8 +14,10 @@ from napari_aitv.runtime.team import SOLO, Team
 Block = tuple[int, int, int]
 
 
-def shrink(values: ndarray, counts: ndarray, block: Block, team: Team = SOLO) -> ndarray:
-    """Block means of `values` where `counts` holds data. An empty block copies the nearest."""
+def block_sums(
+    values: ndarray, counts: ndarray, block: Block, team: Team
+) -> tuple[ndarray, ndarray]:
+    """Of `values` where `counts` holds data; and the number of such pixels."""
     shape = [-(-n // b) for n, b in zip(values.shape, block, strict=True)]
     total, weight = np.zeros((2, *shape), np.float32)
 
@@ -24,6 +26,12 @@ def shrink(values: ndarray, counts: ndarray, block: Block, team: Team = SOLO) ->
         add_blocks(values, counts, block, rows, total, weight, start, stop)
 
     team.share(add, shape[1], values.size)
+    return total, weight
+
+
+def shrink(values: ndarray, counts: ndarray, block: Block, team: Team = SOLO) -> ndarray:
+    """Block means of `values` where `counts` holds data. An empty block copies the nearest."""
+    total, weight = block_sums(values, counts, block, team)
     means, empty = total / np.maximum(weight, 1), weight == 0
     if empty.any() and not empty.all():
         nearest = ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True)

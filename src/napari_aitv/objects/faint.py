@@ -5,7 +5,7 @@ from numpy import ndarray
 
 from napari_aitv.numerics.components import Runs
 from napari_aitv.numerics.extremes import largest_near, opened
-from napari_aitv.numerics.grid import enlarge, shrink
+from napari_aitv.numerics.grid import block_sums, enlarge
 from napari_aitv.objects.pieces import (
     AREA,
     BRIGHTEST,
@@ -22,6 +22,8 @@ from napari_aitv.runtime.team import Team
 
 _FAINTEST = 0.01  # of the usual object's light
 _NARROWEST = 0.35  # usual radii; what is narrower is noise, and far under any `min_size`
+_WHOLE = 0.6  # of a block's pixels
+_LEVEL = 0.95  # of its brightest neighbour
 _CLEAR = 6  # deviations of a block's noise, which the range of a plain ground stays under
 
 
@@ -39,7 +41,10 @@ def faint_candidates(
     # Neither a bright neighbour nor its skirt may pass for the peak.
     is_off = largest_near(mask, [2 * n + 1 for n in scale.pixels(max(scale.radius / 4, 2))])
     is_off |= counts < 0
-    coarse = shrink(soft, np.negative(is_off.view(np.int8)), block, team)
+    total, weight = block_sums(soft, np.negative(is_off.view(np.int8)), block, team)
+    coarse = total / np.maximum(weight, 1)
+    # What is left of a glow lies in blocks at the rim, and falls away from them.
+    is_top = (weight > _WHOLE * weight.max()) & (coarse > _LEVEL * largest_near(coarse, (3, 3, 3)))
     near, far = (
         [
             2 * max(round(n * scale.radius / s / b), 1) + 1
@@ -47,13 +52,16 @@ def faint_candidates(
         ]
         for n in (0.8, 2)
     )
-    peak, ground = largest_near(coarse, near), opened(coarse, far)
+    peak = largest_near(np.where(is_top, coarse, -1), near)
+    ground = opened(np.where(weight > 0, coarse, 1), far)
     floor = max(_CLEAR * ground_noise / np.sqrt(np.prod(block)), _FAINTEST)
     is_candidate = (peak - ground > floor) & (peak > 1.5 * ground)
     is_candidate &= peak > _FAINTEST  # plain ground between dips is no object
     if not is_candidate.any():
         return np.zeros(soft.shape, bool)
-    halfway = np.where(is_candidate, (peak + ground) / 2, np.maximum(peak, ground + floor))
+    halfway = np.where(
+        is_candidate, (peak + ground) / 2, np.maximum(2 * coarse, ground + 2 * floor)
+    )
     runs = Runs.of((soft > enlarge(halfway, block, soft.shape, team=team)) & ~is_off)
     parts, _ = runs.parts(runs.values)
     sizes = np.bincount(parts, runs.lengths * runs.values) * scale.voxel

@@ -149,17 +149,23 @@ def describe(
     out: ndarray,
 ) -> None:  # fmt: skip
     """The object that each pixel is in or beside, and the features of the pixel as a part of it."""
-    margin, last_row, was_inner, root = 0, -1, False, np.float32(np.sqrt(step))
+    deep, tall, wide, root = 0, 0, 0, np.float32(np.sqrt(step))
     for k in range(len(ways)):
-        margin = max(margin, ways[k, 2])
-    for n in range(len(pixels)):
+        deep, tall, wide = max(deep, ways[k, 0]), max(tall, ways[k, 1]), max(wide, ways[k, 2])
+    deep *= shape[0] > 1
+    z, y, row_start, are_plain, are_for_row = 0, 0, -shape[2], False, False
+    for n in range(len(pixels)):  # they rise
         at = pixels[n]
-        line, x = divmod(at, shape[2])
-        z, y = divmod(line, shape[1])
-        is_inner = margin <= x < shape[2] - margin
-        if not (is_inner and was_inner and line == last_row):
+        if at >= row_start + shape[2]:
+            z, y = divmod(at // shape[2], shape[1])
+            row_start, are_for_row = at - at % shape[2], False
+        x = at - row_start
+        # Only near the border do the offsets change.
+        is_inner = wide <= x < shape[2] - wide
+        is_plain = is_inner and deep <= z < shape[0] - deep and tall <= y < shape[1] - tall
+        if not (is_plain and are_plain) and not (is_inner and are_for_row):
             _offsets(shape, z, y, x, ways, offsets)
-        last_row, was_inner = line, is_inner
+        are_plain, are_for_row = is_plain, is_inner
         owner, brightest = objects[at], np.float32(-np.inf)
         out[20, n] = root if owner else -root
         for k in range(_FACES, _FACES + 6 * (owner == 0)):
