@@ -11,6 +11,12 @@ VESSELS = samples.vessels().image
 VOLUME = noisy_discs((10, 128, 160))[0]
 
 
+@pytest.fixture(autouse=True)
+def small_jobs_are_shared_too(monkeypatch):
+    monkeypatch.setattr("napari_aitv.runtime.team._SMALLEST_SHARE", 2**13)
+    monkeypatch.setattr("napari_aitv.smoothing.fast._BAND", (2**13, 2**21))
+
+
 @pytest.mark.parametrize(
     ("image", "options"),
     [
@@ -20,12 +26,16 @@ VOLUME = noisy_discs((10, 128, 160))[0]
         (VOLUME, {}),
         (VOLUME, {"slicewise": True, "background": 50}),
         (samples.colour().image, {"n_classes": 6}),
+        (VOLUME, {"objects": True}),
+        (samples.spots().image, {"find": "spots"}),
+        (VESSELS, {"find": "filaments", "objects": True}),
     ],
-    ids=["plane", "blur", "fft", "volume", "slices", "colour"],
+    ids=["plane", "blur", "fft", "volume", "slices", "colour", "objects", "spots", "filaments"],
 )
 def test_the_result_does_not_depend_on_the_workers(image, options):
     alone, together = (segment(image, workers=n, **options) for n in (1, 5))
     np.testing.assert_array_equal(alone.labels, together.labels)
+    np.testing.assert_array_equal(alone.objects, together.objects)
     np.testing.assert_array_equal(alone.smoothed, together.smoothed)
 
 

@@ -1,7 +1,8 @@
 """The inner loop of the mean-field refinement.
 
-Beliefs are bytes, of which a processor adds up far more at a time than of floats. A plane has a
-margin of `REACH` pixels on each side, and is read as one flat run with rows `stride` apart.
+Beliefs are bytes, of which a processor adds up far more at a time than of floats; so the loops
+over them hold no float. A plane has a margin of `REACH` pixels on each side, and is read as one
+flat run with rows `stride` apart.
 """
 
 import numpy as np
@@ -17,6 +18,7 @@ WHOLE = 256
 ZERO, ONE, HALF = np.float32(0), np.float32(1), np.float32(0.5)
 _PER_SUM = np.float32(1 / (CERTAIN * WHOLE))
 Sum = np.uint16
+Float = np.float32
 
 
 def _bell(sigma: float) -> ndarray:
@@ -77,12 +79,9 @@ def _along(belief: ndarray, at: int, stride: int, line: int) -> np.uint8:
     return _mean(_mean(a, b), _mean(c, _mean(a, d)))
 
 
-# The loops over whole numbers hold no float, and so take more pixels at a time.
-
-
 @kernel
 def add_rings(
-    belief: ndarray, at: int, stride: int, near: float, wide: float, columns: ndarray,
+    belief: ndarray, at: int, stride: int, near: Float, wide: Float, columns: ndarray,
     sums: ndarray, score: ndarray,
 ) -> None:  # fmt: skip
     """Add the mean belief in a near and a wide Gaussian ring, each without the pixel itself."""
@@ -102,7 +101,7 @@ def add_rings(
 
 @kernel
 def add_lines(
-    belief: ndarray, at: int, stride: int, of_most: float, of_least: float, columns: ndarray,
+    belief: ndarray, at: int, stride: int, of_most: Float, of_least: Float, columns: ndarray,
     score: ndarray,
 ) -> None:  # fmt: skip
     """Add the most and the least mean belief along any of the lines through each pixel."""
@@ -161,7 +160,7 @@ def blend(first: ndarray, second: ndarray, share: float, padded: ndarray) -> Non
 
 @kernel
 def update(
-    evidence: ndarray, slopes: ndarray, biases: ndarray, prior: tuple[float, float, float],
+    evidence: ndarray, slopes: ndarray, biases: ndarray, prior: tuple[Float, Float, Float],
     step: float, stride: int, old: ndarray, new: ndarray, scores: ndarray, columns: ndarray,
     sums: ndarray, starts: ndarray,
 ) -> None:  # fmt: skip

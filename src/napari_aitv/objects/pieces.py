@@ -1,9 +1,9 @@
 """Sums over the pieces of a mask, and over the borders between them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from operator import call
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -69,7 +69,8 @@ def sum_pieces(
             slots *= 4
 
     pixels = partial(add_pixels, numbers, light, distance, sure.view(np.uint8), steps, sums)
-    (outlines, keys, borders), _ = team.map(call, [faces, pixels])
+    both: list[Callable[[], Any]] = [faces, pixels]
+    (outlines, keys, borders), _ = team.map(lambda work: work(), both)
     sums += outlines
     used = np.flatnonzero(keys)
     used = used[np.argsort(keys[used])]
@@ -126,13 +127,13 @@ def add_pixels(
 
 
 @kernel
-def _differing(row: ndarray, beyond: ndarray, places: ndarray) -> int:
+def _differing(row: ndarray, beyond: ndarray, places: ndarray) -> np.int64:
     """Without a branch, which outlines would keep the processor from foreseeing."""
     count = np.uintp(0)
     for x in range(len(beyond)):
         places[count] = x
         count += np.uintp(row[x] != beyond[x])
-    return count
+    return np.int64(count)
 
 
 @kernel
