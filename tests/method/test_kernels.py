@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, ndimage, special
 
+from napari_aitv import fitted
 from napari_aitv.classify import field_kernels
 from napari_aitv.classify.histogram import histogram_of
 from napari_aitv.classify.mean_field import Beliefs, Prior
@@ -200,3 +201,13 @@ def test_sums(rng, shape):
     sums = Sums.of(labels[None], 2, pixels[None, None])
     assert sums.means()[1, 0] == pytest.approx(pixels[labels == 1].mean())
     assert sums.rows[1, 2:5] / sums.pixels[1] == pytest.approx(ndimage.center_of_mass(labels))
+
+
+@pytest.mark.parametrize("name", ["polarity", "quality", "outlines", "borders", "spots"])
+@pytest.mark.parametrize("cases", [0, 1, 1500])
+def test_a_network_is_its_stored_layers(rng, name, cases):
+    network = fitted.network(name)
+    features = expected = rng.normal(size=(cases, network.inputs))
+    for number, (weights, biases) in enumerate(fitted.numbers(name)["layers"]):
+        expected = (np.maximum(expected, 0) if number else expected) @ np.array(weights) + biases
+    np.testing.assert_allclose(network(features), expected[:, 0], rtol=1e-3, atol=1e-3)

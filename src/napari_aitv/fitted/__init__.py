@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_aitv.runtime.compiled import kernel, larger
 
-_RUN = 256  # cases, whose features stay in the first-level cache
+_RUN = 1024  # cases, whose features stay in the cache
 
 
 @cache
@@ -23,6 +23,8 @@ class Network:
     """Linear layers with rectifiers between them. With one layer, it is a linear model."""
 
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]
+    """Weights and biases, filled up with zeros to fours of inputs and pairs of units."""
+    inputs: int
 
     def __call__(self, features: Any) -> np.ndarray:
         """From (..., feature) to (...)."""
@@ -44,30 +46,35 @@ class Network:
 def layer(
     values: np.ndarray, weights: np.ndarray, biases: np.ndarray, floor: np.float32, out: np.ndarray
 ) -> None:
-    count, cases = values.shape
+    last, cases = len(values) - 1, values.shape[1]
     for start in range(0, cases, _RUN):
-        for unit in range(len(biases)):
-            total = out[unit, start : start + _RUN]
-            for x in range(len(total)):
-                total[x] = biases[unit]
-            for i in range(0, count - 3, 4):
-                a, b, c, d = (
-                    values[i, start:], values[i + 1, start:], values[i + 2, start:],
-                    values[i + 3, start:],
-                )  # fmt: skip
-                wa, wb = weights[i, unit], weights[i + 1, unit]
-                wc, wd = weights[i + 2, unit], weights[i + 3, unit]
-                for x in range(len(total)):
-                    total[x] += (wa * a[x] + wb * b[x]) + (wc * c[x] + wd * d[x])
-            for i in range(count // 4 * 4, count):
-                a, wa = values[i, start:], weights[i, unit]
-                for x in range(len(total)):
-                    total[x] += wa * a[x]
-            for x in range(len(total)):
-                total[x] = larger(total[x], floor)
+        count = min(_RUN, cases - start)
+        for unit in range(0, len(biases), 2):
+            one, two = out[unit, start:], out[unit + 1, start:]
+            for x in range(count):
+                one[x], two[x] = biases[unit], biases[unit + 1]
+            for i in range(0, len(weights), 4):
+                a, b = values[i, start:], values[min(i + 1, last), start:]
+                c, d = values[min(i + 2, last), start:], values[min(i + 3, last), start:]
+                u, v = _four(weights, i, unit), _four(weights, i, unit + 1)
+                for x in range(count):
+                    p, q, r, s = a[x], b[x], c[x], d[x]
+                    one[x] += u[0] * p + u[1] * q + u[2] * r + u[3] * s
+                    two[x] += v[0] * p + v[1] * q + v[2] * r + v[3] * s
+            for x in range(count):
+                one[x], two[x] = larger(one[x], floor), larger(two[x], floor)
+
+
+@kernel
+def _four(weights: np.ndarray, i: int, unit: int) -> tuple[np.float32, ...]:
+    return weights[i, unit], weights[i + 1, unit], weights[i + 2, unit], weights[i + 3, unit]
 
 
 @cache
 def network(name: str) -> Network:
-    stored = numbers(name)["layers"]
-    return Network(tuple((np.float32(w), np.float32(b)) for w, b in stored))  # type: ignore[misc]
+    stored, layers = numbers(name)["layers"], []
+    for weights, biases in stored:
+        inputs, units = (0, -len(weights) % 4), (0, len(biases) % 2)
+        padded = np.pad(weights, (inputs, units)), np.pad(biases, units)
+        layers.append((padded[0].astype(np.float32), padded[1].astype(np.float32)))
+    return Network(tuple(layers), len(stored[0][0]))

@@ -103,7 +103,7 @@ def _without_pinholes(mask: ndarray) -> ndarray:
 
 def judged(features: ndarray, ndim: int, stage: int) -> ndarray:
     network = fitted.network(f"filaments_{ndim}d_{stage}")
-    columns = features.reshape(len(features), -1)[: len(network.layers[0][0])]
+    columns = features.reshape(len(features), -1)[: network.inputs]
     odds = [
         network.of_columns(np.ascontiguousarray(columns[:, start : start + _BATCH]))
         for start in range(0, columns.shape[1], _BATCH)
