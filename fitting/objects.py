@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 from numpy import ndarray
 from scipy import sparse
+from skimage import measure
 
-from fitting import nuclei
+from benchmarks.objects import scores as matches
+from fitting import nuclei, subjects
 from fitting.scenes import Scene
 from fitting.stages import chosen, classified, described
 from fitting.store import store
 from fitting.training import Examples, train
-from napari_aitv import fitted
+from napari_aitv import fitted, segment
 from napari_aitv.numerics.components import components, filled
 from napari_aitv.objects.faint import is_unsure
 from napari_aitv.objects.merging import border_features, merge
@@ -189,5 +191,34 @@ def fit_to(cases: list[Case], rng: np.random.Generator) -> str:
     return ", ".join(said)
 
 
+def settle_faint(data: Path) -> float:
+    """How sure a faint object must be: by F1 and mAP, half on whole recordings, half on scenes."""
+    rng, shifts, faint = (
+        np.random.default_rng(0),
+        (-2.1, -1.4, -0.7, 0, 0.7),
+        fitted.numbers("faint"),
+    )
+    real = [
+        Scene(np.atleast_3d(image)[..., 0], measure.label(mask))
+        for name, step in (("bbbc039", 1), ("dsb2018", 3))
+        for image, mask in subjects.real_files(data, name)[::step]
+    ]
+    scenes, first = real + [nuclei.scene(rng, data) for _ in real], faint["layers"][-1][1][0]
+
+    def shift(by: float) -> None:
+        faint["layers"][-1][1][0] = first + by
+        store("faint", faint)
+
+    def score(by: float) -> float:
+        shift(by)
+        found = (segment(s.image, objects=True, workers=1, **s.options).objects for s in scenes)
+        return np.mean(
+            [matches(objects, s.truth) for objects, s in zip(found, scenes, strict=True)]
+        )
+
+    shift(best := max(shifts, key=score))
+    return best
+
+
 def fit(data: Path, rng: np.random.Generator) -> str:
-    return fit_to(make_cases(data, rng), rng)
+    return f"{fit_to(make_cases(data, rng), rng)}, faint odds moved by {settle_faint(data)}"

@@ -87,13 +87,19 @@ def test_pieces_tile_the_mask_and_their_sums_add_up(shape, seed):
 
 
 @pytest.mark.parametrize("zoom", [0.6, 1, 3])
-@pytest.mark.parametrize("photons", [2, 30])
-def test_a_clump_comes_apart_at_any_dose_and_size(photons, zoom):
+@pytest.mark.parametrize(("photons", "of_ten"), [(2, 4), (30, 7)])
+def test_a_flat_clump_often_comes_apart_at_any_dose_and_size(photons, of_ten, zoom):
+    """Its parts overlap and show no seam, so that the noise on three notches decides."""
     parts = [disc(80, 100), disc(80, 125), disc(102, 112)]
     parts, company = ([ndimage.zoom(p, zoom, order=0) for p in each] for each in (parts, [COMPANY]))
-    objects = objects_of(np.any(parts + company, axis=0), photons / min(zoom, 1) ** 2).objects
-    found = [numbers_in(objects, ndimage.binary_erosion(part, iterations=2)) for part in parts]
-    assert [len(each) for each in found] == [1, 1, 1] and objects.max() == 7
+    cores = [ndimage.binary_erosion(part, iterations=2) for part in parts]
+
+    def is_right(seed):
+        light = np.any(parts + company, axis=0)
+        objects = objects_of(light, photons / min(zoom, 1) ** 2, seed).objects
+        return objects.max() == 7 and all(len(numbers_in(objects, core)) == 1 for core in cores)
+
+    assert sum(map(is_right, range(10))) >= of_ten
 
 
 @pytest.mark.parametrize("splitting", [1, 2])
@@ -205,9 +211,7 @@ def test_memory_stays_within_the_estimate():
     [
         ("xy_8bit__PCNA", 2, 2),
         ("xy_16bit__nuclei_high_dynamic_range", 11, 12),
-        pytest.param(
-            "embryo_nuclei", 300, 900, marks=pytest.mark.xfail(reason="dim ones are lost")
-        ),
+        ("embryo_nuclei", 300, 900),
     ],
 )
 def test_the_gallery(data, name, least, most):

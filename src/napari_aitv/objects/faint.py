@@ -21,7 +21,7 @@ from napari_aitv.objects.shapes import Scale, Shapes
 from napari_aitv.runtime.team import Team
 
 _FAINTEST = 0.01  # of the usual object's light
-_NARROWEST = 0.35  # usual radii; what is narrower is noise, and far under any `min_size`
+_NARROWEST = 0.35  # usual radii; what is narrower and faint too is noise
 _WHOLE = 0.6  # of a block's pixels
 _LEVEL = 0.95  # of its brightest neighbour
 _CLEAR = 6  # deviations of a block's noise, which the range of a plain ground stays under
