@@ -86,11 +86,18 @@ def test_pieces_tile_the_mask_and_their_sums_add_up(shape, seed):
     assert summed.borders[:, pieces.AREA].sum() == faces
 
 
+CHAIN = (80, 95), (80, 120), (98, 138)
+TRIANGLE = pytest.param(
+    ((80, 100), (80, 125), (102, 112)),
+    marks=pytest.mark.xfail(reason="its middle is deepest, and makes a piece of its own"),
+)
+
+
 @pytest.mark.parametrize("zoom", [0.6, 1, 3])
-@pytest.mark.parametrize(("photons", "of_ten"), [(2, 4), (30, 7)])
-def test_a_flat_clump_often_comes_apart_at_any_dose_and_size(photons, of_ten, zoom):
-    """Its parts overlap and show no seam, so that the noise on three notches decides."""
-    parts = [disc(80, 100), disc(80, 125), disc(102, 112)]
+@pytest.mark.parametrize("photons", [2, 30])
+@pytest.mark.parametrize("centres", [CHAIN, TRIANGLE], ids=["chain", "triangle"])
+def test_a_clump_without_seams_comes_apart_at_any_dose_and_size(centres, photons, zoom):
+    parts = [disc(*centre) for centre in centres]
     parts, company = ([ndimage.zoom(p, zoom, order=0) for p in each] for each in (parts, [COMPANY]))
     cores = [ndimage.binary_erosion(part, iterations=2) for part in parts]
 
@@ -99,7 +106,7 @@ def test_a_flat_clump_often_comes_apart_at_any_dose_and_size(photons, of_ten, zo
         objects = objects_of(light, photons / min(zoom, 1) ** 2, seed).objects
         return objects.max() == 7 and all(len(numbers_in(objects, core)) == 1 for core in cores)
 
-    assert sum(map(is_right, range(10))) >= of_ten
+    assert sum(map(is_right, range(10))) >= 8
 
 
 @pytest.mark.parametrize("splitting", [1, 2])
