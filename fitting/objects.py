@@ -193,11 +193,7 @@ def fit_to(cases: list[Case], rng: np.random.Generator) -> str:
 
 def settle_faint(data: Path) -> float:
     """How sure a faint object must be: by F1 and mAP, half on whole recordings, half on scenes."""
-    rng, shifts, faint = (
-        np.random.default_rng(0),
-        (-2.1, -1.4, -0.7, 0, 0.7),
-        fitted.numbers("faint"),
-    )
+    rng, faint = np.random.default_rng(0), fitted.numbers("faint")
     real = [
         Scene(np.atleast_3d(image)[..., 0], measure.label(mask))
         for name, step in (("bbbc039", 1), ("dsb2018", 3))
@@ -216,7 +212,7 @@ def settle_faint(data: Path) -> float:
             [matches(objects, s.truth) for objects, s in zip(found, scenes, strict=True)]
         )
 
-    shift(best := max(shifts, key=score))
+    shift(best := max((-2.1, -1.4, -0.7, 0, 0.7), key=score))
     return best
 
 
