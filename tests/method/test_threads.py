@@ -39,6 +39,14 @@ def test_the_result_does_not_depend_on_the_workers(image, options):
     np.testing.assert_array_equal(alone.smoothed, together.smoothed)
 
 
+def test_a_run_owes_nothing_to_the_one_before():
+    first = segment(VESSELS)
+    smoothed = first.smoothed.copy()
+    segment(VESSELS[::-1] * 3)
+    np.testing.assert_array_equal(first.smoothed, smoothed)
+    np.testing.assert_array_equal(segment(VESSELS).smoothed, smoothed)
+
+
 def test_two_calls_at_once():
     expected = [segment(image).labels for image in (VESSELS, VOLUME)]
     with ThreadPoolExecutor(4) as pool:

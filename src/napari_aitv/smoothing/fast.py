@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from napari_aitv.numerics.parts import bands
 from napari_aitv.paper.model import History
+from napari_aitv.runtime import scratch
 from napari_aitv.runtime.team import Team, spans
 from napari_aitv.smoothing import kernels
 from napari_aitv.smoothing.blur import Blur
@@ -45,9 +46,8 @@ class PrimalDual:
         depth, height, width = f.shape
         self._counts = None if model.psf is None else SharpCounts(f, model.psf, level, team)
         self.u = u
-        # One block, since the allocator keeps a large one for the next call and returns small ones.
-        work = np.zeros((3 + (depth > 1), height, depth, width + 1), np.float32)
-        self._ahead, self._dual = work[0], work[1:]
+        self.work = scratch.zeros((3 + (depth > 1), height, depth, width + 1))
+        self._ahead, self._dual = self.work[0], self.work[1:]
         first = _first_image(f, u, model, level, team)
 
         def start(band: tuple[slice, slice]) -> None:
@@ -180,6 +180,8 @@ def solve(
                 history.energy.append(solver.energy())
         if iterations is not None:
             history.converged = solver.iteration >= iterations
+
+    scratch.keep(solver.work)
 
     def square(band: tuple[slice, slice]) -> None:
         own = u[band]
