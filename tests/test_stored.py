@@ -32,6 +32,8 @@ def test_a_results_folder_is_seen_as_done_and_keeps_its_rows(tmp_path, monkeypat
             return list(csv.DictReader(file))
 
     monkeypatch.chdir(shutil.copytree(STORED / "folder-v1", tmp_path / "copy"))
+    # The sample lacks this one file, which is the same in every store.
+    Path("results/large_labels.ome.zarr/.zgroup").write_text(json.dumps({"zarr_format": 2}))
     for path in Path("results").glob("*_record.json"):  # git keeps neither places nor dates
         record = json.loads(path.read_text())
         image = Path(record["input"]).resolve()

@@ -64,6 +64,8 @@ def test_a_threshold_beyond_all_values_is_doubtful(threshold, doubt):
 
 def test_a_folder_of_version_1_keeps_its_columns_and_gets_its_summary():
     shutil.copytree(Path(__file__).parents[1] / "stored/folder-v1/results", "out")
+    # The sample lacks this one file, which is the same in every store.
+    Path("out/large_labels.ome.zarr/.zgroup").write_text(json.dumps({"zarr_format": 2}))
     before = rows("measurements")
     assert aitv("in") == 0
     for old, new in zip(before, rows("measurements")[-len(before) :], strict=True):
