@@ -16,6 +16,7 @@ from napari_aitv.paper import smooth as paper_smooth
 from napari_aitv.paper.classify import Classes
 from napari_aitv.paper.model import Signal
 from napari_aitv.recipe import Smoothing, describe_recording, make_recipe, smooth_sample
+from napari_aitv.recording.brain import with_brain
 from napari_aitv.recording.stack import Stack, bytes_needed, load, open_stack
 from napari_aitv.result import Result, Stages
 from napari_aitv.runtime.job import Job
@@ -33,7 +34,7 @@ def run(image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool 
 
 
 def run_on(stack: Stack, asked: Settings, job: Job, track_energy: bool = False) -> Result:
-    stack, asked = load(stack, asked), with_objects_to_track(asked)
+    stack, asked = with_brain(load(stack, asked), asked, job), with_objects_to_track(asked)
     if asked.preset == "paper":
         signal, settings = _smooth_as_published(stack, asked, job, track_energy)
         return _finish_as_published(stack, signal, settings, tuple(job.warnings), asked, job)
@@ -117,6 +118,7 @@ def _finish_as_published(
 
 
 def smooth_only(stack: Stack, asked: Settings, job: Job) -> Signal:
+    stack = with_brain(stack, asked, job)
     if asked.preset == "paper":
         return _smooth_as_published(stack, asked, job)[0]
     return _smooth(stack, asked, job)[1]

@@ -16,6 +16,8 @@ class Sample:
     n_classes: int
     spacing: tuple[float, ...] | None = None
     unit: str | None = None
+    brain: bool = False
+    """It is a whole head, to be segmented with `brain=True`."""
 
 
 def vessels(seed: int = 0, size: int = 512) -> Sample:
@@ -59,6 +61,40 @@ def brain(seed: int = 0) -> Sample:
     truth[depth < 0] = 0
     counts = rng.poisson(np.array([10, 48, 106, 154])[truth] / 8)
     return Sample(counts.astype(np.uint16), truth, "ZYX", 4, (2.0, 1.3, 1.3), "mm")
+
+
+def head(seed: int = 0, voxel: float = 1.5) -> Sample:
+    """A T1 volume with its skull, 3% of noise and a bias of 20%. The truth is of the brain."""
+    rng = np.random.default_rng(seed)
+    z, y, x = np.ix_(*(np.arange(-mm, mm, voxel, dtype=np.float32) for mm in (90, 108, 90)))
+    shape = (z.size, y.size, x.size)
+
+    def folds(width: float) -> np.ndarray:
+        field = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), width / voxel)
+        return field / field.std()
+
+    # In mm under the skull. Sulci follow the zero set of a smooth random field, and end in depth.
+    depth = 72 * (1 - np.sqrt(((z - 4) / 66) ** 2 + (y / 88) ** 2 + (x / 70) ** 2))
+    field, unevenness = folds(5), folds(3.5)
+    slope = np.linalg.norm(np.gradient(field, voxel), axis=0)
+    to_sulcus = np.minimum(np.abs(field) / (slope + 0.05), np.abs(x) + 0.5 * unevenness)
+    to_sulcus = np.hypot(to_sulcus, np.maximum(depth - 25 - 5 * unevenness, 0))
+    to_fluid = np.minimum(to_sulcus - 0.45 - 0.4 * unevenness, depth - 2.5)
+    beside = np.abs(x) + unevenness
+    is_nucleus = (z / 14) ** 2 + (y / 24) ** 2 + ((beside - 22) / 10) ** 2 < 1
+    is_ventricle = ((z - 8) / 12) ** 2 + (y / 32) ** 2 + ((beside - 6 - y**2 / 90) / 5) ** 2 < 1
+    tissues = [depth < 0, (to_fluid < 0) | is_ventricle, (to_fluid < 2.8) | is_nucleus]
+    truth = np.select(tissues, [0, 1, 2], 3).astype(np.uint8)
+
+    # Skull, marrow, skull, muscle, fat and skin; and the neck, which a cord joins to the brain.
+    layers = np.array([20, 170, 20, 92, 220, 110, 0])[np.digitize(-depth, (2, 4, 6, 8, 11, 14))]
+    layers = np.where((z < 0) & (depth < -6) & (np.hypot(y, x) < 50), 92, layers)
+    layers = np.where((z < 0) & (np.hypot(y, x) < 3), 106, layers)
+    clean = np.where(truth > 0, np.array([0, 48, 106, 154])[truth], layers).astype(np.float32)
+    bias = 1 + 0.1 * np.sin(y / 70 + rng.uniform(0, 7)) * np.cos((x + z) / 110)
+    real, imaginary = rng.normal(0, 0.03 * 154, (2, *shape))
+    image = np.hypot(ndimage.gaussian_filter(clean, 0.45) * bias + real, imaginary)
+    return Sample(image.astype(np.float32), truth, "ZYX", 3, (voxel,) * 3, "mm", brain=True)
 
 
 def nuclei(seed: int = 0) -> Sample:

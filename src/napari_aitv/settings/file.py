@@ -6,7 +6,7 @@ from typing import Any
 
 from napari_aitv.runtime.atomic import atomic_path
 
-VERSION = 2
+VERSION = 3
 AS_IN_VERSION_1 = {
     "background_method": "opening", "shading": False, "fading": False, "stripes": False,
 }  # fmt: skip

@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_aitv.runtime.validation import (
     finite,
+    flag,
     not_negative,
     number,
     one_of,
@@ -56,7 +57,9 @@ class Settings(Mapping[str, Any]):
     # fmt: off
     n_classes: int | str = option(
         2, Group.MAIN, Form.WHOLE_OR_WORD, checks.class_count,
-        "Number of classes, the background included: 1 to 64, or 'auto' for up to 8.", is_late=True,
+        "Number of classes, 1 to 64, or 'auto' for up to 8. The background is one of them, but "
+        "not what lies outside a mask or the brain.",
+        is_late=True,
     )
     find: str = option(
         "regions", Group.MAIN, Form.CHOICE, one_of("regions", "spots", "filaments"),
@@ -86,6 +89,10 @@ class Settings(Mapping[str, Any]):
     per_slice: bool = switch(
         False, Group.AXES, "Thresholds for each slice",
         "Choose thresholds for each Z slice and time point alone.", is_late=True,
+    )
+    brain: bool = option(
+        False, Group.AXES, Form.FLAG, flag,
+        "Find the brain in a T1 volume of a head, and segment inside it alone, as in a mask.",
     )
     channel: int | str | None = option(
         None, Group.AXES, Form.WHOLE_OR_WORD, checks.channel,
