@@ -149,4 +149,4 @@ def measure(
     """
     settings = Settings().replace(axes=axes, spacing=spacing)
     with Job() as job:
-        return measure_given(labels, image, settings, job, parents, children)
+        return measure_given(labels, image, settings, job, parents=parents, children=children)

@@ -9,6 +9,7 @@ from numpy import ndarray
 from napari_aitv.classify.classifier import Classifier
 from napari_aitv.classify.scene import Scene
 from napari_aitv.numerics.parts import parts
+from napari_aitv.objects.border import clear_wide_gaps
 from napari_aitv.objects.numbering import ObjectRule, number_objects, numbered
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
@@ -23,6 +24,8 @@ class Labelled:
 
     labels: ndarray
     objects: ndarray | None
+    counts: ndarray
+    """The scene's, with channels. They are negative where there is no data."""
     notes: Notes | None = None
 
 
@@ -57,11 +60,12 @@ class Regions:
     def with_objects(
         self, labels: ndarray, scene: Scene, part: Stack, job: Job, sift: bool = True
     ) -> Labelled:
+        clear_wide_gaps(labels, scene.counts, part.mask)
         if self.objects is None:
-            return Labelled(labels, None)
+            return Labelled(labels, None, scene.counts)
         seen = scene[:, self.classifier.channels]
         arrays = labels, seen.counts, self.light(seen), part.mask
-        return Labelled(labels, number_objects(*arrays, self.objects, job, sift))
+        return Labelled(labels, number_objects(*arrays, self.objects, job, sift), scene.counts)
 
     def light(self, scene: Scene) -> ndarray:
         """The counts hold seams that the smoothing erases, unless it has undone a blur."""
@@ -92,11 +96,13 @@ class SmallThings:
         found = job.map_large(find, range(len(indices)))
         labels = (objects > 0).view(np.uint8)
         labels = labels if part.mask is None else (labels + 1) * part.mask
+        clear_wide_gaps(labels, scene.counts, part.mask)
         if self.objects is None:
-            return Labelled(labels, None)
+            return Labelled(labels, None, scene.counts)
         last = np.zeros(len(objects), np.int32)
         for (frame, _), each in zip(indices, found, strict=True):  # slices number on in their frame
             np.add(each.objects, last[frame], out=each.objects, where=each.objects > 0)
             last[frame] = max(last[frame], each.objects.max())
         arrays = list(objects), scene.counts, part.mask
-        return Labelled(labels, numbered(*arrays, self.objects, sift), Notes.of(indices, found))
+        notes = Notes.of(indices, found)
+        return Labelled(labels, numbered(*arrays, self.objects, sift), scene.counts, notes)

@@ -75,8 +75,9 @@ def _finish(
 
     again, notes = partial(_finish_anew, smoothing, signal, said), found.notes
     stages = Stages(
-        stack, signal, scene.levelled, classes, objects, asked, again, job.size, notes, recipe.gain
-    )
+        stack, signal, scene.levelled, classes, objects, asked, again, job.size, notes, recipe.gain,
+        counts=found.counts,
+    )  # fmt: skip
     warnings = tuple(dict.fromkeys([*said, *job.warnings]))
     return Result(stages, classes.settings, recording.corrections, recording.photons, warnings)
 

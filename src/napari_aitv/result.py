@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.objects.border import unrecorded
-from napari_aitv.objects.measuring import measure_objects
-from napari_aitv.objects.tables import Sums, Table
+from napari_aitv.findings import Findings
+from napari_aitv.objects.border import blank_of, unrecorded
+from napari_aitv.objects.tables import Sums, Table, class_sums, class_table
 from napari_aitv.objects.tracks import with_objects_to_track
 from napari_aitv.paper.classify import Classes, near_data
 from napari_aitv.paper.model import History, Signal
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import AFTER_SMOOTHING, LIGHTING, Settings
-from napari_aitv.small.table import Notes, notes_on, with_notes
+from napari_aitv.small.table import Notes
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,17 @@ class Stages:
     notes: Notes | None = None
     """Of spots or filaments, in counts that `gain` turns into image values."""
     gain: float = 1
+    counts: np.ndarray | None = None
+    """As the classes saw them, if not as the smoothing did: a dark surround is no data."""
+
+    @property
+    def seen_counts(self) -> np.ndarray:
+        return self.signal.counts if self.counts is None else self.counts
+
+    @cached_property
+    def blank(self) -> np.ndarray | None:
+        """The pixels that are in no class, because nothing was recorded there."""
+        return blank_of(self.seen_counts, self.stack.mask)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +78,8 @@ class Result:
     def labels(self) -> np.ndarray:
         """uint8, in the image's shape without C or S. Classes count from 0, darkest first.
 
-        With a mask, 0 is outside and they count from 1.
+        With a mask, 0 is outside and they count from 1. Padding and NaN are 0 too, but for
+        gaps under 5 pixels wide, which take the class around them.
         """
         return self._unpacked(self._stages.classes.labels)
 
@@ -86,7 +98,7 @@ class Result:
 
     @cached_property
     def smoothed(self) -> np.ndarray:
-        """The smoothed image, in the input's shape and units."""
+        """The smoothed image, in the input's shape and units. Padding keeps its values."""
         return in_image_units(self._stages.stack, self._stages.signal)
 
     @cached_property
@@ -102,23 +114,30 @@ class Result:
         if signal.counts.min() < 0:
             values = np.where(signal.counts < 0, np.nan, values)
         zero, gain = signal.zero_and_gain
-        means = zero + gain * self._class_sums(values).means()[self._first_label :]
+        sums = Sums(self._class_sums(values).sum(axis=0))
+        means = zero + gain * sums.means()[self._first_label :]
         return means[:, 0] if len(zero) == 1 else means
 
     @cached_property
     def reconstruction(self) -> np.ndarray:
-        """The image with each pixel at its class's mean, and 0 outside the mask."""
+        """The image with each pixel at its class's mean, and 0 outside the mask and in padding."""
         stack, labels = self._stages.stack, self._stages.classes.labels
         means = self.class_means.reshape(len(self.class_means), -1)
         palette = np.pad(means, ((self._first_label, 0), (0, 0)))
         palette = palette.astype(_float_type(stack, self._stages.signal))
-        return stack.layout.unpack(np.moveaxis(palette[labels], -1, 1))
+        image = palette[labels]
+        if (blank := self._stages.blank) is not None:
+            image[blank & (labels == 0)] = 0
+        return stack.layout.unpack(np.moveaxis(image, -1, 1))
 
     @cached_property
     def class_table(self) -> Table:
-        """Per class: label, pixels, size, centroid, and the raw image's mean and total."""
+        """Per class and time point: pixels, size, centroid, and the raw image's mean and total.
+
+        Pixels without data are counted in no class.
+        """
         stack = self._stages.stack
-        return self._class_sums(stack.pixels).table(stack, self._first_label)
+        return class_table(self._class_sums(stack.pixels), stack, self._first_label)
 
     @cached_property
     def object_table(self) -> Table | None:
@@ -169,9 +188,11 @@ class Result:
     def _first_label(self) -> int:
         return int(self._stages.stack.mask is not None)
 
-    def _class_sums(self, values: np.ndarray) -> Sums:
+    def _class_sums(self, values: np.ndarray) -> np.ndarray:
         count = int(self.settings.n_classes) + self._first_label
-        return Sums.of(self._stages.classes.labels, count, values)
+        return class_sums(
+            self._stages.classes.labels, values, count=count, blank=self._stages.blank
+        )
 
     def _unpacked(self, labels: np.ndarray) -> np.ndarray:
         return self._stages.stack.label_layout.unpack(labels[:, None])
@@ -182,22 +203,25 @@ def relabel(result: Result, asked: Settings, job: Job) -> Result:
     return result._stages.again(with_objects_to_track(asked), job)
 
 
+def findings_of(result: Result) -> Findings:
+    stages, counts = result._stages, result._stages.seen_counts
+    blank = unrecorded(counts < 0, stages.stack.mask) if counts.min() < 0 else None
+    notes = None if stages.objects is None else stages.notes
+    return Findings(blank=blank, find=result.settings.find, notes=notes, gain=stages.gain)
+
+
 def measurer(result: Result) -> Callable[[np.ndarray, Job], Table]:
     """What gives the table of a result's objects, or else of its classes, after any edit too."""
-    stack, counts = result._stages.stack, result._stages.signal.counts
-    first_label, has_objects = result._first_label, result.objects is not None
-    blank = unrecorded(counts < 0, stack.mask) if has_objects and counts.min() < 0 else None
-    find, of_search, gain = result.settings.find, result._stages.notes, result._stages.gain
+    stack, first_label = result._stages.stack, result._first_label
+    findings = None if result.objects is None else findings_of(result)
+    blank = None if findings else result._stages.blank
 
     def measure(labels: np.ndarray, job: Job) -> Table:
         labels = stack.label_layout.pack(labels)[:, 0]
-        if not has_objects:
-            return Sums.of(labels, int(labels.max()) + 1, stack.pixels).table(stack, first_label)
-        table = measure_objects(labels, stack, job, blank)
-        if of_search is None:
-            return table
-        notes = notes_on(find, labels, of_search, stack)
-        return with_notes(table, find, notes, labels[tuple(notes.places.T)], stack, gain)
+        if findings:
+            return findings.measure(labels, stack, job)
+        sums = class_sums(labels, stack.pixels, count=int(labels.max()) + 1, blank=blank)
+        return class_table(sums, stack, first_label)
 
     return measure
 
@@ -210,6 +234,8 @@ def in_image_units(stack: Stack, signal: Signal, values: np.ndarray | None = Non
         image *= near_data(signal.counts)
     image *= gain
     image += zero
+    if signal.counts.min() < 0:  # padding, marks, and what lies outside the mask
+        np.copyto(image, stack.pixels, where=(signal.counts < 0) & np.isfinite(stack.pixels))
     return stack.layout.unpack(image)
 
 

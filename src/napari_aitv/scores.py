@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_aitv.runtime.validation import real_array
+
 
 def dice(found: ArrayLike, truth: ArrayLike) -> float:
     """Overlap of two regions, from 0 to 1. Non-zero is inside; two empty regions score 1.
@@ -22,7 +24,7 @@ def psnr(found: ArrayLike, truth: ArrayLike, peak: float = 1.0) -> float:
 
 
 def _same_shape(found: ArrayLike, truth: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    ours, theirs = np.asarray(found), np.asarray(truth)
-    if ours.shape != theirs.shape:
+    ours, theirs = real_array("found", found), real_array("truth", truth)
+    if ours.squeeze().shape != theirs.squeeze().shape:
         raise ValueError(f"found has shape {ours.shape} and truth {theirs.shape}; they must match.")
-    return ours, theirs
+    return ours, theirs.reshape(ours.shape)

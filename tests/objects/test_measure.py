@@ -101,7 +101,7 @@ def test_a_child_belongs_where_most_of_it_lies_in_its_own_frame():
         ({"labels": CELLS / 7}, "no whole numbers"),
         ({"labels": None}, "objects=True"),
         ({"labels": CELLS[0]}, "2 or more axes"),
-        ({"labels": CELLS[None, None]}, "name them"),
+        ({"labels": np.broadcast_to(CELLS, (2, 2, *CELLS.shape))}, "name them"),
         ({"image": STAINS[:, 1:]}, "must match"),
         ({"image": STAINS, "axes": "YXC"}, "must match"),
         ({"axes": "ZYX"}, "a letter for each"),

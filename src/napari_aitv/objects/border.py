@@ -2,6 +2,9 @@
 
 import numpy as np
 from numpy import ndarray
+from scipy import ndimage
+
+_WIDE = 5  # pixels; the smoothing bridges a narrower gap
 
 
 def touches_border(objects: ndarray, counts: ndarray, mask: ndarray | None = None) -> ndarray:
@@ -28,3 +31,24 @@ def border_of(blank: ndarray) -> ndarray:
             along[1:] |= gaps[:-1]
             along[:-1] |= gaps[1:]
     return border
+
+
+def blank_of(counts: ndarray, mask: ndarray | None) -> ndarray | None:
+    """From (frame, channel, Z, Y, X), where no channel has data within the mask, if anywhere."""
+    if counts.min() >= 0:
+        return None
+    blank = np.asarray((counts < 0).all(axis=1) & (True if mask is None else mask))
+    return blank if blank.any() else None
+
+
+def clear_wide_gaps(labels: ndarray, counts: ndarray, mask: ndarray | None) -> None:
+    """Give the label 0 to wide gaps with all their inlets. Dead pixels and lines keep theirs."""
+    if (blank := blank_of(counts, mask)) is None:
+        return
+    inner = np.s_[:, _WIDE:-_WIDE, _WIDE:-_WIDE]
+    for frame, gaps in zip(labels, blank, strict=True):
+        if frame[gaps].any():
+            # Nothing was recorded beyond the edge, so a narrow margin is a wide gap too.
+            padded = np.pad(gaps, ((0, 0), (_WIDE, _WIDE), (_WIDE, _WIDE)), constant_values=True)
+            wide = ndimage.grey_opening(padded, (1, _WIDE, _WIDE))[inner]
+            frame[ndimage.binary_propagation(wide, np.ones((3, 3, 3)), gaps)] = 0

@@ -1,5 +1,6 @@
 """Labels and an image from anywhere, checked and put in the order used inside."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -7,18 +8,23 @@ import numpy as np
 
 from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.tables import Table
-from napari_aitv.recording.axes import CHANNELS, SPATIAL, guess_axes
+from napari_aitv.recording.axes import CHANNELS, SPATIAL, guess_axes, squeezed, with_spare_letters
 from napari_aitv.recording.stack import checked_array, open_stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
 
 
 def measure_given(
-    labels: Any, image: Any, settings: Settings, job: Job, parents: Any = None, children: Any = None
-) -> Table:
-    """`measure` within a job. Of the settings, the axes and the spacing count."""
+    labels: Any, image: Any, settings: Settings, job: Job, *,
+    measure: Callable[..., Table] = measure_objects, **relatives: Any,
+) -> Table:  # fmt: skip
+    """`measure` within a job. Of the settings, the axes and the spacing count.
+
+    The `relatives` are the labels `parents` and `children`.
+    """
     labels = _labels("labels", labels)
     pixels = labels if image is None else checked_array("image", image)
+    labels, pixels = _alike(labels, pixels, settings.axes)
     axes = _image_axes(settings.axes, tuple(labels.shape), tuple(pixels.shape))
     stack = open_stack(pixels, None, Settings(axes=axes, spacing=settings.spacing))
     if stack.label_layout.shape != labels.shape:
@@ -27,19 +33,35 @@ def measure_given(
         stack = replace(stack, pixels=np.empty((len(stack.pixels), 0, *stack.pixels.shape[2:])))
 
     def packed(name: str, array: Any) -> Any:
-        if array.shape != labels.shape:
+        if squeezed(array.shape) != squeezed(labels.shape):
             raise ValueError(
                 f"{name} has shape {array.shape}, but labels has {labels.shape}; give labels of "
                 "the same image."
             )
-        return stack.label_layout.pack(array)[:, 0]
+        return stack.label_layout.pack(array.reshape(labels.shape))[:, 0]
 
-    relatives = {
+    others = {
         name: packed(name, _labels(name, array))
-        for name, array in (("parents", parents), ("children", children))
+        for name, array in relatives.items()
         if array is not None
     }
-    return measure_objects(packed("labels", labels), stack, job, **relatives)
+    return measure(packed("labels", labels), stack, job, **others)
+
+
+def _alike(labels: Any, image: Any, axes: str | None) -> tuple[Any, Any]:
+    """With the same axes of length 1: the image's if `axes` names them, and else the labels'."""
+    if axes and len(axes) == image.ndim:
+        shape = tuple(n for a, n in zip(axes, image.shape, strict=True) if a not in CHANNELS)
+        if squeezed(shape) == squeezed(labels.shape):
+            return labels.reshape(shape), image
+    own, long = squeezed(labels.shape), squeezed(image.shape)
+    if long == own:
+        return labels, image.reshape(labels.shape)
+    if axes is None and long[1:] == own:
+        return labels, image.reshape(long[0], *labels.shape)
+    if axes is None and long[:-1] == own:
+        return labels, image.reshape(*labels.shape, long[-1])
+    return labels, image
 
 
 def _labels(name: str, value: Any) -> Any:
@@ -48,7 +70,7 @@ def _labels(name: str, value: Any) -> Any:
             f"{name} must be an array, not {value!r}; pass result.objects of a run with "
             "objects=True."
         )
-    labels = checked_array(name, value.filled(0) if np.ma.isMaskedArray(value) else value)
+    labels = checked_array(name, value, is_labels=True)
     if labels.ndim < 2 or 0 in labels.shape:
         raise ValueError(f"{name} must be an image of 2 or more axes, not of shape {labels.shape}.")
     if labels.dtype.kind == "f" or labels.dtype == np.uint64:
@@ -62,11 +84,15 @@ def _labels(name: str, value: Any) -> Any:
     return labels
 
 
+def label_axes(shape: tuple[int, ...]) -> str:
+    """YX or ZYX, beside any axes of length 1."""
+    axes = guess_axes(shape)
+    return (with_spare_letters(SPATIAL, shape) or axes) if "S" in axes else axes
+
+
 def _image_axes(given: str | None, labels: tuple[int, ...], image: tuple[int, ...]) -> str:
     """The given axes may be those of the image, or those of the labels."""
-    if given is None and len(labels) > 3:
-        guess_axes(labels)  # explains how to name them
-    axes = given or SPATIAL[-len(labels) :]
+    axes = given or label_axes(labels)
     own = "".join(axis for axis in axes if axis not in CHANNELS)
     if len(own) != len(labels):
         raise ValueError(

@@ -108,6 +108,8 @@ def _tally(
     present, labels = compact(labels)
     count, origin = len(present) + 1, tuple(cut.start for cut in core)
     blank = np.zeros(labels.shape, bool) if blank is None else np.ascontiguousarray(blank)
+    if blank.any():  # padding has values, but they are no measurements
+        pixels = np.where(blank & np.isfinite(pixels).all(axis=0), np.nan, pixels)
     if pixels.dtype.kind == "f" and len(pixels):
         blank = blank | ~np.isfinite(pixels).any(axis=0)
     sums = Sums.of(labels[None, *within], count, pixels[None, :, *within], origin)

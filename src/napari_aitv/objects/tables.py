@@ -66,19 +66,42 @@ class Sums:
 
     def extents(self, stack: Stack) -> Table:
         """Sizes and centroids are in the unit of the spacing, from the first pixel's centre."""
+        has_depth = stack.layout.size("Z") > 1  # a single plane has areas
         axes = [i for i, axis in enumerate(SPATIAL) if axis in stack.layout.axes]
         centroids = self.centres()[:, 1:] * stack.spacing
         return {
             "pixels": self.pixels.astype(np.int64),
-            "size": self.pixels * prod(stack.spacing[i] for i in axes),
+            "size": self.pixels * prod(stack.spacing[0 if has_depth else 1 :]),
             **{f"centroid_{SPATIAL[i].lower()}": centroids[:, i] for i in axes},
         }
 
-    def table(self, stack: Stack, first_label: int) -> Table:
-        """Of classes, which run through all frames."""
-        table = {"label": np.arange(len(self.rows)), **self.extents(stack)}
-        table |= by_channel(self.amounts())
-        return {name: column[first_label:] for name, column in table.items()}
+
+def class_sums(
+    labels: ndarray, pixels: ndarray, *, count: int, blank: ndarray | None,
+    origin: tuple[int, ...] = (0, 0, 0, 0),
+) -> ndarray:  # fmt: skip
+    """For each frame, the rows of `Sums` for labels under `count`. `blank` pixels are in none."""
+
+    def of_frame(frame: int) -> ndarray:
+        one = slice(frame, frame + 1)
+        own = labels[one] if blank is None else np.where(blank[one], np.int32(count), labels[one])
+        return Sums.of(own, count + 1, pixels[one], (origin[0] + frame, *origin[1:])).rows[:count]
+
+    return np.stack([of_frame(frame) for frame in range(len(labels))])
+
+
+def class_table(sums: ndarray, stack: Stack, first_label: int) -> Table:
+    """From `class_sums`, a row for each class in each position and time point."""
+    kept = sums[:, first_label:]
+    position, time, place = np.indices((*map(stack.layout.size, "PT"), kept.shape[1]))
+    frames = {"P": position.ravel(), "T": time.ravel()}
+    rows = Sums(kept.reshape(-1, kept.shape[2]))
+    return {
+        "label": place.ravel() + first_label,
+        **{name: frames[a] for a, name in FRAME_COLUMNS.items() if stack.layout.size(a) > 1},
+        **rows.extents(stack),
+        **by_channel(rows.amounts()),
+    }
 
 
 def by_channel(columns: Table, only: int | None = None) -> Table:

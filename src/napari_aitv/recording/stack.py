@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, guess_axes
+from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, guess_axes, squeezed
+from napari_aitv.runtime.lazy import as_dask
 from napari_aitv.runtime.memory import require_memory
-from napari_aitv.runtime.validation import real_array, require_real
+from napari_aitv.runtime.validation import pixels_of, real_array, require_real
 from napari_aitv.settings.options import BLURS, Settings
 
 # Bytes per value: for the arrays of the whole job, and for the solver's work on one part of it.
@@ -115,12 +116,12 @@ def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
     if 0 in shape:
         raise ValueError(f"image is empty: its shape is {shape}.")
 
-    axes = settings.axes or guess_axes(shape)
+    axes = Layout(settings.axes or guess_axes(shape), shape).with_plane_as_yx().axes
     image, layout = _without_alpha(image, Layout(axes, shape))
     pixels = layout.pack(image)
     stack = Stack(
         pixels=pixels,
-        mask=None if mask is None else _packed_mask(checked_array("mask", mask), layout),
+        mask=None if mask is None else _packed_mask(checked_array("mask", mask, True), layout),
         layout=layout,
         given_axes=axes,
         spacing=_zyx_spacing(settings.spacing, layout),
@@ -196,19 +197,25 @@ def without_grey_copies(stack: Stack) -> Stack:
     return replace(stack, pixels=red, layout=stack.layout.without(CHANNELS), is_rgb=False)
 
 
-def checked_array(name: str, value: Any) -> Any:
-    """A NumPy array, or a dask array for what is not in memory."""
-    if isinstance(value, np.ma.MaskedArray):
-        return value.filled(0) if name == "mask" else np.ma.filled(value.astype(float), np.nan)
-    if hasattr(value, "as_layer_data_tuple"):
-        raise TypeError(f"{name} is a napari layer; pass layer.data, or use segment_layer.")
-    is_lazy = all(hasattr(value, attribute) for attribute in ("chunks", "shape", "dtype"))
-    if not is_lazy:
-        return real_array(name, value)
-    import dask.array
+def checked_array(name: str, value: Any, is_labels: bool = False) -> Any:
+    """A NumPy array, or a dask array for what is not in memory.
 
-    require_real(name, np.dtype(value.dtype))
-    return dask.array.asarray(value)
+    What a masked array hides is NaN, or in labels 0.
+    """
+    value = pixels_of(name, value)
+    if all(hasattr(value, attribute) for attribute in ("chunks", "shape", "dtype")):
+        require_real(name, np.dtype(value.dtype))
+        array = as_dask(value)
+        if not np.ma.isMaskedArray(array._meta):
+            return array
+        return array.map_blocks(_filled, is_labels, meta=_filled(array._meta, is_labels))
+    return real_array(name, _filled(value, is_labels) if np.ma.isMaskedArray(value) else value)
+
+
+def _filled(array: Any, is_labels: bool) -> np.ndarray:
+    if is_labels:
+        return np.ma.filled(array, 0)
+    return np.ma.filled(array.astype(np.result_type(array.dtype, float)), np.nan)
 
 
 def _without_alpha(image: Any, layout: Layout) -> tuple[Any, Layout]:
@@ -226,12 +233,13 @@ def _without_alpha(image: Any, layout: Layout) -> tuple[Any, Layout]:
 
 def _packed_mask(mask: Any, layout: Layout) -> Any:
     labels, space = layout.without(CHANNELS), layout.only(SPATIAL)
-    if mask.shape not in (labels.shape, space.shape):
+    fitting = [each for each in (labels, space) if squeezed(each.shape) == squeezed(mask.shape)]
+    if not fitting:
         raise ValueError(
             f"mask has shape {mask.shape}, but the image needs {labels.shape} ({labels.axes})."
         )
     inside = mask if mask.dtype == bool else (mask != 0) & (mask == mask)
-    packed = (labels if mask.shape == labels.shape else space).pack(inside)[:, 0]
+    packed = fitting[0].pack(inside.reshape(fitting[0].shape))[:, 0]
     return np.broadcast_to(packed, (layout.size("PT"), *packed.shape[1:]))
 
 

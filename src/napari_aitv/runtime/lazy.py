@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import product
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -90,3 +91,24 @@ def _active_client() -> Any | None:
 
 def is_lazy(array: Any) -> bool:
     return not isinstance(array, np.ndarray)
+
+
+def as_dask(array: Any) -> Any:
+    """A dask array whose shape is known, and which any process reads alike."""
+    import dask.array
+
+    array = dask.array.asarray(array)
+    _anchor_stores(array)
+    return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
+
+
+def _anchor_stores(array: Any) -> None:
+    """Zarr takes missing chunks for zeros, so a worker in another folder would see no error."""
+    from dask.highlevelgraph import MaterializedLayer
+
+    layers = (each for each in array.dask.layers.values() if isinstance(each, MaterializedLayer))
+    for layer in layers:
+        for source in layer.values() if len(layer) == 1 else ():
+            store = getattr(getattr(source, "value", source), "store", None)
+            if isinstance(root := getattr(store, "root", None), Path):
+                store.root = root.absolute()  # type: ignore[union-attr]

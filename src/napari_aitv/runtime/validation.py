@@ -1,13 +1,27 @@
 """Checks of single values. Each takes a name and a value, and returns the value in plain form."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 Check = Callable[[str, Any], Any]
+
+# By an attribute that tells each, since their modules are not ours to import here.
+_MISTAKEN_FOR_ARRAYS = {
+    "as_layer_data_tuple": (
+        "a napari layer",
+        "pass layer.data, or use segment_layer or the widgets, which heed where layers lie",
+    ),
+    "spatial_axes": (
+        "what read_image returns",
+        "pass its .data, and where they apply its .axes and .spacing",
+    ),
+    "reclassify": ("the result of a run", "pass its .labels, .objects or .smoothed"),
+}
 
 
 def number(low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> Check:
@@ -89,7 +103,18 @@ def one_or_several(each: Check) -> Check:
     return check
 
 
+def pixels_of(name: str, value: Any) -> Any:
+    """A pyramid's finest level, where NumPy would take its coarsest. What is no array is named."""
+    for attribute, (kind, mend) in _MISTAKEN_FOR_ARRAYS.items():
+        if hasattr(type(value), attribute):
+            raise TypeError(f"{name} is {kind}; {mend}.")
+    if isinstance(value, str | PathLike):
+        raise TypeError(f"{name} is the path {str(value)!r}; pass read_image(path).data.")
+    return value[0] if isinstance(value, Sequence) and hasattr(value, "shapes") else value
+
+
 def real_array(name: str, value: Any) -> np.ndarray:
+    value = pixels_of(name, value)
     try:
         array = np.asarray(value)
     except ValueError as error:

@@ -78,7 +78,9 @@ def summary_rows(records: Iterable[Record], failures: Failures) -> list[Row]:
 
 def _row(record: Record) -> Row:
     classes, objects = (record["measurements"].get(kind) for kind in ("class", "object"))
-    foreground = sum(objects["pixels"] if objects else classes["pixels"][1:])
+    rows = zip(classes["label"], classes["pixels"], strict=True)
+    above_ground = (pixels for label, pixels in rows if label != classes["label"][0])
+    foreground = sum(objects["pixels"] if objects else above_ground)
     share = foreground / max(sum(classes["pixels"]), 1)
     return {
         "file": record["name"],

@@ -1,11 +1,12 @@
 """The work on one chunk, which may run on another machine."""
 
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_aitv.objects.border import border_of, unrecorded
-from napari_aitv.objects.tables import Sums
+from napari_aitv.objects.border import blank_of, border_of, unrecorded
+from napari_aitv.objects.tables import Sums, class_sums
 from napari_aitv.recipe import Recipe
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runs.chunked.seams import faces_of
@@ -16,6 +17,13 @@ from napari_aitv.small.table import notes_on
 
 Notes = dict[str, np.ndarray]
 """What the whole needs to know of a chunk, besides its labels."""
+
+
+def checksum(pixels: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+    """Of a chunk's input. Neither an array's path nor its name in dask says what it holds."""
+    return np.array(
+        [zlib.crc32(np.ascontiguousarray(a).data) for a in (pixels, mask) if a is not None]
+    )
 
 
 @dataclass(frozen=True)
@@ -38,13 +46,16 @@ class ChunkWork:
         within, origin = self.tiling.within(core), tuple(cut.start for cut in core)
         raw = stack.cut(within).pixels
         count = int(recipe.settings.n_classes) + (mask is not None)
+        counts = found.counts[(within[0], slice(None), *within[1:])]
+        gaps = blank_of(counts, None if mask is None else mask[within])
         notes = {
-            "classes": Sums.of(labels[within], count, raw, origin).rows,
+            "classes": class_sums(labels[within], raw, count=count, blank=gaps, origin=origin),
+            "input": checksum(pixels, mask),
             "warnings": np.array(job.warnings, str),
         }
         if objects is None:
             return labels[within].copy(), notes
-        blank = unrecorded(~np.isfinite(recipe.sensor.cleaned(stack).pixels), mask)
+        blank = unrecorded(found.counts < 0, mask)
         own, count = objects[within], int(objects.max()) + 1
         notes["objects"] = Sums.of(own, count, raw[:, :0], origin).rows
         notes["cut"] = np.bincount(own[border_of(blank)[within]], minlength=count)

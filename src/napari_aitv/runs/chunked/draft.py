@@ -13,7 +13,7 @@ from napari_aitv.recording.axes import Layout
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runs.chunked.chunk import ChunkWork, Notes
 from napari_aitv.runtime.atomic import atomic_path, put_in_place, remove
-from napari_aitv.runtime.lazy import Window, is_lazy
+from napari_aitv.runtime.lazy import Window
 
 _AXES = "TZYX"
 
@@ -44,20 +44,17 @@ class Draft:
     """The hidden folder that becomes the result. It knows which chunks are done, and of what."""
 
     def __init__(self, path: Path, stack: Stack, work: ChunkWork) -> None:
-        from dask.base import tokenize
-
         self._path, self.folder = path, path.with_name(f".aitv-partial-{path.name}")
         self.layout = ngff.stored_layout(stack.label_layout)
-        sources = [
-            a.name if is_lazy(a) else tokenize(a)
-            for a in (stack.pixels, stack.mask)
-            if a is not None
-        ]
-        task = json.dumps([sources, work.recipe.settings.to_dict(), repr(work.tiling)])
+        source = [stack.pixels.shape, str(stack.pixels.dtype), stack.mask is None]
+        task = json.dumps([source, work.recipe.settings.to_dict(), repr(work.tiling)])
         self._notes = self.folder / f".notes-{hashlib.sha256(task.encode()).hexdigest()[:16]}"
         if not self._notes.exists():
-            remove(self.folder)
-            self._notes.mkdir(parents=True)
+            self.start_anew()
+
+    def start_anew(self) -> None:
+        remove(self.folder)
+        self._notes.mkdir(parents=True)
 
     def labels(self, dtype: Any) -> Stored:
         return self._open("0", dtype)

@@ -17,13 +17,13 @@ from napari_aitv.io import ngff
 from napari_aitv.io.image import ImageFile, calibrated
 from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.numbering import ObjectRule
-from napari_aitv.objects.tables import Sums, Table
+from napari_aitv.objects.tables import Table, class_table
 from napari_aitv.objects.tracks import track_numbers, with_objects_to_track
 from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.axes import SPATIAL
 from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.stack import Stack, open_stack, without_grey_copies
-from napari_aitv.runs.chunked.chunk import ChunkWork
+from napari_aitv.runs.chunked.chunk import ChunkWork, checksum
 from napari_aitv.runs.chunked.draft import Draft
 from napari_aitv.runs.chunked.seams import join_objects
 from napari_aitv.runs.chunked.tiling import Tiling, plan_tiling
@@ -104,14 +104,12 @@ def run_in_chunks(
     stack = without_grey_copies(open_stack(image, mask, settings))
     work, recording = _plan(stack, settings, job, chunk)
     draft = Draft(path, stack, work)
+    if not _is_of_this_input(draft, stack, work.tiling, job):
+        draft.start_anew()
     _label_chunks(stack, work, draft, job)
     object_table = _finish_objects(stack, work, draft, job)
-    classes = np.zeros(())
-    for notes in map(draft.load, range(len(work.tiling.cores()))):
-        classes = classes + notes["classes"]
-        for message in notes["warnings"].tolist():
-            job.warn(message)
-    warn_if_none_found(settings, bool(classes[-1, 0]), job)
+    classes = _gather_classes(work.tiling, draft, job)
+    warn_if_none_found(settings, bool(classes[:, -1, 0].any()), job)
 
     report = partial(job.stage("Writing the pyramid"), 0)
     ngff.add_pyramid(draft.folder, draft.layout, like or _placed_by(stack, settings), report)
@@ -120,7 +118,7 @@ def run_in_chunks(
         path=path,
         levels=ngff.open_levels(path, stack.label_layout),
         settings=work.recipe.settings,
-        class_table=Sums(classes).table(stack, int(stack.mask is not None)),
+        class_table=class_table(classes, stack, int(stack.mask is not None)),
         object_table=object_table,
         photons=recording.photons,
         corrections=recording.corrections,
@@ -143,6 +141,25 @@ def _plan(
     return ChunkWork(recipe, template, tiling), recording
 
 
+def _is_of_this_input(draft: Draft, stack: Stack, tiling: Tiling, job: Job) -> bool:
+    """Whether the chunks that an earlier run finished still hold the same pixels."""
+
+    def arguments(core: Window) -> tuple[Any, ...]:
+        padded = stack.cut(tiling.padded(core))
+        return padded.pixels, padded.mask
+
+    done = {number: core for number, core in enumerate(tiling.cores()) if draft.has(number)}
+    if not done:
+        return True
+    report = job.stage("Checking the finished chunks", len(done))
+    with closing(compute_each(checksum, arguments, list(done.values()), job.size)) as checksums:
+        for place, (number, now) in enumerate(zip(done, checksums, strict=True)):
+            if not np.array_equal(now, draft.load(number)["input"]):
+                return False
+            report(place, 1.0)
+    return True
+
+
 def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None:
     def arguments(core: Window) -> tuple[Any, ...]:
         padded = stack.cut(work.tiling.padded(core))
@@ -159,6 +176,17 @@ def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None
                 draft.blank()[cores[number]] = notes.pop("blank")
             draft.save(number, notes)
             report(0, 1 - (len(waiting) - done) / len(cores))
+
+
+def _gather_classes(tiling: Tiling, draft: Draft, job: Job) -> np.ndarray:
+    """The chunks' sums of each frame's classes. What the chunks warned of is passed on."""
+    classes = np.zeros((tiling.shape[0], *draft.load(0)["classes"].shape[1:]))
+    for number, (frames, *_) in enumerate(tiling.cores()):
+        notes = draft.load(number)
+        classes[frames] += notes["classes"]
+        for message in notes["warnings"].tolist():
+            job.warn(message)
+    return classes
 
 
 def _finish_objects(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> Table | None:
