@@ -57,7 +57,7 @@ contributions:
         "*.mnc.gz", "*.mnc", "*.mgz", "*.mgh.gz", "*.mgh", "*.dcm", "*.dicom", "*.ima", "*.nrrd",
         "*.nhdr", "*.mha", "*.mhd", "*.rawb.gz", "*.rawb", "*.raws.gz", "*.raws", "*.zarr",
         "*.mrcs", "*.mrc", "*.ims", "*.npy", "*.czi", "*.nd2", "*.lif", "*.hdr", "*.stk", "*.st",
-        "*.map", "*.rec"
+        "*.map", "*.rec", "*.companion.ome"
       ]
       accepts_directories: true
   writers:

@@ -3,15 +3,19 @@
 import struct
 
 import nibabel
+import nrrd
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from files.reading import PLANE, VOLUME, assert_reads
-from files.writers import write_dicom, write_lsm, write_zarr
+from files.writers import write_dicom, write_lsm, write_metaimage, write_zarr
+from PIL import Image
 from pydicom import Dataset
 
 from napari_aitv import read_image
-from napari_aitv.io.files import write_labels
+from napari_aitv.io.files import labels_extension, write_labels
+from napari_aitv.io.image import sizes_by_axis
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -207,3 +211,83 @@ def test_ultrasound_regions(tmp_path):
 )
 def test_channel_names(tif, write, names):
     assert read_image(write(tif)).channel_names == names
+
+
+@pytest.mark.parametrize("unit", ["px", "pixel", "pixels"])
+def test_a_unit_of_pixels_is_no_calibration(tif, unit):
+    imagej(tif, per_unit=1000, unit=unit)
+    assert_reads(tif, VOLUME, "ZYX")
+    imagej(tif, unit=unit, spacing=3)
+    assert_reads(tif, VOLUME, "ZYX", (3, 1, 1))
+
+
+TILTED = np.array([[1, 0, 0], [0, 1, 0], [0, 1.5, 3]])  # a step along X, Y and Z
+
+
+def tilted_nifti(folder):
+    affine = nibabel.affines.from_matvec(TILTED.T)
+    nibabel.save(nibabel.Nifti1Image(VOLUME.T, affine), folder / "a.nii")
+    return folder / "a.nii"
+
+
+def tilted_nrrd(folder):
+    header = {"space": "LPS", "space directions": TILTED, "space units": ["um"] * 3}
+    nrrd.write(str(folder / "a.nrrd"), VOLUME.T, header)
+    return folder / "a.nrrd"
+
+
+def tilted_metaimage(folder):
+    sizes = np.linalg.norm(TILTED, axis=1)
+    turn, steps = (" ".join(map(str, a.flat)) for a in (TILTED / sizes[:, None], sizes))
+    fields = {"TransformMatrix": turn, "ElementSpacing": steps}
+    return write_metaimage(folder / "a.mha", VOLUME.tobytes(), VOLUME.shape, **fields)
+
+
+def tilted_dicom(folder):
+    for z, plane in enumerate(VOLUME):
+        place = {"ImagePositionPatient": (z * TILTED[2]).tolist(), "PixelSpacing": [1, 1]}
+        write_dicom(folder / f"{z}.dcm", plane, ImageOrientationPatient=[1, 0, 0, 0, 1, 0], **place)
+    return folder
+
+
+@pytest.mark.parametrize("write", [tilted_nifti, tilted_nrrd, tilted_metaimage, tilted_dicom])
+def test_a_tilted_gantry_keeps_the_volume_of_a_voxel(tmp_path, write):
+    scan = read_image(path := write(tmp_path))
+    assert sizes_by_axis(scan) == pytest.approx({"Z": 3, "Y": 1, "X": 1})
+    target = tmp_path / f"labels{labels_extension(path, scan, scan.data)}"
+    write_labels(target, scan.data, scan.axes, scan)
+    assert sizes_by_axis(read_image(target)) == pytest.approx(sizes_by_axis(scan))
+
+
+def test_one_sagittal_slice_is_a_plane(tmp_path):
+    nibabel.save(nibabel.Nifti1Image(PLANE[None], np.diag([5, 2, 3, 1])), tmp_path / "a.nii")
+    assert_reads(tmp_path / "a.nii", PLANE[None], "ZYX", (5, 2, 3))
+
+
+def write_new_zarr(path, version, step):
+    axes = [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]
+    steps = [step, {"type": "translation", "translation": [7, 8, 9]}]
+    placed = {"type": "sequence", "transformations": steps, "output": {"name": "own"}}
+    pyramid = {
+        "coordinateSystems": [{"name": "other", "axes": axes[1:]}, {"name": "own", "axes": axes}],
+        "datasets": [{"path": "s0", "coordinateTransformations": [placed]}],
+    }
+    described = {"ome": {"version": version, "multiscales": [pyramid]}}
+    zarr.open_group(path, mode="w", attributes=described).create_array("s0", data=VOLUME)
+    return path
+
+
+def test_ome_zarr_0_6_and_what_is_not_known(tmp_path):
+    path, scale = tmp_path / "a.zarr", {"type": "scale", "scale": [2, 0.5, 0.5]}
+    image = assert_reads(write_new_zarr(path, "0.6", scale), VOLUME, "ZYX", (2, 0.5, 0.5))
+    assert image.unit == "um" and image.affine[:3, 3].tolist() == [9, 8, 7]
+    with pytest.raises(ValueError, match=r"it is OME-Zarr 0\.7"):
+        read_image(write_new_zarr(path, "0.7", scale))
+    with pytest.raises(ValueError, match="type 'affine'"):
+        read_image(write_new_zarr(path, "0.6", {"type": "affine", "affine": np.eye(3, 4).tolist()}))
+
+
+def test_inks_become_colours(tif):
+    colours = np.dstack(VOLUME[:3] % 256).astype(np.uint8)
+    Image.fromarray(colours).convert("CMYK").save(tif)
+    assert_reads(tif, colours, "YXS")

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from napari_aitv.io.image import calibrated
-from napari_aitv.io.units import METRES, positive, unit_named
+from napari_aitv.io.units import METRES, means_pixels, positive, unit_named
 from napari_aitv.recording.axes import Layout
 
 Lengths = Mapping[str, tuple[Any, Any]]
@@ -29,6 +31,8 @@ def calibration(layout: Layout, lengths: Lengths, origin: Lengths | None = None)
     unit = unit_named(stated[in_plane[0]][1])
     sizes = {axis: _in_unit(unit, *pair) for axis, pair in stated.items()}
     width = max(sizes[axis] for axis in in_plane)
+    if means_pixels(stated[in_plane[0]][1]) and 1 not in (sizes[axis] for axis in in_plane):
+        return uncalibrated(layout)  # a pixel is one pixel wide, whatever the resolution says
     if unit and not _PIXEL_METRES[0] <= width * METRES[unit] <= _PIXEL_METRES[1]:
         return uncalibrated(layout, f"Its pixel size of {width:g} {unit} is implausible")
 
@@ -50,6 +54,16 @@ def calibration(layout: Layout, lengths: Lengths, origin: Lengths | None = None)
 def uncalibrated(layout: Layout, fault: str | None = None) -> dict[str, Any]:
     doubts = (f"{fault}, so sizes are in pixels; give the spacing to mend that.",) if fault else ()
     return {**calibrated(layout.axes, {}), "unit": None, "doubts": doubts}
+
+
+def perpendicular_sizes(steps: np.ndarray) -> np.ndarray:
+    """A voxel's size along each column of `steps`, the slices' last. Their product is its volume.
+
+    Under a tilted gantry the slices lie closer together than the step between them is long.
+    """
+    if np.linalg.matrix_rank(steps) < steps.shape[1]:
+        return np.linalg.norm(steps, axis=0)
+    return np.abs(np.diag(np.linalg.qr(steps, mode="r")))
 
 
 def assumed(fault: str, instead: str) -> str:

@@ -16,8 +16,9 @@ import numpy as np
 from napari_aitv.io import planes
 from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile
 from napari_aitv.io.numbering import Planes, find_planes
-from napari_aitv.io.sniff import format_of, image_extension
+from napari_aitv.io.sniff import COMPANION, EXTENSIONS, format_of, image_extension
 from napari_aitv.io.unread import why_unread
+from napari_aitv.recording.axes import Layout
 from napari_aitv.runtime.atomic import atomic_path
 from napari_aitv.runtime.memory import TooLargeError
 from napari_aitv.runtime.validation import whole
@@ -63,7 +64,7 @@ def open_image(path: Path, series: int = 0) -> ImageFile:
             raise ValueError(why_unread(path) or "it does not begin like any known image format.")
         if series >= image.n_series:
             raise ValueError(f"series={series}, but it holds {image.n_series}, counted from 0.")
-    return image
+    return replace(image, axes=Layout(image.axes, image.data.shape).with_plane_as_yx().axes)
 
 
 def is_readable(path: Path) -> bool:
@@ -74,11 +75,24 @@ def is_readable(path: Path) -> bool:
 
 
 def data_files(path: Path) -> list[Path]:
-    """The files that hold the pixels of a NRRD or MetaImage header."""
+    """The other files of its image: the pixels of a header, or the rest of a set of TIFFs."""
     with suppress(Exception):  # reading it will name the cause
-        if (kind := format_of(path)) in ("nrrd", "metaimage"):
+        if (kind := format_of(path)) in ("nrrd", "metaimage", "tiff"):
             return [file for file in _module(kind).data_files(path) if file.is_file()]
     return []
+
+
+def one_of_each_set(files: Sequence[Path]) -> list[Path]:
+    """The files, without those TIFFs that an earlier one, or its metadata, already leads to."""
+    leaders: set[Path] = set()
+    led: set[Path] = set()
+    for file in sorted(files, key=lambda file: (image_extension(file) == COMPANION, file)):
+        if file not in led and image_extension(file) in EXTENSIONS["tiff"]:
+            leaders.add(file)
+            if others := data_files(file):
+                led.update(others)
+                leaders.difference_update(others)
+    return [file for file in files if file in leaders or file not in led]
 
 
 def stacks_among(files: Sequence[Path]) -> list[Planes]:
@@ -102,13 +116,22 @@ def _images_in(folder: Path) -> list[Callable[[], ImageFile]]:
     if slices := [file for file in files if format_of(file) == "dicom"]:
         dicom = _module("dicom")
         return [partial(dicom.read_files, group) for group in dicom.group_series(slices)]
-    return [partial(read_stack, stack) for stack in stacks_among(files)]
+    files = one_of_each_set(files)
+    sets = [file for file in files if format_of(file) == "tiff" and data_files(file)]
+    return [
+        *(
+            partial(open_image, one, n)
+            for one in sets
+            for n in range(_module("tiff").count_images(one))
+        ),
+        *(
+            partial(read_stack, stack)
+            for stack in stacks_among([f for f in files if f not in sets])
+        ),
+    ]
 
 
 def _read_folder(folder: Path, series: int) -> ImageFile:
-    first = min(folder.glob("[!.]*.ome.tif*"), default=None)
-    if first and format_of(first) == "tiff" and _module("tiff").lists_other_files(first):
-        return open_image(first, series)
     if not (images := _images_in(folder)):
         raise ValueError(
             why_unread(folder)

@@ -10,6 +10,7 @@ from typing import Any
 import nibabel
 import numpy as np
 
+from napari_aitv.io.calibration import perpendicular_sizes
 from napari_aitv.io.image import ImageFile, native
 from napari_aitv.io.limits import DEFLATE, check_claim, is_large, require_beside, require_room
 from napari_aitv.io.on_disk import on_disk
@@ -74,7 +75,8 @@ def _describe(path: Path, image: Any, stored: int, compression: int) -> ImageFil
     is_mgh = isinstance(image, nibabel.MGHImage)
     length, time = image.header.get_xyzt_units() if is_nifti else ("mm", "ms" if is_mgh else "s")
     step = image.header.get_zooms()[axes.index("T")] if "T" in axes else None
-    zooms = np.linalg.norm(affine[:3, : len(spatial)], axis=0)
+    fastest_first = slice(None, None, -1 if is_minc else 1)
+    zooms = perpendicular_sizes(affine[:3, : len(spatial)][:, fastest_first])[fastest_first]
     return ImageFile(
         data,
         axes,

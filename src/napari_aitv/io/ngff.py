@@ -14,6 +14,8 @@ from ome_zarr.writer import write_multiscales_metadata
 from napari_aitv.io.calibration import calibration
 from napari_aitv.io.image import ImageFile, calibrated, named_channels, sizes_by_axis, unnamed_axes
 from napari_aitv.io.limits import check_claim
+from napari_aitv.io.ngff_metadata import finest_grid
+from napari_aitv.io.on_disk import fresh_name
 from napari_aitv.io.units import FULL_NAMES, seconds
 from napari_aitv.recording.axes import SPATIAL, Layout
 from napari_aitv.runtime.lazy import windows
@@ -26,38 +28,20 @@ logging.getLogger("ome_zarr.io").addFilter(lambda r: "version mismatch" not in r
 
 
 def read(path: Path, series: int) -> ImageFile:
+    path = path.resolve()
     root = zarr.open(str(path), mode="r")
     if isinstance(root, zarr.Array):
-        import dask.array
-
-        check_claim(root.shape, root.dtype.itemsize, None)
         axes = unnamed_axes(root.shape)
-        return ImageFile(dask.array.from_zarr(root), axes, "zarr", **calibrated(axes, {}))
+        return ImageFile(_lazily(path), axes, "zarr", **calibrated(axes, {}))
 
     if not (images := _images(ZarrLocation(path))):
         raise ValueError("it is a Zarr group without an OME-Zarr image.")
     image = images[min(series, len(images) - 1)]
-    pyramid = image.root_attrs["multiscales"][0]
-    finest = pyramid["datasets"][0]
-    stored = zarr.open_array(image.store, path=str(finest["path"]), mode="r")
-    check_claim(stored.shape, stored.dtype.itemsize, None)
-    described = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
-    letters = {"time": "T", "channel": "C"}
-    axes = "".join(letters.get(a.get("type", ""), a["name"][0].upper()) for a in described)
-
-    scale, origin = np.ones(len(axes)), np.zeros(len(axes))
-    for step in (
-        *finest.get("coordinateTransformations", ()),
-        *pyramid.get("coordinateTransformations", ()),
-    ):
-        scale, origin = (
-            scale * step.get("scale", 1),
-            origin * step.get("scale", 1) + step.get("translation", 0),
-        )
-    units = [axis.get("unit") for axis in described]
+    grid, stored = finest_grid(image.root_attrs), _levels(image, slice(1))[0]
+    axes = grid.axes
     steps, corner = (
-        dict(zip(axes, zip(values.tolist(), units, strict=True), strict=True))
-        for values in (scale, origin)
+        dict(zip(axes, zip(values.tolist(), grid.units, strict=True), strict=True))
+        for values in (grid.scale, grid.origin)
     )
     time = steps.get("T", (1, None))
     layout = Layout(axes, stored.shape)
@@ -66,7 +50,7 @@ def read(path: Path, series: int) -> ImageFile:
         del lengths["Z"]
     channels = image.root_attrs.get("omero", {}).get("channels", ())
     return ImageFile(
-        image.load(str(finest["path"])),
+        stored,
         axes,
         "zarr",
         **calibration(layout, lengths, corner),
@@ -74,6 +58,19 @@ def read(path: Path, series: int) -> ImageFile:
         channel_names=named_channels([channel.get("label") for channel in channels], layout),
         n_series=len(images),
     )
+
+
+def _levels(image: ZarrLocation, which: slice = slice(None)) -> list[Any]:
+    datasets = image.root_attrs["multiscales"][0]["datasets"][which]
+    return [_lazily(Path(image.path, str(dataset["path"]))) for dataset in datasets]
+
+
+def _lazily(path: Path) -> Any:
+    import dask.array
+
+    stored = zarr.open_array(str(path), mode="r")
+    check_claim(stored.shape, stored.dtype.itemsize, None)
+    return dask.array.from_zarr(stored, name=fresh_name(path.parent, path.name))
 
 
 def _images(location: ZarrLocation) -> list[ZarrLocation]:
@@ -93,11 +90,7 @@ def _images(location: ZarrLocation) -> list[ZarrLocation]:
 def coarser_levels(path: Path, series: int) -> list[Any]:
     """The levels of a pyramid after the one that `read` gives."""
     images = _images(ZarrLocation(path))[series : series + 1]
-    return [
-        image.load(str(dataset["path"]))
-        for image in images
-        for dataset in image.root_attrs["multiscales"][0]["datasets"][1:]
-    ]
+    return [level for image in images for level in _levels(image, slice(1, None))]
 
 
 def holds_labels(path: Path) -> bool:
@@ -106,9 +99,8 @@ def holds_labels(path: Path) -> bool:
 
 def open_levels(path: Path, layout: Layout) -> list[Any]:
     """The levels that were written for labels of `layout`, as dask arrays in its order of axes."""
-    location, levels = ZarrLocation(path), []
-    for dataset in location.root_attrs["multiscales"][0]["datasets"]:
-        level = location.load(dataset["path"])
+    levels = []
+    for level in _levels(ZarrLocation(path)):
         for axis, length in zip(stored_layout(layout).axes, level.shape, strict=True):
             layout = layout if axis == "T" else layout.resized(axis, length)
         levels.append(layout.unpack(level))

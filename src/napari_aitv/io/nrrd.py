@@ -6,6 +6,7 @@ from typing import Any
 import nrrd
 import numpy as np
 
+from napari_aitv.io.calibration import perpendicular_sizes
 from napari_aitv.io.image import ImageFile, native
 from napari_aitv.io.limits import DEFLATE, check_claim, require_beside, require_room
 from napari_aitv.io.units import METRES, seconds, unit_named
@@ -99,7 +100,7 @@ def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
     if "space directions" in like.header:
         stored = zip(like.header["space directions"], _letters(like.header), strict=True)
         steps = np.array([step for step, letter in stored if letter == "?"])
-        steps *= (sizes / np.linalg.norm(steps, axis=1))[:, None]
+        steps *= (sizes / perpendicular_sizes(steps.T))[:, None]
         header["space directions"] = np.vstack([steps, *[steps[0] * np.nan] * ("T" in axes)])
     else:
         header["spacings"] = [*sizes, like.time_step or np.nan][: labels.ndim]

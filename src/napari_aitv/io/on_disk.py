@@ -9,6 +9,7 @@ from math import prod
 from pathlib import Path
 from threading import RLock
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -39,6 +40,11 @@ class _OnDisk:
         return np.array(self.opener()[window], self.dtype)
 
 
+def fresh_name(path: Path, part: int | str) -> str:
+    """napari caches chunks by their array's name, and any file of an image may be rewritten."""
+    return f"{path.name}[{part}]-{uuid4().hex}"
+
+
 def on_disk(
     path: Path,
     series: int,
@@ -50,15 +56,12 @@ def on_disk(
 ) -> Any:
     """A dask array over what `opener` returns. No chunk divides the axes in `whole`."""
     import dask.array
-    from dask.base import tokenize
 
     native = np.dtype(dtype).newbyteorder("=")
-    status = path.stat()
     return dask.array.from_array(
         _OnDisk(opener, tuple(shape), native),
         chunks=tuple(-1 if axis in whole else _CHUNK.get(axis, 1) for axis in axes),
-        name="file-"
-        + tokenize(str(path.resolve()), series, shape, status.st_size, status.st_mtime_ns),
+        name=fresh_name(path, series),
         meta=np.empty((0,) * len(shape), native),
         fancy=False,
     )

@@ -6,8 +6,10 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+COMPANION = ".companion.ome"
+"""The metadata of a set of OME-TIFF files."""
 EXTENSIONS = {
-    "tiff": (".ome.tiff", ".ome.tif", ".tiff", ".tif", ".lsm", ".btf"),
+    "tiff": (".ome.tiff", ".ome.tif", ".tiff", ".tif", ".lsm", ".btf", COMPANION),
     "picture": (".png", ".gif", ".jpeg", ".jpg", ".bmp"),
     "netpbm": (".ppm.gz", ".ppm", ".pgm.gz", ".pgm", ".pbm", ".pnm"),
     "neuro": (".nii.gz", ".nii", ".mnc.gz", ".mnc", ".mgz", ".mgh.gz", ".mgh"),
@@ -61,7 +63,7 @@ def format_of(path: Path) -> str | None:
     named = next((name for name, endings in EXTENSIONS.items() if extension in endings), None)
     if not start:
         return None
-    if named == "brainweb":  # it has no header
+    if named == "brainweb" or extension == COMPANION:  # they have no signature
         return named
     is_packed = is_gzipped(path)
     if start[128:132] == b"DICM" and not is_packed:

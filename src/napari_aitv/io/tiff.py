@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from napari_aitv.io import ome
 from napari_aitv.io.calibration import calibration, uncalibrated
 from napari_aitv.io.dimensions import scanned
 from napari_aitv.io.image import ImageFile, named_channels, sizes_by_axis
 from napari_aitv.io.limits import check_claim, is_large
 from napari_aitv.io.on_disk import on_disk
 from napari_aitv.io.palette import resolve_palette
-from napari_aitv.io.tiff_metadata import Stated, stated
+from napari_aitv.io.sniff import COMPANION
+from napari_aitv.io.tiff_metadata import SOFTWARE, Stated, stated
 from napari_aitv.recording.axes import Layout
 
 _OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in"}
@@ -29,36 +31,38 @@ logging.getLogger("tifffile").addFilter(lambda r: not any(q in r.getMessage() fo
 
 def read(path: Path, series: int) -> ImageFile:
     # MetaMorph writes unset fractions as 0 / 0.
-    with np.errstate(invalid="ignore", divide="ignore"), tifffile.TiffFile(path) as file:
-        images = [s for s in file.series if s is file.series[0] or not s.keyframe.is_reduced]
-        if not images:
+    with np.errstate(invalid="ignore", divide="ignore"), ome.open_tiff(path) as file:
+        if not (images := _images(file)):
             raise ValueError("it holds no image; it is cut short or damaged.")
         chosen = images[min(series, len(images) - 1)]
         page, size = chosen.keyframe, _checked_size(file, chosen)
-        axes = _axes(chosen)
+        axes, others = _axes(chosen), ome.named_files(path) if file.is_ome else []
+        _warn_of_missing(others)
         has_colours = page.photometric == tifffile.PHOTOMETRIC.PALETTE and chosen.kind not in (
             "imagej",
             "ome",
         )
         if is_large(size) and not has_colours:
             opener = partial(
-                _open_lazily, path.resolve(), file.series.index(chosen), path.stat().st_mtime_ns
+                _open_lazily, path.absolute(), file.series.index(chosen), _modified([path, *others])
             )
             data = on_disk(path, series, opener, chosen.shape, chosen.dtype, axes)
         else:
-            data = chosen.asarray()
+            data = _pixels(chosen)
         if has_colours:
             colours = page.colormap.T >> 8 if page.colormap.max() > 255 else page.colormap.T
             data, is_rgb = resolve_palette(data, colours.astype(np.uint8))
             axes += "S" * is_rgb
         elif page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and data.dtype.kind in "bu":
             data = data ^ data.dtype.type(2**page.bitspersample - 1)
+        elif page.photometric == tifffile.PHOTOMETRIC.SEPARATED and _is_cmyk(page, axes):
+            data, axes = _as_rgb(data, axes.index("C")), axes.replace("C", "S")
         data = _imagej_values(data, file.imagej_metadata or {})
         layout = Layout(axes, data.shape)
-        said = stated(file, page, series, layout)
+        said = stated(file, chosen, layout)
         header = {
             "is_ome": file.is_ome,
-            "is_multifile": chosen.is_multifile,
+            "is_multifile": chosen.is_multifile or bool(others),
             "resolution": page.resolution,
             "resolutionunit": page.resolutionunit,
             "z_step": said.lengths.get("Z", (None, None)),
@@ -73,6 +77,50 @@ def read(path: Path, series: int) -> ImageFile:
         return scanned(data, axes, said.lengths, said.names, format="tiff", **fields)
     names = named_channels(said.names, layout)
     return ImageFile(data, axes, "tiff", **_placement(said, layout), channel_names=names, **fields)
+
+
+def _images(file: tifffile.TiffFile) -> list[tifffile.TiffPageSeries]:
+    """Without thumbnails, unless there is nothing else."""
+    return [series for series in file.series if not series.keyframe.is_reduced] or file.series[:1]
+
+
+def _warn_of_missing(files: list[Path]) -> None:
+    if missing := [
+        file.name for file in files if not file.exists() and ".tif" in file.name.lower()
+    ]:
+        warnings.warn(
+            f"{len(missing)} file(s) of its set are missing, such as {missing[0]}. Their images "
+            "are left out, and the others numbered without them.",
+            stacklevel=2,
+        )
+
+
+def _modified(files: list[Path]) -> int:
+    return max(file.stat().st_mtime_ns for file in files if file.exists())
+
+
+def _pixels(series: tifffile.TiffPageSeries) -> np.ndarray:
+    """tifffile would read an image that lies whole in another file from the opened one."""
+    if (holder := series.keyframe.parent) is series.parent or series.is_multifile:
+        return series.asarray()
+    with holder:
+        holder.filehandle.open()
+        return holder.asarray(series=series)
+
+
+def _is_cmyk(page: tifffile.TiffPage, axes: str) -> bool:
+    return (
+        "C" in axes
+        and page.samplesperpixel - len(page.extrasamples) == 4
+        and page.dtype.kind == "u"
+    )
+
+
+def _as_rgb(inks: Any, axis: int) -> Any:
+    """Each ink takes its share of the light, and black takes some of every colour."""
+    full = np.iinfo(inks.dtype).max
+    light = 1 - np.moveaxis(inks, axis, 0) / np.float32(full)
+    return np.moveaxis(np.rint(full * light[:3] * light[3]).astype(inks.dtype), 0, axis)
 
 
 def _placement(said: Stated, layout: Layout) -> dict[str, Any]:
@@ -98,21 +146,36 @@ def _imagej_values(stored: Any, described: dict[str, Any]) -> Any:
     return stored if (offset, slope) == (0, 1) else stored.astype(np.float32) * slope + offset
 
 
-def lists_other_files(path: Path) -> bool:
-    """Whether its metadata says which files belong to its images."""
-    with tifffile.TiffFile(path) as file:
-        return file.is_ome and file.series[0].is_multifile
+def data_files(path: Path) -> list[Path]:
+    """The other files that hold its images, or their metadata."""
+    others = set(ome.named_files(path))
+    if not path.name.lower().endswith(COMPANION):
+        with tifffile.TiffFile(path) as file:
+            if file.is_mmstack:  # its files are found by their names
+                pages = (page for series in file.series for page in series if page is not None)
+                others |= {path.parent / page.parent.filename for page in pages}
+    return sorted(others - {path})
+
+
+def count_images(path: Path) -> int:
+    with ome.open_tiff(path) as file:
+        return len(_images(file))
+
+
+def describe(path: Path, shape: tuple[int, ...]) -> ImageFile | None:
+    """The file's own image without its pixels, if it has this shape and its axes are named."""
+    return _described(path, shape, path.stat().st_mtime_ns)
 
 
 @lru_cache(maxsize=32)
-def describe(path: Path, shape: tuple[int, ...]) -> ImageFile | None:
-    """The first image without its pixels, if it has this shape and the file names its axes."""
-    with tifffile.TiffFile(path) as file:
-        series = file.series[0]
+def _described(path: Path, shape: tuple[int, ...], modified: int) -> ImageFile | None:
+    with ome.open_tiff(path) as file:
+        own = (each for each in file.series if each.keyframe.parent.filename == path.name)
+        series = next(own, file.series[0])
         if series.shape != shape or set("IQ") & set(series.axes) or "Y" not in series.axes:
             return None
         layout = Layout(_axes(series), shape)
-        said = stated(file, series.keyframe, 0, layout)
+        said = stated(file, series, layout)
     names = named_channels(said.names, layout)
     fields = {"channel_names": names, "time_step": said.time_step, **_placement(said, layout)}
     return ImageFile(None, layout.axes, "tiff", **fields)
@@ -131,7 +194,8 @@ def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> i
             raise ValueError(
                 f"{missing} of its planes are missing; put all files of the set in one folder."
             )
-        stored *= len(series) if series.is_multifile else 1
+        holders = {Path(each.parent.filehandle.path) for each in series}
+        stored = sum(holder.stat().st_size for holder in holders)
     if (
         page.compression == tifffile.COMPRESSION.NONE
         and not page.is_tiled
@@ -174,9 +238,14 @@ def _open_lazily(path: Path, series: int, modified: int) -> Any:
     chosen, store = _opened(path, series, modified)
     if store is not None:
         return store
+    holder = chosen.keyframe.parent
     # A map that is dropped after each read keeps the pages it touched from piling up.
     return np.memmap(
-        path, chosen.parent.byteorder + chosen.dtype.char, "r", chosen.dataoffset, chosen.shape
+        holder.filehandle.path,
+        holder.byteorder + chosen.dtype.char,
+        "r",
+        chosen.dataoffset,
+        chosen.shape,
     )
 
 
@@ -185,7 +254,7 @@ def _opened(path: Path, series: int, modified: int) -> tuple[tifffile.TiffPageSe
     """Listing the pages of a large file takes long, so each process does it once."""
     import zarr
 
-    chosen = tifffile.TiffFile(path).series[series]
+    chosen = ome.open_tiff(path).series[series]
     if chosen.dataoffset is not None and not chosen.is_multifile:
         chosen.parent.close()
         return chosen, None
@@ -195,8 +264,15 @@ def _opened(path: Path, series: int, modified: int) -> tuple[tifffile.TiffPageSe
 def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
     """An ImageJ TIFF; OME-TIFF for an OME input, and for what ImageJ's format cannot hold."""
     header = (like.format == "tiff" and like.header) or {}
+    if not axes.endswith("YX"):  # as a page must
+        order = sorted(range(len(axes)), key=lambda i: "PTZYX".index(axes[i]))
+        labels, axes = labels.transpose(order), "".join(axes[i] for i in order)
     sizes = sizes_by_axis(like)
-    options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack"}
+    options: dict[str, Any] = {
+        "compression": "zlib",
+        "photometric": "minisblack",
+        "software": SOFTWARE,
+    }
     if header.get("orientation", 1) != 1:  # a viewer that turns the image turns the labels too
         options["extratags"] = [(_ORIENTATION, "H", 1, header["orientation"], False)]
     if not header.get("is_ome") and axes in ("YX", "ZYX", "TYX", "TZYX") and labels.itemsize <= 2:

@@ -6,15 +6,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
 from napari_aitv.io.calibration import Lengths, assumed, in_metres
+from napari_aitv.io.ome import pixels_element
 from napari_aitv.io.units import METRES, positive, seconds, unit_named, usual_step
 from napari_aitv.recording.axes import Layout
 
+SOFTWARE = "napari-aitv"
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 _PRINT_DPI = np.array([72, 75, 96, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600, 1200])
 _FINEST_SCANNER_DPI = 12_800
@@ -31,8 +32,9 @@ class Stated:
     doubts: tuple[str, ...] = ()
 
 
-def stated(file: tifffile.TiffFile, page: tifffile.TiffPage, series: int, layout: Layout) -> Stated:
+def stated(file: tifffile.TiffFile, series: tifffile.TiffPageSeries, layout: Layout) -> Stated:
     """Each fact from the most specific dialect that has it."""
+    page = series.keyframe
     readers = {
         "OME": partial(_ome, file, series),
         "LSM": partial(_lsm, file),
@@ -50,6 +52,8 @@ def stated(file: tifffile.TiffFile, page: tifffile.TiffPage, series: int, layout
     if _width(sized) and not positive(lengths.get("Z", (0,))[0]):
         with_step = (d for d in dialects if not d.doubts and positive(d.lengths.get("Z", (0,))[0]))
         lengths |= next(({"Z": d.lengths["Z"]} for d in with_step), {})
+    if page.software == SOFTWARE:  # our labels call a spacing without a unit "pixel"
+        lengths = {a: (size, unit_named(unit)) for a, (size, unit) in lengths.items()}
     return replace(
         sized,
         lengths=lengths,
@@ -84,11 +88,9 @@ def _distrusted(dialect: Stated) -> Stated:
     return Stated(fault=f"Its pixel size of {float(size):.4g} {unit} looks like a mere default")
 
 
-def _ome(file: tifffile.TiffFile, series: int) -> Stated:
-    images = file.is_ome and ElementTree.fromstring(file.ome_metadata).findall("{*}Image/{*}Pixels")
-    if not images:
+def _ome(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Stated:
+    if (pixels := pixels_element(file, series)) is None:
         return Stated()
-    pixels = images[min(series, len(images) - 1)]
     moments = {
         int(plane.get("TheT", 0)): float(plane.attrib["DeltaT"])
         * (seconds(1, plane.get("DeltaTUnit")) or np.nan)

@@ -37,6 +37,10 @@ def unit_named(name: Any) -> str | None:
     return _looked_up(name, _LENGTH_NAMES)
 
 
+def means_pixels(name: Any) -> bool:
+    return str(name).strip().strip('"').lower() in ("px", "pix", "pixel", "pixels")
+
+
 def positive(value: Any) -> float | None:
     """Files write "unknown" as 0, NaN, an empty text or nothing."""
     try:

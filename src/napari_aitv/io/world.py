@@ -5,7 +5,7 @@ from typing import Any
 import nibabel
 import numpy as np
 
-from napari_aitv.io.calibration import assumed
+from napari_aitv.io.calibration import assumed, perpendicular_sizes
 from napari_aitv.io.units import positive
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -44,5 +44,7 @@ def placed(steps: Any, origin: Any, unit: str | None) -> tuple[str, dict[str, An
         for axis, size in zip(axes, sizes, strict=True)
         if size is None
     )
-    spacing = tuple(float(f"{size or width:.7g}") for size in sizes)
+    spacing = tuple(
+        float(f"{size:.7g}") for size in perpendicular_sizes(vectors[count - 1 :: -1].T)[::-1]
+    )
     return axes, {"spacing": spacing, "affine": affine, "unit": unit, "doubts": doubts}

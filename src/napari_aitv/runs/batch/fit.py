@@ -13,7 +13,7 @@ from napari_aitv.settings.options import Settings
 
 def fit_to_file(settings: Settings, image: ImageFile) -> tuple[Settings, ImageFile]:
     """Axes, spacing and channel names come from the file, unless the settings give them."""
-    layout = Layout(settings.axes or image.axes, image.data.shape)
+    layout = Layout(settings.axes or image.axes, image.data.shape).with_plane_as_yx()
     if [a in SPATIAL for a in layout.axes] != [a in SPATIAL for a in image.axes]:
         old = sizes_by_axis(image)
         renamed = zip(image.axes, layout.axes, strict=True)
@@ -51,7 +51,13 @@ def aligned_mask(mask: ImageFile, image: ImageFile) -> Any:
         colours = mask.data.take(range(3 if layout.size("S") > 2 else 1), mask.axes.index("S"))
         return np.any(colours, axis=mask.axes.index("S"))
     if not set(mask.axes) <= set(image.axes):
-        return mask.data
+        spare = tuple(
+            0 if a not in image.axes and layout.size(a) == 1 else slice(None) for a in mask.axes
+        )
+        axes = "".join(a for a, cut in zip(mask.axes, spare, strict=True) if cut != 0)
+        if not set(axes) <= set(image.axes):
+            return mask.data
+        mask = replace(mask, data=mask.data[spare], axes=axes)
     inside = mask.data
     if {mask.format, image.format} <= set(PLACED_IN_THE_WORLD) and "Z" in mask.axes:
         inside = _turned_like(mask, image)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from napari_aitv.io import npy
-from napari_aitv.io.files import stacks_among
+from napari_aitv.io.files import one_of_each_set, stacks_among
 from napari_aitv.io.numbering import Planes
 from napari_aitv.io.sniff import format_of, image_extension
 from napari_aitv.io.unread import why_unread
@@ -56,7 +56,7 @@ def find_sources(
     whole = (
         p.parent.resolve() / p.name if p.name not in ("", "..") else p.resolve() for p in paths
     )
-    sources = _grouped(list(dict.fromkeys(whole)))
+    sources = _grouped(one_of_each_set(list(dict.fromkeys(whole))))
     in_use = {file.resolve() for source in sources for file in source.all_files} if unread else ()
     for file, cause in unread.items():
         if file.resolve() not in in_use:
@@ -124,7 +124,8 @@ def _grouped(paths: list[Path]) -> list[Source]:
 
 
 def _stacks(sources: list[Source]) -> list[Planes]:
-    return stacks_among([source.path for source in sources if _format(source.path) != "dicom"])
+    lone = (source.path for source in sources if len(source.all_files) == 1)
+    return stacks_among([path for path in lone if _format(path) != "dicom"])
 
 
 def _stacked(sources: list[Source]) -> list[Source]:
