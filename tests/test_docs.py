@@ -16,6 +16,7 @@ from napari_aitv import Settings, samples
 from napari_aitv.runs.batch.command import main
 from scripts.options_table import with_table
 
+HEAD = samples.head(voxel=3)
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -39,9 +40,7 @@ def named_files(tmp_path, monkeypatch):
     tifffile.imwrite("foci.tif", expose(discs(radius=1.5), 2, 60))
     for name, axes in (("two-stains.tif", "CYX"), ("film.tif", "TYX")):
         tifffile.imwrite(name, np.stack([image, image]), metadata={"axes": axes})
-    write_minc(
-        Path("t1.mnc.gz"), np.repeat([0, 40, 90, 150], 8) + image[None, :32, :32].repeat(3, 0)
-    )
+    write_minc(Path("t1.mnc.gz"), HEAD.image, HEAD.spacing)
     tifffile.imwrite("01_test.tif", np.dstack([expose(vessels, 90, 60, seed) for seed in range(3)]))
     Image.new("L", (128, 128), 255).save("01_test_mask.gif")
     write_series(Path("pet-series"), noisy_discs((5, 48, 56))[0])

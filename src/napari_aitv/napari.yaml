@@ -27,6 +27,9 @@ contributions:
     - id: napari-aitv.brain
       title: Generate a brain volume
       python_name: napari_aitv.plugin.sample_data:brain
+    - id: napari-aitv.head
+      title: Generate a T1 volume of a head
+      python_name: napari_aitv.plugin.sample_data:head
     - id: napari-aitv.nuclei
       title: Generate a stack of nuclei
       python_name: napari_aitv.plugin.sample_data:nuclei
@@ -84,6 +87,7 @@ contributions:
   sample_data:
     - {command: napari-aitv.vessels, key: vessels, display_name: Vessels}
     - {command: napari-aitv.brain, key: brain, display_name: "Brain (3D, 4 classes)"}
+    - {command: napari-aitv.head, key: head, display_name: "Head (3D, 3 classes in the brain)"}
     - {command: napari-aitv.nuclei, key: nuclei, display_name: Nuclei (3D)}
     - {command: napari-aitv.colour, key: colour, display_name: Colour scene (6 classes)}
     - {command: napari-aitv.spots, key: spots, display_name: Spots}

@@ -184,6 +184,7 @@ def fibres(seed: int = 0, size: int = 384) -> Sample:
 SAMPLES: dict[str, Callable[[], Sample]] = {
     "vessels": vessels,
     "brain": brain,
+    "head": head,
     "nuclei": nuclei,
     "colour": colour,
     "spots": spots,

@@ -49,6 +49,11 @@ def image_extension(path: Path) -> str:
     return next((ending for ending in endings if path.name.lower().endswith(ending)), "")
 
 
+def is_named_like_a_mask(name: str) -> bool:
+    """Such as 01_test_mask or BrainMask, but not t1_masked."""
+    return bool(re.search("mask(?!ed)", name, re.IGNORECASE))
+
+
 def image_stem(path: Path) -> str:
     """The name without that ending, unless nothing would be left."""
     return path.name[: len(path.name) - len(image_extension(path))] or path.name

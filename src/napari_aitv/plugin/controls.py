@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, SpinBox, Widget
 from napari.components import ViewerModel
-from napari.layers import Labels, Layer, Shapes
+from napari.layers import Layer
 from psygnal import Signal
 
 from napari_aitv.plugin.blur_controls import BlurControls
-from napari_aitv.plugin.fields import LogSlider, Numbers, PathBox, choice, layer_box
-from napari_aitv.plugin.layout import Fold, column, labelled
+from napari_aitv.plugin.fields import LogSlider, Numbers, PathBox, choice
+from napari_aitv.plugin.layout import Fold, Text, column, labelled
+from napari_aitv.plugin.mask_control import MaskControl
 from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.results_folder import remembered_folder
 from napari_aitv.plugin.source_controls import SourceControls
@@ -71,21 +72,15 @@ class Controls:
         self.find = choice("Objects are regions that are numbered and measured.", _FINDS)
         self.sensitivity = LogSlider(OPTIONS["sensitivity"].meaning)
         self.points = CheckBox(text="Also show spots as points", tooltip="At their centres.")
-        self.classes = SpinBox(
-            value=2, min=1, max=MAX_CLASSES, tooltip="The paper's K, the background included."
-        )
+        self.classes = SpinBox(value=2, min=1, max=MAX_CLASSES, tooltip="The paper's K.")
+        self.counted = Text(is_caption=True)
         self.suggest = CheckBox(text="Suggest", tooltip="Count the peaks of the histogram.")
         self.smoothing = LogSlider("1 is as chosen from the noise; 2 is twice as strong.")
         self.levelling = choice(
             "Evens out uneven lighting and haze.",
             {"Automatic": "auto", "Leave as it is": "off", "Level it": "on"},
         )
-        self.mask = layer_box(
-            viewer,
-            lambda layer: isinstance(layer, Labels | Shapes) and is_input(layer),
-            "Segment only inside this Labels or Shapes layer.",
-            none="None",
-        )
+        self.mask = MaskControl(viewer, is_input)
         self.smoothed = CheckBox(text="Also show the smoothed image", tooltip="The paper's u.")
         self.reconstruction = CheckBox(
             text="Also show each class at its mean",
@@ -115,12 +110,13 @@ class Controls:
         ):  # fmt: skip
             control.changed.connect(self._on_change)
         self.load(PRESETS["Automatic"])
+        self.input.start_from_view()
 
     def _lay_out(self) -> None:
         self.rows: dict[str, Widget] = {
             **{name: _row_for(name, field) for name, field in self.fields.items()},
             "smoothing": labelled("Smoothing", self.smoothing),
-            "classes": labelled("Classes", self.classes, self.suggest),
+            "classes": column(labelled("Classes", self.classes, self.suggest), self.counted),
             "sensitivity": labelled("Sensitivity", self.sensitivity),
             "points": self.points,
             "axes": labelled("Axes", self.input.axes),
@@ -169,6 +165,7 @@ class Controls:
             "n_classes": "auto" if self.suggest.value else self.classes.value,
             "smoothing": self.smoothing.factor,
             "seed": options.get("seed") or 0,
+            "brain": self.mask.is_brain,
         }
         if applies["sensitivity"]:
             small = {"find": self.find.value, "sensitivity": self.sensitivity.factor}
@@ -177,7 +174,7 @@ class Controls:
 
     def request(self) -> Request:
         images = tuple(name for name in _TICKED if getattr(self, name).value)
-        more = self.mask.value, images, self.folder.path, self.fields["stripes"].value
+        more = self.mask.layer, images, self.folder.path, self.fields["stripes"].value
         points = self.points.value and self.find.value == "spots"
         return Request(self.input.source(), self.settings(), *more, points)
 
@@ -191,6 +188,7 @@ class Controls:
         with self.changed.blocked():
             self.input.load(settings)
             self.blur.load(settings, self.input.source_if_valid())
+            self.mask.load(settings.brain)
             self.find.value, self.sensitivity.factor = settings.find, settings.sensitivity
             for name, field in self.fields.items():
                 setattr(field, _held_in(field), settings[name])
@@ -226,6 +224,7 @@ class Controls:
         for name, applies in self._what_applies().items():
             self.rows[name].visible = applies
         self.classes.enabled = not self.suggest.value
+        self.counted.value = self.mask.what_is_counted()
         self.rows["smoothing"].enabled = not self.fields["lam"].value.strip()
         if source := self.input.source_if_valid():
             self.blur.show_unit(source.unit)

@@ -110,13 +110,41 @@ def choice(tooltip: str, values: dict[str, Any]) -> ComboBox:
     return ComboBox(choices=list(values.items()), tooltip=tooltip)
 
 
+class Chooser(ComboBox):
+    """Entries that change. magicgui knows the chosen one by its caption, and this by its value."""
+
+    value: Any
+
+    def __init__(self, entries: Callable[[], list[tuple[str, Any]]], tooltip: str) -> None:
+        self._entries = entries
+        self._offered: list[tuple[str, Any]] = []
+        super().__init__(tooltip=tooltip)
+
+    def reset_choices(self, *_: Any) -> None:
+        entries: dict[str, Any] = {}
+        for caption, value in self._entries():
+            while caption in entries:  # such as a layer that is named "None"
+                caption += " "
+            entries[caption] = value
+        if list(entries.items()) == self._offered:
+            return
+        chosen, self._offered = self.value, list(entries.items())
+        with self.changed.blocked():
+            self.choices = []  # or the entries would keep their old order
+            self.choices = self._offered
+            if chosen in self.choices:
+                self.value = chosen
+        if self.value != chosen:
+            self.changed.emit(self.value)
+
+
 def layer_box(
     viewer: ViewerModel, accepts: Callable[[Layer], bool], tooltip: str, none: str | None = None
-) -> ComboBox:
+) -> Chooser:
     """A choice among the viewer's layers; `none` names the entry for no layer."""
+    first = [(none, None)] if none else []
+    return Chooser(lambda: [*first, *layer_entries(viewer, accepts)], tooltip)
 
-    def choices(_: ComboBox) -> list[tuple[str, Any]]:
-        layers = [(layer.name, layer) for layer in viewer.layers if accepts(layer)]
-        return [(none, None), *layers] if none else layers
 
-    return ComboBox(choices=choices, tooltip=tooltip)
+def layer_entries(viewer: ViewerModel, accepts: Callable[[Layer], bool]) -> list[tuple[str, Any]]:
+    return [(layer.name, layer) for layer in viewer.layers if accepts(layer)]

@@ -59,8 +59,10 @@ def _tight(container: Container) -> Container:
 class Text(Label):
     """Wrapping plain text, hidden while empty. A layer's name in it is never taken for markup."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_caption: bool = False) -> None:
         super().__init__(visible=False)
+        if is_caption:  # of the control above it
+            self.native.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setWordWrap(True)
         self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)

@@ -15,8 +15,9 @@ from napari_aitv.plugin.label_data import PREVIEW
 from napari_aitv.plugin.masks import mask_reader
 from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.outputs import replace_layer
-from napari_aitv.plugin.source import Source, to_world
+from napari_aitv.plugin.source import Source
 from napari_aitv.plugin.tasks import Tasks
+from napari_aitv.plugin.world import indices_in_view, to_world
 from napari_aitv.recording.axes import CHANNELS, SPATIAL
 from napari_aitv.recording.stack import open_stack
 from napari_aitv.runs import preview
@@ -187,9 +188,7 @@ def _view_of(viewer: ViewerModel, source: Source) -> _View:
         np.array(layer.level_shapes[level]),
         np.array(layer.downsample_factors[level], float),
     )
-    start = np.clip(
-        np.rint(layer.world_to_data(viewer.dims.point) / shrink).astype(int), 0, shape - 1
-    )
+    start = np.clip(np.rint(indices_in_view(layer, viewer) / shrink).astype(int), 0, shape - 1)
     stop, plane = start + 1, [axes.index(axis) for axis in "YX"]
     start[plane], stop[plane] = 0, shape[plane]
     low, high = layer.corner_pixels[:, plane]

@@ -9,7 +9,8 @@ from napari.layers import Layer, Shapes
 from scipy import ndimage
 
 from napari_aitv.plugin.opened import finest, sliceable
-from napari_aitv.plugin.source import Source, to_world
+from napari_aitv.plugin.source import Source
+from napari_aitv.plugin.world import to_world
 from napari_aitv.recording.axes import CHANNELS
 from napari_aitv.runtime.memory import require_memory
 

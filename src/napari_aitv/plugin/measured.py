@@ -13,11 +13,16 @@ from napari_aitv.objects.given import measure_given
 from napari_aitv.objects.tables import FRAME_COLUMNS, Table
 from napari_aitv.plugin.label_data import digest_of, snapshot
 from napari_aitv.plugin.label_source import LabelSource
-from napari_aitv.recording.axes import SPATIAL
+from napari_aitv.plugin.volumes import with_millilitres
+from napari_aitv.recording.axes import SPATIAL, Layout
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
 
 _SEEN_WIDTH = 60  # screen pixels; a smaller object is zoomed in on
+_FIRST_COLUMNS = (
+    "label", *FRAME_COLUMNS.values(), "children", "parent", "volume_mL", "size", "length", "width",
+    "signal", "mean_intensity",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,7 @@ def measuring(
         own, pixels = snapshot(labels), _stacked([pixels for _, pixels in channels])
         steady = {role: snapshot(data) for role, data in others.items()}
         table = measure_given(own, pixels, settings, job, **steady)
+        table = with_millilitres(table, Layout(source.axes, own.shape), unit)
         return Measured(
             source, _named(table, [name for name, _ in channels]), spacing, unit, digest_of(own)
         )
@@ -112,8 +118,7 @@ def _named(table: Table, channels: list[str]) -> Table:
     """With the channels' names for their numbers, and what is most asked for first."""
     counts = Counter(channels)
     names = [name if counts[name] == 1 else f"{name} ({n})" for n, name in enumerate(channels)]
-    first = ("label", *FRAME_COLUMNS.values(), "children", "parent", "size", "mean_intensity")
-    ranks = {name: rank for rank, name in enumerate(first)}
+    ranks = {name: rank for rank, name in enumerate(_FIRST_COLUMNS)}
     named = {}
     for column in sorted(table, key=lambda name: ranks.get(name.rstrip("_0123456789"), len(ranks))):
         kind, _, number = column.rpartition("_")

@@ -21,6 +21,7 @@ from napari_aitv.plugin.masks import mask_reader
 from napari_aitv.plugin.opened import OPENED
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source
+from napari_aitv.plugin.volumes import class_volumes
 from napari_aitv.recording.axes import CHANNELS
 from napari_aitv.recording.stack import channel_number
 from napari_aitv.result import Result, relabel
@@ -71,6 +72,11 @@ class Request:
         if self.channel in range(len(captions)) and len(source.layers) == 1 < len(captions):
             return f"{self.layer.name} {captions[self.channel or 0]}"
         return self.layer.name
+
+    @property
+    def unit(self) -> str:
+        """Of the spacing; empty if that comes from loaded settings, which name none."""
+        return self.source.unit if self.source.is_calibrated or not self.settings.spacing else ""
 
     def smooths_like(self, other: "Request") -> bool:
         """Whether the two differ only in what acts after the smoothing."""
@@ -161,9 +167,7 @@ class Outcome:
             "asked": self.request.settings.to_dict(),
             "layers": [str(layer.unique_id) for layer in source.layers],
             "layer_axes": axes,
-            "unit": source.unit
-            if source.is_calibrated or not self.request.settings.spacing
-            else "",
+            "unit": self.request.unit,
             "time_step": source.time_step,
         }
         opened = source.layer.metadata.get(OPENED)
@@ -215,4 +219,8 @@ class Outcome:
             parts.append(f"{settings.n_classes} classes")
         if not isinstance(result, Result):
             parts.append(f"too large for memory, so written to {result.path}")
-        return " ".join([" · ".join(parts) + ".", *result.warnings])
+        sentences = [" · ".join(parts) + "."]
+        if not result.object_table:
+            layout, unit = self.request.source.layout, self.request.unit
+            sentences.append(class_volumes(result.class_table, layout, unit))
+        return " ".join(filter(None, [*sentences, *result.warnings]))

@@ -12,7 +12,7 @@ import numpy as np
 from napari_aitv.io.files import is_readable, naming_errors, open_image, read_stack, stacks_among
 from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile, sizes_by_axis
 from napari_aitv.io.limits import is_large
-from napari_aitv.io.sniff import format_of, image_stem
+from napari_aitv.io.sniff import format_of, image_stem, is_named_like_a_mask
 from napari_aitv.plugin.opened import OPENED, Opened
 from napari_aitv.runtime.memory import fits
 
@@ -71,6 +71,9 @@ def _layers(image: ImageFile, path: Path, name: str, series: int) -> list[LayerD
     """With Z before Y before X, so that a scan shows axial slices with the front at the top."""
     sizes = dict(zip(image.axes, image.data.shape, strict=True))
     kind = "labels" if _holds_labels(image, path, name) else "image"
+    if is_named_like_a_mask(name) and _is_binary(image):
+        kind, is_whole = "labels", image.data.dtype.kind in "iu"
+        image = image if is_whole else replace(image, data=(image.data > 0).astype(np.uint8))
     is_split = 1 < sizes.get("C", 1) <= len(_COLOURS) and kind == "image"
     axes = "".join(axis for axis in ("CPTZYXS" if is_split else "PTCZYXS") if axis in sizes)
     shown = axes[is_split:].rstrip("S")
@@ -119,6 +122,13 @@ def _holds_labels(image: ImageFile, path: Path, name: str) -> bool:
         return ngff.holds_labels(path)
     is_marked = hasattr(image.header, "get_intent") and image.header.get_intent()[0] == "label"
     return is_marked or bool(re.search(r"(^|[ _-])labels$", name))
+
+
+def _is_binary(image: ImageFile) -> bool:
+    """The name is not enough: FreeSurfer's brainmask.mgz holds intensities."""
+    if not isinstance(image.data, np.ndarray) or "S" in image.axes:
+        return False
+    return bool(((image.data == 0) | (image.data == max(image.data.max(), 0))).all())
 
 
 def _placement(image: ImageFile, axes: str) -> tuple[str, dict[str, Any]]:

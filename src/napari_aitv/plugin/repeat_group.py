@@ -74,14 +74,14 @@ class RepeatGroup:
         if (outcome := self._last()) is None:
             raise ValueError("There is nothing to export yet; press Segment first.")
         if path := self._panel.ask_where("measurements.csv"):
-            result, source = outcome.result, outcome.request.source
+            result = outcome.result
             tables = {"class": result.class_table, "object": result.object_table}
             if (labels := self._outputs.labels_of(outcome.request)) is not None:  # as edited
                 edited = labels.features.rename(columns={"index": "label"})
                 tables["object" if result.object_table else "class"] = {
                     name: edited[name].to_numpy() for name in outcome.table if name in edited
                 }
-            shared = {"file": outcome.request.layer.name, "unit": source.unit}
+            shared = {"file": outcome.request.layer.name, "unit": outcome.request.unit}
             write_csv(
                 path, [(shared | {"kind": k}, plain_columns(t)) for k, t in tables.items() if t]
             )

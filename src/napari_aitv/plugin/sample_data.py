@@ -23,6 +23,7 @@ def layers_of(name: str) -> list[tuple[Any, dict[str, Any], str]]:
 
 vessels = partial(layers_of, "vessels")
 brain = partial(layers_of, "brain")
+head = partial(layers_of, "head")
 nuclei = partial(layers_of, "nuclei")
 colour = partial(layers_of, "colour")
 spots = partial(layers_of, "spots")

@@ -71,8 +71,6 @@ class SegmentWidget(Panel):
         self.preview.failed.connect(self._explain)
         self.relabelling.failed.connect(self._explain)
         self.compiling.failed.connect(self.report)
-        if (active := self.viewer.layers.selection.active) in self.controls.input.image.choices:
-            self.controls.input.image.value = active
         self._on_other_image()
         self.compiling.start(warm_up, lambda _: None)
 
@@ -137,7 +135,7 @@ class SegmentWidget(Panel):
     def _on_controls(self) -> None:
         """Relabel if the last smoothing still holds; else preview, or say that a run is due."""
         controls = self.controls
-        self._watcher.watch([*controls.input.layers, controls.mask.value])
+        self._watcher.watch([*controls.input.layers, controls.mask.layer])
         self.automatic.visible = controls.has_manual_thresholds
         if self.tasks.is_busy:
             return

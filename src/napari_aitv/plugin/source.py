@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image
 
+from napari_aitv.io.calibration import perpendicular_sizes
 from napari_aitv.io.image import ImageFile
 from napari_aitv.plugin.layer_axes import plain_axes, stated_axes, tiff_behind
 from napari_aitv.plugin.opened import OPENED, finest
+from napari_aitv.plugin.world import to_world
 from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout
 from napari_aitv.settings.options import Settings
 
@@ -121,13 +123,11 @@ class Source:
         """The pixel's size in the world, in the unit of the last spatial axis."""
         if file := self._calibrated_file():
             return file.spacing or ()
-        steps = np.linalg.norm(to_world(self.layer)[:-1, :-1], axis=0)
         spatial = [i for i, axis in enumerate(self.world_axes) if axis in SPATIAL]
-        units = self.layer.units
-        for i in spatial:
-            if units[i].is_compatible_with(units[spatial[-1]]):
-                steps[i] = (steps[i] * units[i]).to(units[spatial[-1]]).magnitude
-        return tuple(float(f"{steps[i]:.7g}") for i in spatial)
+        units = [self.layer.units[spatial[-1]]] * self.layer.ndim
+        slices_last = sorted(spatial, key=lambda i: self.world_axes[i])
+        steps = perpendicular_sizes(to_world(self.layer, units)[:-1, slices_last])
+        return tuple(float(f"{steps[slices_last.index(i)]:.7g}") for i in spatial)
 
     @property
     def unit(self) -> str:
@@ -159,15 +159,3 @@ class Source:
         ) == {"pixel"}
         file = tiff_behind(self.layer) if is_unscaled else None
         return file if file and file.spacing and file.axes == self.layer_axes else None
-
-
-def to_world(layer: Layer) -> np.ndarray:
-    """The homogeneous matrix from the layer's indices to the world."""
-    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    matrix = np.eye(layer.ndim + 1)
-    # Long steps keep a large offset from costing digits.
-    matrix[:-1, :-1] = np.transpose(
-        [(layer.data_to_world(step) - origin) / 1024 for step in 1024 * np.eye(layer.ndim)]
-    )
-    matrix[:-1, -1] = origin
-    return matrix

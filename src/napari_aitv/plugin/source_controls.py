@@ -4,17 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, LineEdit
+from magicgui.widgets import LineEdit
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from psygnal import Signal
-from qtpy.QtCore import Qt
 
-from napari_aitv.plugin.fields import LayerTicks, layer_box
+from napari_aitv.plugin.fields import Chooser, LayerTicks, layer_box
 from napari_aitv.plugin.layer_axes import suggest_axes
 from napari_aitv.plugin.layout import Text
 from napari_aitv.plugin.opened import channel_layers, finest
 from napari_aitv.plugin.source import Source
+from napari_aitv.plugin.world import indices_in_view, position_of
 from napari_aitv.recording.stack import channel_number
 from napari_aitv.settings.options import OPTIONS, Settings
 
@@ -31,17 +31,24 @@ class SourceControls:
         self._loaded_spacing: tuple[float, ...] | None = None
         self._layer_read: Image | None = None
         self.image = layer_box(viewer, self._is_image, "The layer to segment.")
-        self.reading = Text()
-        self.reading.native.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.reading = Text(is_caption=True)
         self.axes = LineEdit(tooltip=OPTIONS["axes"].meaning)
         self.others = LayerTicks("Layers to use as further channels.")
-        self.channel = ComboBox(choices=self._channels, tooltip="The one in view, or all together.")
+        self.channel = Chooser(self._channels, "The one in view, or all together.")
         self.follows_view, self._had_channels = True, False
         self._seen: tuple[Any, ...] = ()
         for widget in (self.image, self.axes, self.others):
             widget.changed.connect(self.refresh)
         self.channel.changed.connect(self._on_channel)
         viewer.dims.events.point.connect(self._on_view)
+
+    def start_from_view(self) -> None:
+        """With the selected image, and its channel that is in view."""
+        if (active := self._viewer.layers.selection.active) in self.image.choices:
+            self.image.value = active
+        self._layer_read = None
+        self.refresh()
+        self._on_view()
 
     def stop(self) -> None:
         self._viewer.dims.events.point.disconnect(self._on_view)
@@ -125,7 +132,7 @@ class SourceControls:
             self._seen = state
             self.changed.emit()
 
-    def _channels(self, _: ComboBox) -> list[tuple[str, int | None]]:
+    def _channels(self) -> list[tuple[str, int | None]]:
         source = self.source_if_valid()
         names = source.channel_captions() if source else []
         if self._loaded_channel is not None:  # kept, so that the run names the mismatch
@@ -143,7 +150,7 @@ class SourceControls:
         if (axis := self._slider()) is None:
             return None
         layer = self.image.value
-        place = layer.world_to_data(self._viewer.dims.point)[axis]
+        place = indices_in_view(layer, self._viewer)[axis]
         return int(np.clip(np.rint(place), 0, finest(layer).shape[axis] - 1))
 
     def _on_view(self, event: Any = None) -> None:
@@ -163,10 +170,11 @@ class SourceControls:
         if channel in range(len(kin)):
             self.image.value = kin[channel]
         elif axis is not None and channel in range(finest(layer).shape[axis]):
-            place = np.array(layer.world_to_data(dims.point))
+            place = indices_in_view(layer, self._viewer)
             if np.rint(place[axis]) != channel:
                 place[axis] = channel
-                dims.set_point(axis + dims.ndim - layer.ndim, layer.data_to_world(place)[axis])
+                position = position_of(layer, self._viewer, place.tolist())
+                dims.set_point(axis + dims.ndim - layer.ndim, position[axis])
         self.refresh()
 
     def _other_layers(self) -> list[Layer]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import ceil, isqrt, prod
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from napari_aitv.paper.model import Signal
 from napari_aitv.pipeline import run_on
 from napari_aitv.recipe import Recipe, describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.axes import Layout
+from napari_aitv.recording.brain import with_brain
 from napari_aitv.recording.describe import Recording, seen_in
 from napari_aitv.recording.stack import Stack, without_grey_copies
 from napari_aitv.result import Result
@@ -20,6 +22,16 @@ from napari_aitv.smoothing.given_blur import blur_kernel
 _BUDGET = 2**21  # values that are smoothed in about a tenth of a second
 _MOST_DESCRIBED = 2**29  # values that are read in a few seconds
 _REFERENCE_PLANES = 4
+
+
+@dataclass(frozen=True)
+class _Brain:
+    """Found once in the whole head, since no slab shows it."""
+
+    mask: Any
+    warnings: tuple[str, ...]
+    reading: tuple[Any, ...]
+    """The settings that it depends on."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,7 @@ class Choices:
     """The full result of a small stack, or a recipe; or None to run each view on its own."""
     described: tuple[Settings, Recording] | None = None
     """Of the whole stack, with the request that it was made for."""
+    brain: "_Brain | None" = None
 
     @property
     def is_exact(self) -> bool:
@@ -47,12 +60,37 @@ def choose(
     """`view` is a (frame, Z, Y, X) window one plane deep. `earlier` was made for this stack."""
     size, is_plane = prod(stack.pixels.shape), prod(stack.pixels.shape[:3]) == stack.n_channels
     is_small = size <= _BUDGET and (is_plane or settings.preset != "paper")
-    if is_small or settings.preset == "paper" or size > _MOST_DESCRIBED:
-        result = run_on(
-            stack if is_small else _alone(_reference(stack, settings, view)), settings, job
-        )
-        said = result.corrections, result.warnings
-        return Choices(result.settings, some_values(result), *said, result if is_small else None)
+    if is_small:
+        return _choices_of(run_on(stack, settings, job))
+    brain = _brain_of(stack, settings, earlier, job) if settings.brain else None
+    earlier = earlier if earlier and earlier.brain is brain else None
+    if brain is None:
+        return _choose_on_planes(stack, settings, view, job, earlier)
+    inside = replace(stack, mask=brain.mask)
+    choices = _choose_on_planes(inside, settings.replace(brain=False), view, job, earlier)
+    warnings = tuple(dict.fromkeys([*brain.warnings, *choices.warnings]))
+    return replace(choices, brain=brain, warnings=warnings)
+
+
+def _brain_of(stack: Stack, settings: Settings, earlier: Choices | None, job: Job) -> _Brain:
+    reading = settings.axes, settings.spacing, settings.channel
+    if earlier and earlier.brain and earlier.brain.reading == reading:
+        return earlier.brain
+    return _Brain(with_brain(stack, settings, job).mask, tuple(job.warnings), reading)
+
+
+def _choices_of(result: Result) -> Choices:
+    return Choices(
+        result.settings, some_values(result), result.corrections, result.warnings, result
+    )
+
+
+def _choose_on_planes(
+    stack: Stack, settings: Settings, view: Window, job: Job, earlier: Choices | None
+) -> Choices:
+    if settings.preset == "paper" or prod(stack.pixels.shape) > _MOST_DESCRIBED:
+        result = run_on(_alone(_reference(stack, settings, view)), settings, job)
+        return replace(_choices_of(result), maker=None)
 
     recording = _described(stack, settings, earlier, job)
     reference = _reference(recording.stack, settings, view)
@@ -88,6 +126,7 @@ def plane_labels(
         labels = stack.label_layout.pack(maker.labels if maker.objects is None else maker.objects)
         whole = (*view[:2], *(slice(0, n) for n in labels.shape[-2:]))
         return labels[view[0].start, 0, view[1].start].copy(), whole
+    stack = replace(stack, mask=choices.brain.mask) if choices.brain else stack
     depths = _slab(stack, choices.settings, view[1].start)
     view = (
         *view[:2],
@@ -95,6 +134,8 @@ def plane_labels(
     )
     part = stack.cut((view[0], depths, *view[2:])).loaded()
     z = view[1].start - depths.start
+    if part.mask is not None and not part.mask[0, z].any():
+        return np.zeros(part.mask.shape[2:], np.uint8), view
     if maker is None:
         result = run_on(_alone(part), choices.settings, job)
         stages = result._stages

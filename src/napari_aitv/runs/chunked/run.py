@@ -21,6 +21,7 @@ from napari_aitv.objects.tables import Table, class_table
 from napari_aitv.objects.tracks import track_numbers, with_objects_to_track
 from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.axes import SPATIAL
+from napari_aitv.recording.brain import with_brain
 from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.stack import Stack, open_stack, without_grey_copies
 from napari_aitv.runs.chunked.chunk import ChunkWork, checksum
@@ -101,7 +102,7 @@ def run_in_chunks(
             f"{option} needs the whole image in memory; leave it out to run in chunks."
         )
     settings = with_objects_to_track(settings)
-    stack = without_grey_copies(open_stack(image, mask, settings))
+    stack = with_brain(without_grey_copies(open_stack(image, mask, settings)), settings, job)
     work, recording = _plan(stack, settings, job, chunk)
     draft = Draft(path, stack, work)
     if not _is_of_this_input(draft, stack, work.tiling, job):
