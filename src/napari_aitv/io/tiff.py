@@ -62,6 +62,7 @@ def read(path: Path, series: int) -> ImageFile:
         said = stated(file, chosen, layout)
         header = {
             "is_ome": file.is_ome,
+            "is_ours": page.software == SOFTWARE,
             "is_multifile": chosen.is_multifile or bool(others),
             "resolution": page.resolution,
             "resolutionunit": page.resolutionunit,

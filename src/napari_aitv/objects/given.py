@@ -18,7 +18,7 @@ def measure_given(
     labels: Any, image: Any, settings: Settings, job: Job, *,
     measure: Callable[..., Table] = measure_objects, **relatives: Any,
 ) -> Table:  # fmt: skip
-    """`measure` within a job. Of the settings, the axes and the spacing count.
+    """`measure` within a job. Of the settings, the axes, the spacing and `slicewise` count.
 
     The `relatives` are the labels `parents` and `children`.
     """
@@ -26,7 +26,9 @@ def measure_given(
     pixels = labels if image is None else checked_array("image", image)
     labels, pixels = _alike(labels, pixels, settings.axes)
     axes = _image_axes(settings.axes, tuple(labels.shape), tuple(pixels.shape))
-    stack = open_stack(pixels, None, Settings(axes=axes, spacing=settings.spacing))
+    stack = open_stack(
+        pixels, None, Settings(axes=axes, spacing=settings.spacing, slicewise=settings.slicewise)
+    )
     if stack.label_layout.shape != labels.shape:
         raise _mismatch(labels.shape, pixels.shape)
     if image is None:

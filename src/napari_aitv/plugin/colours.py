@@ -10,4 +10,5 @@ _COLOURS = (
 
 
 def label_colours() -> CyclicLabelColormap:
-    return CyclicLabelColormap(colors=["transparent", *_COLOURS])
+    """The first colour is never shown, until a shuffle deals it to some labels."""
+    return CyclicLabelColormap(colors=["#e8e8e8", *_COLOURS])

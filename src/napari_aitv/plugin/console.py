@@ -10,7 +10,9 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from napari_aitv.api import takes_settings
+from napari_aitv.io.image import ImageFile
 from napari_aitv.plugin.outcome import Request
+from napari_aitv.plugin.reader import as_layer
 from napari_aitv.plugin.results_folder import remembered_folder
 from napari_aitv.plugin.source import Source
 from napari_aitv.runtime.job import Job, Progress
@@ -40,13 +42,14 @@ def segment_layer(
     layer
         One layer, or a list of layers that are the channels of one image.
     mask
-        A Labels or Shapes layer, or an array in the shape of the labels.
+        A Labels, Shapes or Image layer, or what `read_image` returns: these are matched in the
+        world. Or an array in the shape of the labels.
     keep_channel_axis
         napari lines layers up by their last axes. Set this for a layer such as ZCYX, so that the
         labels repeat along C and follow the right sliders.
     """
     settings = Settings().replace(n_classes=n_classes, **options)
-    axes = settings.axes
+    axes, mask = settings.axes, as_layer(mask, "mask") if isinstance(mask, ImageFile) else mask
     if axes and isinstance(layer, list | tuple) and len(layer) > 1:
         axes = axes.removeprefix("C")  # as in the settings of an earlier run
     with Job(progress, workers) as job:

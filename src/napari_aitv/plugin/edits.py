@@ -18,6 +18,7 @@ from napari_aitv.plugin.tasks import Tasks
 from napari_aitv.result import Result, measurer
 
 _DEBOUNCE_MS = 40
+_POLL_MS = 150
 _followers: "WeakValueDictionary[Any, _Follower]" = WeakValueDictionary()
 
 
@@ -31,21 +32,39 @@ class EditWatcher:
         self._timer.timeout.connect(self._check)
         # napari holds a method weakly, but a partial strongly: so this lives as long as the layer.
         self._listener = partial(EditWatcher._notice, self)
-        self._emitters = [layer.events.paint, layer.events.data, layer.events.set_data]
+        self._emitters = [layer.events[name] for name in ("paint", "data", "set_data", "visible")]
         for emitter in self._emitters:
             emitter.connect(self._listener)
+        self._poll, self._undone = QTimer(), _steps_undone(layer)
+        self._poll.timeout.connect(self._look_for_undo)
+        self._poll_if_hidden()
 
     def stop(self) -> None:
         self._timer.stop()
+        self._poll.stop()
         self._tasks.cancel()
         for emitter in self._emitters:
             emitter.disconnect(self._listener)
 
     def _notice(self, event: Any) -> None:
-        if event.type != "set_data" or isinstance(self._layer.data, np.ndarray):
+        if event.type == "visible":
+            self._poll_if_hidden()
+        elif event.type != "set_data" or isinstance(self._layer.data, np.ndarray):
             self._timer.start(_DEBOUNCE_MS)
 
+    def _poll_if_hidden(self) -> None:
+        """A hidden layer does not even redraw."""
+        if self._layer.visible:
+            self._poll.stop()
+        else:
+            self._poll.start(_POLL_MS)
+
+    def _look_for_undo(self) -> None:
+        if self._undone != _steps_undone(self._layer):
+            self._check()
+
     def _check(self) -> None:
+        self._undone = _steps_undone(self._layer)
         data = self._layer.data
         self._tasks.start(lambda job: digest_of(data), self._compare)
 
@@ -53,6 +72,10 @@ class EditWatcher:
         if digest is None or digest != self._digest:
             self._digest = digest
             self._on_edit()
+
+
+def _steps_undone(layer: Labels) -> int:
+    return len(getattr(layer, "_redo_history", ()))
 
 
 def follow_edits(layer: Labels, outcome: Outcome) -> None:

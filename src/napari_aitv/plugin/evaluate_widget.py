@@ -12,10 +12,11 @@ from napari.utils.theme import get_theme
 
 from napari_aitv.plugin.blur_controls import BlurControls
 from napari_aitv.plugin.fields import Numbers, choice, layer_box
-from napari_aitv.plugin.label_data import METADATA
+from napari_aitv.plugin.grids import Grid, same_pixels
+from napari_aitv.plugin.label_data import METADATA, PREVIEW
+from napari_aitv.plugin.label_source import LabelSource
 from napari_aitv.plugin.layer_axes import suggest_axes
 from napari_aitv.plugin.layout import Fold, column, labelled, row
-from napari_aitv.plugin.opened import finest
 from napari_aitv.plugin.panel import Panel
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source
@@ -31,7 +32,10 @@ class EvaluateWidget(Panel):
         super().__init__(napari_viewer)
 
         def box(kind: Any, tooltip: str, none: str | None = None) -> Any:
-            return layer_box(self.viewer, lambda layer: isinstance(layer, kind), tooltip, none)
+            def accepts(layer: Layer) -> bool:
+                return isinstance(layer, kind) and PREVIEW not in layer.metadata
+
+            return layer_box(self.viewer, accepts, tooltip, none)
 
         self.clean = box(Image, "An image with little noise.")
         self.photons = FloatSpinBox(
@@ -124,7 +128,8 @@ class EvaluateWidget(Panel):
         self.tasks.start(lambda job: evaluate.degrade(pixels, photons, settings), show)
 
     def _score(self) -> None:
-        found, truth = finest(_chosen(self.found)), finest(_chosen(self.truth))
+        judged = LabelSource.of(_chosen(self.found))
+        found, truth = judged.data, judged.pixels_of(LabelSource.of(_chosen(self.truth)))
         self.tasks.start(
             lambda job: evaluate.class_scores(np.asarray(found), np.asarray(truth)),
             self._show_scores,
@@ -147,7 +152,11 @@ class EvaluateWidget(Panel):
         self.scores.visible, self.status.value = True, ""
 
     def _sweep(self) -> None:
-        layer, truth, weight = _chosen(self.noisy), finest(_chosen(self.truth)), self.weight.value
+        layer, true, weight = (
+            _chosen(self.noisy),
+            LabelSource.of(_chosen(self.truth)),
+            self.weight.value,
+        )
         low, high = self.lowest.numbers, self.highest.numbers
         if not (isinstance(low, float) and isinstance(high, float) and low < high):
             raise ValueError("A sweep needs two numbers, the lower one first.")
@@ -159,6 +168,7 @@ class EvaluateWidget(Panel):
         )
         source = Source.of(layer, asked.get("axes") or suggest_axes(layer))
         settings, pixels = source.completed(Settings().replace(**asked)), source.pixels()
+        truth = same_pixels(true.grid, Grid.of(layer, source.world_axes))(true.data)
 
         def work(job: Job) -> list[dict[str, float]]:
             labels = np.asarray(truth)

@@ -8,6 +8,7 @@ import numpy as np
 from napari_aitv.objects.tables import Table
 
 METADATA = "napari_aitv"
+FINDINGS = "napari_aitv_findings"
 PREVIEW = "napari_aitv_preview"
 
 

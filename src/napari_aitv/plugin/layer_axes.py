@@ -7,7 +7,7 @@ from napari.layers import Image
 
 from napari_aitv.io.image import ImageFile
 from napari_aitv.plugin.opened import finest
-from napari_aitv.recording.axes import SPATIAL, guess_axes
+from napari_aitv.recording.axes import guess_axes, squeezed
 from napari_aitv.settings.options import Settings
 
 _AXIS_NAMES = {"time": "T", "channel": "C", "position": "P", **{a.lower(): a for a in "PTCZYX"}}
@@ -37,21 +37,32 @@ def tiff_behind(layer: Image) -> ImageFile | None:
 def plain_axes(layer: Image) -> str:
     if layer.ndim < 2:
         raise ValueError(f"{layer.name!r} must have at least 2 axes, but it is 1D.")
-    if layer.ndim > 3:
+    shape = tuple(finest(layer).shape[: layer.ndim])
+    if layer.ndim > 3 and len(squeezed(shape)) > 3:
         guess_axes(finest(layer).shape)  # explains how to name them
-    return SPATIAL[-layer.ndim :] + "S" * layer.rgb
+    return named_leading_axes(shape) + "S" * layer.rgb
 
 
 def suggest_axes(layer: Image) -> str:
     """A first guess for the user to correct: a very short axis is taken for channels."""
     if stated := stated_axes(layer):
         return stated
-    leading, names = list(finest(layer).shape[: max(layer.ndim - 2, 0)]), {}
+    shape = tuple(finest(layer).shape[: layer.ndim])
     short = [
-        i for i, n in enumerate(leading) if 1 < n <= _MOST_CHANNELS_GUESSED and layer.scale[i] == 1
+        i
+        for i, n in enumerate(shape[:-2])
+        if 1 < n <= _MOST_CHANNELS_GUESSED and layer.scale[i] == 1
     ]
-    if short and not layer.rgb:
-        names[short[-1]] = "C"
-    rest = [i for i in reversed(range(len(leading))) if i not in names]
-    names |= dict(zip(rest, "ZTPC", strict=False))
-    return "".join(names.get(i, "?") for i in range(len(leading))) + "YX" + "S" * layer.rgb
+    return (
+        named_leading_axes(shape, short[-1] if short and not layer.rgb else None) + "S" * layer.rgb
+    )
+
+
+def named_leading_axes(shape: tuple[int, ...], channel: int | None = None) -> str:
+    """Z, T and P from the inside out. Axes of length 1 get the letters that are left over."""
+    if shape[-1] == 1 and len(squeezed(shape)) > 1:
+        axes = named_leading_axes(shape[:-1], channel)
+        return axes + next((spare for spare in "ZTPC" if spare not in axes), "?")
+    leading = [i for i in reversed(range(len(shape) - 2)) if i != channel]
+    names = dict(zip(sorted(leading, key=lambda i: shape[i] == 1), "ZTPC", strict=False))
+    return "".join("C" if i == channel else names.get(i, "?") for i in range(len(shape) - 2)) + "YX"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -91,8 +92,8 @@ class LivePreview:
     def stop(self) -> None:
         self.pause()
         layer, self.layer = self.layer, None
-        if layer is not None and layer in self._viewer.layers:
-            self._viewer.layers.remove(layer)
+        if layer is not None:  # not at once, since napari may be amid removing several
+            QTimer.singleShot(0, partial(_remove, self._viewer, layer))
 
     def _turn(self, event: Any) -> None:
         self._view = None
@@ -128,7 +129,7 @@ class LivePreview:
         start, stop = (dict(zip(axes, corner, strict=True)) for corner in (view.start, view.stop))
 
         def work(job: Job) -> Any:
-            mask = read_mask()
+            mask = read_mask(job)
             if mask is not None and view.level:
                 lengths = dict(zip(settings.axes, pixels.shape, strict=True))
                 for position, axis in enumerate(a for a in axes if a not in CHANNELS):
@@ -181,9 +182,14 @@ class LivePreview:
         self.shown.emit(choices, self.layer, note + _ONE_PLANE * (not is_in_plane))
 
 
+def _remove(viewer: ViewerModel, layer: Labels) -> None:
+    if layer in viewer.layers:
+        viewer.layers.remove(layer)
+
+
 def _view_of(viewer: ViewerModel, source: Source) -> _View:
     layer, axes = source.layer, source.world_axes
-    level = int(layer.data_level) if layer.multiscale else 0
+    level = int(layer.data_level) if source.has_levels else 0
     shape, shrink = (
         np.array(layer.level_shapes[level]),
         np.array(layer.downsample_factors[level], float),
@@ -192,6 +198,8 @@ def _view_of(viewer: ViewerModel, source: Source) -> _View:
     stop, plane = start + 1, [axes.index(axis) for axis in "YX"]
     start[plane], stop[plane] = 0, shape[plane]
     low, high = layer.corner_pixels[:, plane]
+    if layer.multiscale and not source.has_levels:  # the corners are in pixels of the level shown
+        low, high = (low, high) * np.array(layer.downsample_factors[layer.data_level])[plane]
     if shape[plane].prod() > _WHOLE_PLANE and (high > low).all():
         start[plane], stop[plane] = np.maximum(low, 0), np.minimum(high + 1, shape[plane])
     return _View(level, tuple(shrink), tuple(start.tolist()), tuple(stop.tolist()))

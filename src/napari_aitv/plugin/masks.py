@@ -1,82 +1,117 @@
-"""A Labels or Shapes layer as a mask on an image's own pixels."""
+"""A layer or an array as a mask on an image's own pixels."""
 
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer, Shapes
-from scipy import ndimage
+from napari.layers import Image, Labels, Layer, Shapes
 
-from napari_aitv.plugin.opened import finest, sliceable
+from napari_aitv.plugin.grids import Grid, resampled
+from napari_aitv.plugin.opened import OPENED, finest, sliceable
 from napari_aitv.plugin.source import Source
-from napari_aitv.plugin.world import to_world
-from napari_aitv.recording.axes import CHANNELS
+from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, squeezed
+from napari_aitv.recording.stack import checked_array
+from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.memory import require_memory
 
+_MAY_BE_MIRRORED = (
+    "The mask is an array, and was taken to lie as layer.data does; but {!r} is shown turned, so "
+    "an array from a file lands mirrored. Pass the mask as a layer, or as read_image(path)."
+)
 
-def mask_reader(mask: Any, source: Source) -> Callable[[], Any]:
+
+def mask_reader(mask: Any, source: Source) -> Callable[[Job], Any]:
     """Look at the layers now, and leave the work on pixels to the function that is returned."""
     if not isinstance(mask, Layer):
-        return lambda: mask
-    image, axes = source.layer, source.world_axes
-    shape = source.layout.shape[: image.ndim]
+        return lambda job: None if mask is None else _array_on(source, mask, job)
+    if not isinstance(mask, Image | Labels | Shapes):
+        raise TypeError(f"mask must be a Labels, Shapes or Image layer, not {type(mask).__name__}.")
+    own, image = Grid.of(mask), Grid.of(source.layer)
+    shape, is_rgb = source.layout.without(CHANNELS).shape, getattr(mask, "rgb", False)
+    if isinstance(mask, Labels) and _has_colours_as_an_axis(own.shape, source):
+        own, is_rgb = Grid(mask, own.axes[:-1]), True
     # A mask that lacks the channel axis lies along the others.
-    own = [i for i, axis in enumerate(axes) if axis not in CHANNELS or mask.ndim >= image.ndim]
-    own = own[-mask.ndim :]
-    shared = [*range(mask.ndim - len(own), mask.ndim + 1)]
-    image_to_world = to_world(image)[np.ix_([*own, image.ndim], [*own, image.ndim])]
-    to_image = np.linalg.solve(image_to_world, to_world(mask)[np.ix_(shared, shared)])
-    extent = tuple(shape[i] for i in own)
-
+    if len(own.axes if isinstance(mask, Shapes) else own.long().axes) < len(image.long().axes):
+        image = Grid.of(source.layer, source.world_axes)
+    channels = tuple(n for n, axis in enumerate(image.axes) if source.world_axes[axis] in CHANNELS)
     if isinstance(mask, Shapes):
-        outlines = [
-            vertices[:, -len(own) :] @ to_image[:-1, :-1].T + to_image[:-1, -1]
-            for vertices in mask.data
-        ]
-        drawn = _draw(outlines, mask.shape_type, extent)
-    elif mask.ndim > image.ndim:
-        raise ValueError(f"The mask {mask.name!r} has more axes than the image {image.name!r}.")
-    else:
-        drawn, to_mask = finest(mask), np.linalg.inv(to_image)
-    is_aligned = isinstance(mask, Shapes) or (
-        drawn.shape == extent and np.allclose(to_image, np.eye(len(to_image)), atol=1e-4)
-    )
+        drawn = _drawn(mask, image)
+        return lambda job: np.broadcast_to(drawn.any(axis=channels), shape)
+    values, arrange = finest(mask), resampled(own, image)
 
-    def read() -> Any:
-        inside = sliceable(drawn)
-        if not is_aligned:
-            require_memory(
-                2 * np.prod(extent, dtype=float),
-                "Resampling the mask",
-                "Give it the image's shape.",
-            )
-            inside = ndimage.affine_transform(
-                np.asarray(drawn) != 0, to_mask, output_shape=extent, order=0, mode="grid-constant"
-            )
-        inside = (inside != 0).reshape(
-            [inside.shape[own.index(i)] if i in own else 1 for i in range(len(shape))]
-        )
-        channels = tuple(i for i, axis in enumerate(axes) if axis in CHANNELS)
-        return np.broadcast_to(inside.any(axis=channels), source.layout.without(CHANNELS).shape)
+    def read(job: Job) -> Any:
+        inside = (sliceable(values) != 0) & ~np.isnan(sliceable(values))
+        inside = inside[..., :3].any(axis=-1) if is_rgb else inside
+        return np.broadcast_to(arrange(inside).any(axis=channels), shape)
 
     return read
 
 
-def _draw(outlines: list[np.ndarray], kinds: list[str], extent: tuple[int, ...]) -> np.ndarray:
-    """Shapes that were all drawn on one slice apply to every slice."""
-    planes = defaultdict(list)
-    for vertices, kind in zip(outlines, kinds, strict=True):
-        planes[tuple(np.rint(vertices[0, :-2]).astype(int))].append((vertices[:, -2:], kind))
-    is_one = len(planes) <= 1
-    shape = (*(1 if is_one else n for n in extent[:-2]), *extent[-2:])
-    require_memory(
-        np.prod(shape, dtype=float) + 10.0 * shape[-2] * shape[-1],
-        "Drawing the mask",
-        "Use a Labels layer.",
-    )
+def _has_colours_as_an_axis(shape: tuple[int, ...], source: Source) -> bool:
+    """As a Labels layer has that napari made of a colour picture, such as a GIF with a palette."""
+    image = Grid.of(source.layer).shape
+    return shape[-1] in (3, 4) and shape[-3:-1] == image[-2:] != shape[-2:]
+
+
+def _array_on(source: Source, mask: Any, job: Job) -> Any:
+    """An array has no place in the world, so only its shape can tell in which order it lies."""
+    opened = source.layer.metadata.get(OPENED)
+    if opened is None or not opened.is_turned:
+        return mask
+    mask, shown = checked_array("mask", mask, is_labels=True), source.layout.without(CHANNELS)
+    for layout in (shown, shown.only(SPATIAL)):
+        if squeezed(mask.shape) == squeezed(layout.shape):
+            job.warn(_MAY_BE_MIRRORED.format(source.layer.name))
+            break
+        axes = "".join(axis for axis in opened.file.axes if axis in layout.axes)
+        stored = Layout(axes, tuple(map(layout.size, axes)))
+        if len(axes) == len(layout.axes) and squeezed(mask.shape) == squeezed(stored.shape):
+            turned = mask.reshape(stored.shape).transpose([*map(axes.index, layout.axes)])
+            return opened.flip(turned, layout.axes)
+    return mask
+
+
+def _drawn(mask: Shapes, image: Grid) -> np.ndarray:
+    """Shapes that were all drawn on one slice apply to every slice, in whichever view."""
+    own = Grid.of(mask).last(len(image.axes))
+    if len(own.axes) < len(image.axes):
+        target = (image.long() if len(image.long().axes) >= mask.ndim else image).last(mask.ndim)
+    else:
+        target = image
+    to_image, extent = own.indices_in(target), target.shape
+    if any(np.ptp(vertices[:, : own.axes[0]], axis=0).any() for vertices in mask.data):
+        raise ValueError(f"{mask.name!r} was drawn along an axis that the image lacks.")
+    outlines = [v[:, own.axes] @ to_image[:-1, :-1].T + to_image[:-1, -1] for v in mask.data]
+    slices = _by_slice(outlines, mask)
+    is_one = len(slices) <= 1
+    window = next(iter(slices), (0,) * len(extent))
+    shape = [1 if is_one and at is not None else n for at, n in zip(window, extent, strict=True)]
+    needed = np.prod(shape, dtype=float) + 10 * np.prod(sorted(shape)[-2:], dtype=float)
+    require_memory(needed, "Drawing the mask", "Use a Labels layer.")
     inside = np.zeros(shape, bool)
-    for index, shapes in planes.items():
-        if is_one or all(0 <= i < n for i, n in zip(index, extent, strict=False)):
-            inside[() if is_one else index] = Shapes(shapes).to_labels(extent[-2:]) > 0
-    return inside
+    for place, shapes in slices.items():
+        index = [slice(None) if at is None else 0 if is_one else at for at in place]
+        if all(isinstance(i, slice) or 0 <= i < n for i, n in zip(index, extent, strict=True)):
+            plane = inside[tuple(index)]
+            plane |= Shapes(shapes).to_labels(plane.shape) > 0
+    return inside.reshape(
+        [shape[target.axes.index(a)] if a in target.axes else 1 for a in image.axes]
+    )
+
+
+def _by_slice(outlines: list[np.ndarray], mask: Shapes) -> dict[tuple[int | None, ...], list[Any]]:
+    """Flat shapes by their slice: an index along each axis, and None along the two of its plane."""
+    slices = defaultdict(list)
+    spans = [np.ptp(vertices, axis=0) >= 0.5 for vertices in outlines]
+    for vertices, kind, span in zip(outlines, mask.shape_type, spans, strict=True):
+        if span.sum() > 2:
+            raise ValueError(
+                f"A shape of {mask.name!r} does not lie in one slice of the image; draw it in a "
+                "2D view, or use a Labels layer."
+            )
+        # A straight line lies in two planes; it gets that of the other shapes, or else the last.
+        plane = np.sort(np.lexsort((np.any(spans, axis=0), span))[-2:])
+        place = (None if i in plane else round(at) for i, at in enumerate(vertices[0]))
+        slices[tuple(place)].append((vertices[:, plane], kind))
+    return slices

@@ -20,6 +20,7 @@ from napari_aitv.plugin.panel import Panel
 from napari_aitv.plugin.sieve import Sieve
 from napari_aitv.plugin.table_view import TableView
 from napari_aitv.plugin.watcher import PLACING, LayerWatcher
+from napari_aitv.plugin.world import in_layer_units
 from napari_aitv.settings.options import OPTIONS
 
 _CLICK = 4  # screen pixels; a mouse that moves further is dragging
@@ -82,7 +83,8 @@ class MeasureWidget(Panel):
     def stop(self) -> None:
         super().stop()
         self._watch([], [])
-        self._show(None)
+        with self.axes.changed.blocked():
+            self._choose(None)
         if self._on_mouse in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
 
@@ -138,7 +140,7 @@ class MeasureWidget(Panel):
         likely = [image for image in images if str(image.unique_id) in segmented]
         new = set(likely or (image for image in images if image.visible)) - set(self.images.boxes)
         self.images.offer(images)
-        for image in new:
+        for image in filter(source.lies_on, new):
             self.images.boxes[image].value = True
 
     def _watch(self, labels: list[Labels], images: list[Layer]) -> None:
@@ -194,7 +196,7 @@ class MeasureWidget(Panel):
 
     def _show_row(self, label: int) -> None:
         if self.measured:
-            row = self.measured.row_of(label, self.viewer.dims.point)
+            row = self.measured.row_of(label, self.viewer)
             if row != self.table.current_row:
                 self.table.go_to(row)
 
@@ -209,7 +211,7 @@ class MeasureWidget(Panel):
         if self.measured and np.abs(event.pos - start).max() <= _CLICK:
             layer = self.measured.source.layer
             found = layer.get_value(
-                event.position,
+                in_layer_units(layer, self.viewer, event.position),
                 view_direction=event.view_direction,
                 dims_displayed=event.dims_displayed,
                 world=True,

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,17 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_aitv.objects.given import measure_given
+from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.tables import FRAME_COLUMNS, Table
-from napari_aitv.plugin.label_data import digest_of, snapshot
+from napari_aitv.plugin.label_data import FINDINGS, METADATA, digest_of, snapshot
 from napari_aitv.plugin.label_source import LabelSource
+from napari_aitv.plugin.opened import finest
 from napari_aitv.plugin.volumes import with_millilitres
+from napari_aitv.plugin.world import indices_in_view, position_of, to_world
 from napari_aitv.recording.axes import SPATIAL, Layout
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
+from napari_aitv.small.table import COLUMNS
 
 _SEEN_WIDTH = 60  # screen pixels; a smaller object is zoomed in on
 _FIRST_COLUMNS = (
@@ -34,33 +39,35 @@ class Measured:
     digest: int | None
     """Of the labels, as they were measured."""
 
-    def row_of(self, label: int, position: Sequence[float]) -> int | None:
-        """In the time point that a position in the world lies in, or else in the nearest."""
+    def row_of(self, label: int, viewer: ViewerModel) -> int | None:
+        """In the time point that is in view, or else in the nearest."""
         rows = np.flatnonzero(self.table["label"] == label)
-        place = self._indices_of(position)
+        place = self._in_view(viewer)
         away = np.zeros(len(rows))
         for axis in FRAME_COLUMNS.keys() & place.keys():
-            away += abs(self.table[FRAME_COLUMNS[axis]][rows] - place[axis])
+            if FRAME_COLUMNS[axis] in self.table:
+                away += abs(self.table[FRAME_COLUMNS[axis]][rows] - place[axis])
         return int(rows[away.argmin()]) if len(rows) else None
 
     def show(self, row: int, viewer: ViewerModel) -> None:
         """Move the sliders and the camera to an object."""
         layer, table, camera = self.source.layer, self.table, viewer.scene.camera
-        place = self._indices_of(viewer.dims.point)
+        place = self._in_view(viewer)
         place |= {axis: table[name][row] for axis, name in FRAME_COLUMNS.items() if name in table}
         spatial = [axis for axis in self.source.axes if axis in SPATIAL]
         for axis, step in zip(spatial, self.spacing, strict=True):
             place[axis] = round(table[f"centroid_{axis.lower()}"][row] / step)
-        world = layer.data_to_world(list(place.values()))
+        world = position_of(layer, viewer, list(place.values()))
         viewer.dims.set_point(range(viewer.dims.ndim - layer.ndim, viewer.dims.ndim), world)
         camera.center = [viewer.dims.point[axis] for axis in viewer.dims.displayed]
         pixels = max(table["axis_major"][row] / self.spacing[-1], 4)
-        camera.zoom = max(camera.zoom, _SEEN_WIDTH / (pixels * layer.extent.step[-1]))
+        width = pixels * np.linalg.norm(to_world(layer, viewer.dims.units)[:, -2])
+        camera.zoom = max(camera.zoom, _SEEN_WIDTH / width)
 
     def erase(self, is_dropped: np.ndarray) -> None:
         """As one step of the layer's own history."""
         source, table = self.source, self.table
-        frames = [axis for axis in source.axes if axis in FRAME_COLUMNS]
+        frames = [axis for axis in source.axes if FRAME_COLUMNS.get(axis) in table]
         keys = np.column_stack([*(table[FRAME_COLUMNS[axis]] for axis in frames), table["label"]])
         labels, keys = source.data, keys[is_dropped]
         doomed = np.zeros(labels.shape, bool)
@@ -70,13 +77,14 @@ class Measured:
             doomed[window] = np.isin(labels[window], keys[(keys[:, :-1] == frame).all(axis=1), -1])
         channels = [i for i, axis in enumerate(source.world_axes) if axis not in source.axes]
         doomed = np.broadcast_to(np.expand_dims(doomed, channels), source.layer.data.shape)
-        source.layer.data_setitem(np.nonzero(doomed), 0, refresh=False)
+        # napari's last step is to update the slice on screen, which a hidden layer may not have.
+        with suppress(IndexError):
+            source.layer.data_setitem(np.nonzero(doomed), 0, refresh=False)
         source.layer.refresh()
 
-    def _indices_of(self, position: Sequence[float]) -> dict[str, float]:
-        return dict(
-            zip(self.source.world_axes, self.source.layer.world_to_data(position), strict=True)
-        )
+    def _in_view(self, viewer: ViewerModel) -> dict[str, float]:
+        indices = indices_in_view(self.source.layer, viewer)
+        return dict(zip(self.source.world_axes, indices, strict=True))
 
 
 def measuring(
@@ -85,28 +93,38 @@ def measuring(
     """Look at the layers now, and leave the work on pixels to the function that is returned."""
     spacing, unit, _ = source.calibration(next(iter(images), None))
     channels = [channel for image in images for channel in source.channels_of(image)]
-    labels, others = (
-        source.data,
-        {role: LabelSource.of(one).data for role, one in relatives.items()},
-    )
-    for role, data in others.items():
-        if data.shape != labels.shape:
-            raise ValueError(
-                f"{relatives[role].name!r} has shape {data.shape}, but {source.layer.name!r} has "
-                f"{labels.shape}; choose labels of the same image."
-            )
-    settings = Settings(axes=source.axes, spacing=spacing)
+    labels, settings = source.data, Settings(axes=source.axes, spacing=spacing)
+    others = {role: source.pixels_of(LabelSource.of(one)) for role, one in relatives.items()}
+    made, measure = _as_segmented(source), measure_objects
+    findings = source.layer.metadata.get(FINDINGS) if made else None
+    if findings is not None:
+        settings, measure = settings.replace(slicewise=made["slicewise"]), findings.measure
+    stored = _stored_columns(source.layer) if made and findings is None else {}
 
     def work(job: Job) -> Measured:
         own, pixels = snapshot(labels), _stacked([pixels for _, pixels in channels])
         steady = {role: snapshot(data) for role, data in others.items()}
-        table = measure_given(own, pixels, settings, job, **steady)
+        table = measure_given(own, pixels, settings, job, measure=measure, **steady) | stored
         table = with_millilitres(table, Layout(source.axes, own.shape), unit)
         return Measured(
             source, _named(table, [name for name, _ in channels]), spacing, unit, digest_of(own)
         )
 
     return work
+
+
+def _as_segmented(source: LabelSource) -> dict[str, Any]:
+    """The settings that made the labels, while those keep their axes and their shape."""
+    record = source.layer.metadata.get(METADATA, {})
+    now = source.world_axes, list(finest(source.layer).shape)
+    return record["settings"] if (record.get("layer_axes"), record.get("shape")) == now else {}
+
+
+def _stored_columns(layer: Labels) -> Table:
+    """Of spots and filaments in labels on disk, which no edit can have changed."""
+    if isinstance(finest(layer), np.ndarray):
+        return {}
+    return {name: layer.features[name].to_numpy() for name in COLUMNS if name in layer.features}
 
 
 def _stacked(channels: list[Any]) -> Any:

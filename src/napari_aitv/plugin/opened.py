@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_aitv.io.image import ImageFile
+from napari_aitv.recording.axes import SPATIAL
 
 OPENED = "napari_aitv_file"
 
@@ -25,6 +26,15 @@ class Opened:
     """If each channel got a layer: all channels as one array, at each level of detail."""
     channels: list[Any] = field(default_factory=list, repr=False)
     """The finest data of each of those layers."""
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether the layer holds its pixels in another order than the file does."""
+        return bool(self.flipped) or self.file.spatial_axes not in SPATIAL
+
+    def flip(self, array: Any, axes: str) -> Any:
+        """From the file's directions to the layer's, or back."""
+        return array[tuple(slice(None, None, -1 if axis in self.flipped else 1) for axis in axes)]
 
     def without_pixels(self) -> "Opened":
         return Opened(self.file, self.name, self.flipped, self.shape)

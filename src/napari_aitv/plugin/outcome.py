@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from napari_aitv.findings import Findings
 from napari_aitv.objects.tables import Table
 from napari_aitv.pipeline import run, suits_chunks
 from napari_aitv.plugin.colours import OPACITY, label_colours
-from napari_aitv.plugin.label_data import METADATA, as_features, digest_of
+from napari_aitv.plugin.label_data import FINDINGS, METADATA, as_features, digest_of
 from napari_aitv.plugin.masks import mask_reader
 from napari_aitv.plugin.opened import OPENED
 from napari_aitv.plugin.placement import placed, placement
@@ -24,7 +25,7 @@ from napari_aitv.plugin.source import Source
 from napari_aitv.plugin.volumes import class_volumes
 from napari_aitv.recording.axes import CHANNELS
 from napari_aitv.recording.stack import channel_number
-from napari_aitv.result import Result, relabel
+from napari_aitv.result import Result, findings_of, relabel
 from napari_aitv.runs.preview import some_values
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import AFTER_SMOOTHING, Settings
@@ -100,7 +101,7 @@ class Request:
             result: Result | StoredResult
             if earlier is not None:
                 result = relabel(earlier, settings, job)
-            elif suits_chunks(pixels, mask := read_mask(), settings):
+            elif suits_chunks(pixels, mask := read_mask(job), settings):
                 from napari_aitv.runs.chunked.run import run_in_chunks
 
                 path = _free_path(self.folder, name)
@@ -130,6 +131,7 @@ class Outcome:
     def prepared(self) -> "Outcome":
         """Compute now, in the worker, what the layers will need."""
         _ = self.table, self.result.class_table, self.digest, self.values, self.images
+        _ = self.findings
         return self
 
     @cached_property
@@ -142,6 +144,11 @@ class Outcome:
     @cached_property
     def digest(self) -> int | None:
         return digest_of(self.labels)
+
+    @cached_property
+    def findings(self) -> Findings | None:
+        result = self.result
+        return findings_of(result) if isinstance(result, Result) and result.object_table else None
 
     @cached_property
     def values(self) -> np.ndarray | None:
@@ -167,17 +174,20 @@ class Outcome:
             "asked": self.request.settings.to_dict(),
             "layers": [str(layer.unique_id) for layer in source.layers],
             "layer_axes": axes,
+            "shape": list((data[0] if isinstance(data, list) else data).shape),
             "unit": self.request.unit,
             "time_step": source.time_step,
         }
-        opened = source.layer.metadata.get(OPENED)
+        metadata = {METADATA: record, FINDINGS: self.findings}
+        if opened := source.layer.metadata.get(OPENED):
+            metadata[OPENED] = opened.without_pixels()
         return Labels(
             data,
             name=f"{self.request.name} labels",
             features=as_features(self.table),
             colormap=label_colours(),
             opacity=OPACITY,
-            metadata={METADATA: record} | ({OPENED: opened.without_pixels()} if opened else {}),
+            metadata=metadata,
             multiscale=isinstance(data, list),
             **place,
         )

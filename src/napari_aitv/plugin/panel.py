@@ -24,6 +24,8 @@ _WIDTH = 340
 class Panel(Container):
     """A dock widget that scrolls when it must, and runs its work in the background."""
 
+    _is_closed = False
+
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(labels=False)
         # napari hands a plugin a proxy, whose layers are new objects at every look.
@@ -115,8 +117,14 @@ class Panel(Container):
     def on_layers_changed(self, event: Any = None) -> None:
         self.reset_choices()
 
+    def reset_choices(self, *_: Any) -> None:
+        """napari goes on calling this after the dock was closed."""
+        if not self._is_closed:
+            super().reset_choices()
+
     def stop(self) -> None:
         """The dock was closed."""
+        self._is_closed = True
         self.tasks.cancel()
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.layers import Image
 
 from napari_aitv.io.files import is_readable, naming_errors, open_image, read_stack, stacks_among
 from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile, sizes_by_axis
@@ -33,9 +34,21 @@ def read_layers(path: str | list[str]) -> list[LayerData]:
     for image, source, name, series in _images(paths):
         for doubt in image.doubts:
             warnings.warn(f"{name}: {doubt}", stacklevel=2)
-        for data, options, kind in _layers(image, source, name, series):
-            layers.append((data, options | {"visible": series == 0}, kind))
+        kind = "labels" if _holds_labels(image, source, name) else "image"
+        if is_named_like_a_mask(name) and _is_binary(image):
+            kind, is_whole = "labels", image.data.dtype.kind in "iu"
+            image = image if is_whole else replace(image, data=(image.data > 0).astype(np.uint8))
+        levels = _levels(image, source, series)
+        for data, options in _layers(image, levels, name, may_split=kind == "image"):
+            look = _look(data, len(options["scale"])) if kind == "image" else {}
+            layers.append((data, options | look | {"visible": series == 0}, kind))
     return layers
+
+
+def as_layer(image: ImageFile, name: str) -> Image:
+    """Placed as the reader would place it, with any channels on a slider."""
+    [(data, options)] = _layers(image, [image.data], name, may_split=False)
+    return Image(data, rgb=data.ndim > len(options["scale"]), **options)
 
 
 def _images(paths: list[Path]) -> Iterator[tuple[ImageFile, Path, str, int]]:
@@ -67,14 +80,12 @@ def _images(paths: list[Path]) -> Iterator[tuple[ImageFile, Path, str, int]]:
             yield image, path, f"{image_stem(path)} series {series}", series
 
 
-def _layers(image: ImageFile, path: Path, name: str, series: int) -> list[LayerData]:
+def _layers(
+    image: ImageFile, levels: list[Any], name: str, *, may_split: bool
+) -> list[tuple[Any, dict[str, Any]]]:
     """With Z before Y before X, so that a scan shows axial slices with the front at the top."""
     sizes = dict(zip(image.axes, image.data.shape, strict=True))
-    kind = "labels" if _holds_labels(image, path, name) else "image"
-    if is_named_like_a_mask(name) and _is_binary(image):
-        kind, is_whole = "labels", image.data.dtype.kind in "iu"
-        image = image if is_whole else replace(image, data=(image.data > 0).astype(np.uint8))
-    is_split = 1 < sizes.get("C", 1) <= len(_COLOURS) and kind == "image"
+    is_split = may_split and 1 < sizes.get("C", 1) <= len(_COLOURS)
     axes = "".join(axis for axis in ("CPTZYXS" if is_split else "PTCZYXS") if axis in sizes)
     shown = axes[is_split:].rstrip("S")
     flipped, options = _placement(image, shown)
@@ -82,7 +93,7 @@ def _layers(image: ImageFile, path: Path, name: str, series: int) -> list[LayerD
     if sizes.get("S", 3) < 3:  # grey, perhaps with alpha
         window[-1] = 0
     order = [image.axes.index(axis) for axis in axes]
-    levels = [level.transpose(order)[tuple(window)] for level in _levels(image, path, series)]
+    levels = [level.transpose(order)[tuple(window)] for level in levels]
 
     parts = [[level[c] for level in levels] for c in range(sizes["C"])] if is_split else [levels]
     shape = tuple(sizes[axis] for axis in "ZYX" if axis in axes)
@@ -90,7 +101,6 @@ def _layers(image: ImageFile, path: Path, name: str, series: int) -> list[LayerD
     if is_split and "S" not in axes:
         opened = replace(opened, levels=levels, channels=[part[0] for part in parts])
     options |= {"name": name, "multiscale": len(levels) > 1}
-    options |= {"rgb": sizes.get("S", 1) > 2} if kind == "image" else {}
     layers = []
     for channel, part in enumerate(parts):
         own = {**options, "metadata": {OPENED: opened}}
@@ -98,8 +108,28 @@ def _layers(image: ImageFile, path: Path, name: str, series: int) -> list[LayerD
             stain = image.channel_names[channel] if image.channel_names else ""
             own["name"] = f"{name} {stain or f'channel {channel}'}"
             own |= {"colormap": _COLOURS[channel], "blending": "additive"}
-        layers.append((part if len(part) > 1 else part[0], own, kind))
+        layers.append((part if len(part) > 1 else part[0], own))
     return layers
+
+
+def _look(data: Any, ndim: int) -> dict[str, Any]:
+    """napari spans 0 to 255 for 8 bits and else the extremes, which leaves a dim image black."""
+    values = data[-1] if isinstance(data, list) else data
+    is_rgb = values.ndim > ndim
+    if not isinstance(values, np.ndarray):
+        if values.dtype != np.uint8:
+            return {"rgb": is_rgb}
+        middle = [n // 2 for n in values.shape[:ndim]]
+        area = (slice(max(at - 512, 0), at + 512) for at in middle[-2:])
+        values = np.asarray(values[(*middle[:-2], *area)])
+    values = (values[..., :3] if is_rgb else values).flat[:: values.size // 2**20 | 1]
+    values = values[np.isfinite(values)].astype(float)
+    if not len(values) or values.min() == values.max():
+        return {"rgb": is_rgb}
+    low, bright = 0 if is_rgb else values.min(), np.quantile(values, 0.999)
+    # Hot pixels are cut off, unless they are all that stands out.
+    high = min(values.max(), 2 * bright - low) if bright > low else values.max()
+    return {"rgb": is_rgb, "contrast_limits": (float(low), float(high))}
 
 
 def _levels(image: ImageFile, path: Path, series: int) -> list[Any]:

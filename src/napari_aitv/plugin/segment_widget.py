@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_aitv.plugin.controls import Controls
 from napari_aitv.plugin.histogram_view import HistogramView
+from napari_aitv.plugin.label_data import PREVIEW
 from napari_aitv.plugin.layout import column, row
 from napari_aitv.plugin.live_preview import LivePreview
 from napari_aitv.plugin.outcome import Outcome, Request
@@ -97,7 +98,7 @@ class SegmentWidget(Panel):
 
     def _is_input(self, layer: Layer) -> bool:
         is_our_image = layer in self._outputs and not isinstance(layer, Labels)
-        return layer is not self.preview.layer and not is_our_image
+        return PREVIEW not in layer.metadata and not is_our_image
 
     def _segment(self) -> None:
         if self.controls.request().is_too_large() and not self._has_folder():

@@ -35,14 +35,18 @@ class Sieve:
 
     def show(self, measured: Measured | None) -> None:
         before, self._measured = self._measured, measured
-        if not (measured and before and measured.source == before.source):
+        is_same = measured and before and measured.source == before.source
+        if not is_same:
             self._range, self._erased = None, []
         if measured:
-            chosen = self.column.value
+            chosen, names = self.column.value, list(measured.table)
+            if chosen not in names and is_same and before and len(before.table) == len(names):
+                chosen = names[list(before.table).index(chosen)]  # its image was renamed
             with self.column.changed.blocked():
                 self.column.reset_choices()
-                if chosen not in measured.table:
-                    self.column.value, self._range = "size", None
+                if chosen not in names:
+                    chosen, self._range = "size", None
+                self.column.value = chosen
             self._draw()
 
     def set_range(self, ends: tuple[float, ...] | None) -> None:

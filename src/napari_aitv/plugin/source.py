@@ -9,6 +9,7 @@ from napari.layers import Image
 
 from napari_aitv.io.calibration import perpendicular_sizes
 from napari_aitv.io.image import ImageFile
+from napari_aitv.plugin.grids import Arrange, Grid, same_pixels
 from napari_aitv.plugin.layer_axes import plain_axes, stated_axes, tiff_behind
 from napari_aitv.plugin.opened import OPENED, finest
 from napari_aitv.plugin.world import to_world
@@ -42,11 +43,7 @@ class Source:
                 raise ValueError(
                     f"{first.name!r} has channels of its own, so no layer can be added."
                 )
-            if finest(other).shape != finest(first).shape:
-                raise ValueError(
-                    f"Layers used as channels must match, but {first.name!r} has shape "
-                    f"{finest(first).shape} and {other.name!r} {finest(other).shape}."
-                )
+            _as_channel(other, first)
         return cls(group, axes)
 
     @property
@@ -103,12 +100,27 @@ class Source:
     def pixels(self, level: int = 0) -> Any:
         if self.are_channels_of_a_file:
             return self.layer.metadata[OPENED].levels[level]
-        arrays = [layer.data[level] if layer.multiscale else layer.data for layer in self.layers]
-        if len(arrays) == 1:
-            return arrays[0]
+        if len(self.layers) == 1:
+            return self.layer.data[level] if self.layer.multiscale else self.layer.data
         import dask.array  # stacks them without a copy
 
-        return dask.array.stack([dask.array.asarray(array, name=False) for array in arrays])
+        if level:
+            arrays = [dask.array.asarray(layer.data[level], name=False) for layer in self.layers]
+            return dask.array.stack(arrays)
+        return dask.array.stack([
+            _as_channel(layer, self.layer)(dask.array.asarray(finest(layer), name=False))
+            for layer in self.layers
+        ])  # fmt: skip
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether the coarser levels of its layers can be stacked as they are."""
+        return all(
+            layer.multiscale
+            and np.array_equal(layer.level_shapes, self.layer.level_shapes)
+            and np.allclose(to_world(layer), to_world(self.layer))
+            for layer in self.layers
+        )
 
     def completed(self, settings: Settings) -> Settings:
         """With the axes of `pixels`, and the layer's spacing and names unless others are given."""
@@ -159,3 +171,9 @@ class Source:
         ) == {"pixel"}
         file = tiff_behind(self.layer) if is_unscaled else None
         return file if file and file.spacing and file.axes == self.layer_axes else None
+
+
+def _as_channel(layer: Image, first: Image) -> Arrange:
+    if layer.rgb:
+        raise ValueError(f"{layer.name!r} is shown as RGB, so it cannot be one channel.")
+    return same_pixels(Grid.of(layer), Grid.of(first))

@@ -15,6 +15,7 @@ from napari_aitv.plugin.layout import Text
 from napari_aitv.plugin.opened import channel_layers, finest
 from napari_aitv.plugin.source import Source
 from napari_aitv.plugin.world import indices_in_view, position_of
+from napari_aitv.recording.axes import squeezed
 from napari_aitv.recording.stack import channel_number
 from napari_aitv.settings.options import OPTIONS, Settings
 
@@ -183,4 +184,5 @@ class SourceControls:
         others = (
             other for other in self._viewer.layers if self._is_image(other) and other is not image
         )
-        return [other for other in others if finest(other).shape == finest(image).shape]
+        shape = squeezed(finest(image).shape)
+        return [other for other in others if squeezed(finest(other).shape) == shape]

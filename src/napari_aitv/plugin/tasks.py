@@ -21,10 +21,11 @@ class Tasks(QObject):
     busy_changed = Signal(bool)
     failed = Signal(object)
     _ended = Signal(object)
+    # On the class, since Qt may call `cancel` after the garbage collector has emptied the instance.
+    _cancelled: threading.Event | None = None
 
     def __init__(self) -> None:
         super().__init__()
-        self._cancelled: threading.Event | None = None
         self._waiting: tuple[Callable[[Job], Any], Callable[[Any], object]] | None = None
         self._ended.connect(self._finish)
         if application := QCoreApplication.instance():

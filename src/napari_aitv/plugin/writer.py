@@ -97,5 +97,5 @@ def _as_a_scan(
 
 
 def _unflipped(source: LabelSource, labels: Any, axes: str) -> Any:
-    flipped = opened.flipped if (opened := source.layer.metadata.get(OPENED)) else ""
-    return labels[tuple(slice(None, None, -1 if axis in flipped else 1) for axis in axes)]
+    opened = source.layer.metadata.get(OPENED)
+    return opened.flip(labels, axes) if opened else labels

@@ -12,6 +12,8 @@ from napari_aitv.recording.stack import Stack
 from napari_aitv.small.centre_lines import measure_lines
 from napari_aitv.small.found import Found
 
+COLUMNS = ("signal", "length", "width", "branch_points")
+
 
 @dataclass(frozen=True)
 class Notes:
