@@ -13,7 +13,7 @@ from fitting.stages import JOB, chosen, described
 from fitting.store import store_network
 from napari_aitv.classify.choose import ClassChoice
 from napari_aitv.classify.object_threshold import candidates
-from napari_aitv.classify.refinement import is_thin
+from napari_aitv.classify.refinement import thinness
 
 
 def _outshone(rng: np.random.Generator, light: np.ndarray, truth: np.ndarray) -> subjects.Subject:
@@ -84,8 +84,8 @@ def _examples(scene: Scene) -> tuple[np.ndarray, list[float]]:
     recording, asked = described(scene, threshold_method="kmeans", refine=False)
     recipe, seen = chosen(recording, asked.replace(thresholds=[0]))
     judge = ClassChoice(seen, recording.lighting, recipe.smoother, recipe.settings, JOB).judge
-    thin = is_thin(judge.structure().size, recipe.smoother.models[0].psf)
-    found = candidates(judge.histogram, judge.is_dark, thin)
+    thin = thinness(judge.structure().size, recipe.smoother.models[0].psf)
+    found = candidates(judge.histogram, judge.is_dark, thin)[0]
     levelled = seen.levelled.reshape(scene.truth.shape)
     return judge.features(found), [scene.score((levelled > t) != judge.is_dark) for t in found]
 

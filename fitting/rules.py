@@ -24,14 +24,15 @@ RULES = {
     "joint_softness": (0.25, 0.2, "regions"),
     "blur_yield": (2.0, 0.6, "blurred"),
     "size_of_blur": (4.0, 1.5, "blurred"),
-    "blurred_shortfall": (0.5, 0.2, "blurred"),
+    "blurred_softness": (1.0, 0.4, "blurred"),
     "thin_size": (6.0, 0.5, "objects lines"),
     "edge_share": (0.5, 0.03, "objects"),
     "lost_by_thin": (0.5, 0.2, "objects lines"),
     "lost_by_wide": (0.25, 0.2, "objects"),
     "dimmest": (0.2, 0.08, "objects"),
     "rounding": (1.0, 0.3, "objects"),
-    "rounded_contrast": (4.0, 1.5, "objects"),
+    "rounding_by_size": (0.6, 0.2, "objects"),
+    "rounding_by_contrast": (0.6, 0.2, "objects"),
     "neighbourhood": (1.0, 0.3, "objects"),
 }
 

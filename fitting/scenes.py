@@ -89,7 +89,7 @@ def _counted(rng: Generator, photons: np.ndarray, truth: np.ndarray, **options: 
 
 def lines(rng: Generator, data: Path, blurred: bool) -> Scene:
     light, truth = subjects.vessels(rng, data)
-    photons = lit(rng, light, log_uniform(rng, 1.3, 4) * (1.3 if blurred else 1), 0)
+    photons = lit(rng, light, log_uniform(rng, 1.3, 4), 0)
     return _counted(rng, photons, truth, psf=some_blur(rng) if blurred else None)
 
 

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from fitting import subjects
+from fitting.real import real_images
 from fitting.scenes import Scene, recorded
 from fitting.stages import JOB, described
 from fitting.subjects import clouds, log_uniform
@@ -159,8 +160,8 @@ def filaments(rng: Generator, data: Path, ndim: int) -> Scene:
 
 def photograph(rng: Generator, data: Path, number: int) -> Scene:
     """A training photograph of a retina: as it is at first, then at other sizes and with noise."""
-    files = subjects.real_files(data, "drive")
-    image, truth = files[number % len(files)]
+    files = real_images(data, "drive")
+    image, truth = files[number % len(files)].image, files[number % len(files)].objects
     if number >= 2 * len(files):
         zoom = log_uniform(rng, 0.8, 1.5)
         truth = ndimage.zoom(1.0 * (truth > 0), zoom, order=1) > 0.5

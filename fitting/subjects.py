@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image
 from scipy import ndimage
 from skimage import measure
 
+from fitting.real import real_images
 from napari_aitv import samples
 from napari_aitv.numerics.grid import enlarge
 
@@ -29,25 +29,16 @@ def clouds(rng: Generator, shape: tuple[int, ...], width: float) -> np.ndarray:
     return (field - field.min()) / np.ptp(field)
 
 
-@cache
-def real_files(data: Path, name: str) -> list[Subject]:
-    images, masks = (sorted((data / name / part).iterdir()) for part in ("images", "masks"))
-    pairs = [
-        (np.array(Image.open(image)), np.atleast_3d(Image.open(mask))[..., 0])
-        for image, mask in zip(images, masks, strict=True)
-    ]
-    return [(image, mask) for image, mask in pairs if mask.any()]
-
-
 def recorded_nuclei(rng: Generator, data: Path, side: int = 256) -> Subject:
     """A part of a real image, as it was recorded, with its numbered nuclei."""
-    files = real_files(data, "bbbc039" if rng.random() < 0.4 else "dsb2018")
+    files = real_images(data, "bbbc039" if rng.random() < 0.4 else "dsb2018")
     while True:
-        image, mask = files[rng.integers(len(files))]
+        real = files[rng.integers(len(files))]
+        image, mask = real.image, real.objects
         top, left = (rng.integers(max(n - side, 0) + 1) for n in mask.shape)
         part = np.s_[top : top + side, left : left + side]
         if np.mean(mask[part] > 0) > 0.005:
-            return np.atleast_3d(image)[..., 0][part], measure.label(mask[part])
+            return image[part], measure.label(mask[part])
 
 
 def real_nuclei(rng: Generator, data: Path, side: int = 256, zoomed: float = 0.5) -> Subject:
@@ -95,9 +86,9 @@ def vessels(rng: Generator, data: Path, side: int = 256) -> Subject:
     if rng.random() < 0.4:
         truth = np.rot90(_tree(int(rng.integers(1, 9)), side), rng.integers(4))
     else:
-        files = real_files(data, "drive")
+        files = real_images(data, "drive")
         top, left = rng.integers(90, 490 - side, 2)
-        truth = files[rng.integers(len(files))][1][top : top + side, left : left + side] > 0
+        truth = files[rng.integers(len(files))].objects[top : top + side, left : left + side] > 0
     return 1.0 * truth, truth.astype(int)
 
 
@@ -107,13 +98,14 @@ def _tree(seed: int, side: int) -> np.ndarray:
 
 
 def tissues(rng: Generator) -> np.ndarray:
-    """Four nested classes: a slice of a generated brain."""
-    return _brain(int(rng.integers(1, 5)))[rng.integers(10, 38)]
+    """Four nested classes: a slice of a generated brain, at 1.2 to 2.4 mm."""
+    brain = _brain(int(rng.integers(1, 5)))
+    return brain[round(len(brain) * rng.uniform(0.3, 0.72))]
 
 
 @cache
 def _brain(seed: int) -> np.ndarray:
-    return samples.brain(seed).truth
+    return samples.head(seed, voxel=0.8 + 0.4 * seed).truth
 
 
 def regions(rng: Generator, count: int) -> np.ndarray:

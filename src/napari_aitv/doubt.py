@@ -9,7 +9,6 @@ from scipy import ndimage
 from napari_aitv.classify.histogram import Histogram, split_at
 from napari_aitv.classify.quality import NUDGE, Judge
 from napari_aitv.recording.describe import Recording
-from napari_aitv.recording.edges import encloses_the_field
 from napari_aitv.recording.polarity import looks_dark
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
@@ -48,8 +47,8 @@ def doubts(
     if thresholds is None or asked.lam is not None or asked.thresholds is not None:
         return
     judge = judged()
-    if len(thresholds) > 1 and _has_no_valley(judge.histogram, thresholds):
-        yield _SWINGS
+    if len(thresholds) > 1 and (doubt := _count_doubt(judge.histogram, thresholds, recording)):
+        yield doubt
     if len(thresholds) != 1:
         return
     if doubt := _polarity_doubt(recording, asked):
@@ -123,19 +122,32 @@ def _frames_the_field(judge: Judge, threshold: float) -> bool:
     frames, _, depth = judge.scene.counts.shape[:3]
     plane = judge.scene[frames // 2, :, depth // 2, ::4, ::4]
     mask = (plane.levelled < threshold) & (plane.counts >= 0)
-    return min(mask.shape[1:]) > 8 and encloses_the_field(mask)
+    if min(mask.shape[1:]) <= 8:
+        return False
+    rim = np.concatenate([mask[:, 1], mask[:, -2], mask[:, :, 1], mask[:, :, -2]], axis=1)
+    return bool(rim.mean() > 0.85)
 
 
-def _has_no_valley(histogram: Histogram, thresholds: ndarray) -> bool:
-    """Whether more pixels lie at some threshold than at the centres of the classes beside it."""
-    means = histogram.class_means(histogram.value, thresholds)
+def _count_doubt(histogram: Histogram, thresholds: ndarray, recording: Recording) -> str | None:
+    """Classes that fit each hold one peak of the histogram, and meet in its valleys."""
+    count, peaks = len(thresholds) + 1, histogram.peak_count()
+    is_masked = recording.stack.mask is not None
+    included = (
+        "What lies outside the mask is no class: a T1 brain has three."
+        if is_masked
+        else "The background counts as a class: a T1 brain has four."
+    )
+    if peaks > count:
+        return f"The values form {peaks} clear groups, more than the {count} classes. {included}"
+    means, is_unsteady = histogram.class_means(histogram.value, thresholds), False
     for low, cut, high in zip(means, thresholds, means[1:], strict=False):
         at_low, at_cut, at_high = (
             histogram.near(v, NUDGE * (high - low)) for v in (low, cut, high)
         )
-        if at_cut > max(np.sqrt(at_low * at_high), 1.2 * min(at_low, at_high)):
-            return True
-    return False
+        if at_cut > max(at_low, at_high) and count > peaks > 1 and is_masked:
+            return f"{count} classes look too many, since one tissue is cut in two. {included}"
+        is_unsteady |= at_cut > max(np.sqrt(at_low * at_high), 1.2 * min(at_low, at_high))
+    return f"{_SWINGS} {included}" if is_unsteady else None
 
 
 def _channels_look_like_slices(recording: Recording) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.classify.brain import with_brain
 from napari_aitv.classify.per_plane import label_each_plane
 from napari_aitv.doubt import warn_if_none_found
 from napari_aitv.labellers import Regions
@@ -16,7 +17,6 @@ from napari_aitv.paper import smooth as paper_smooth
 from napari_aitv.paper.classify import Classes
 from napari_aitv.paper.model import Signal
 from napari_aitv.recipe import Smoothing, describe_recording, make_recipe, smooth_sample
-from napari_aitv.recording.brain import with_brain
 from napari_aitv.recording.stack import Stack, bytes_needed, load, open_stack
 from napari_aitv.result import Result, Stages
 from napari_aitv.runtime.job import Job

@@ -8,7 +8,7 @@ from napari_aitv.classify.classifier import Classifier
 from napari_aitv.classify.histogram import histogram_of
 from napari_aitv.classify.object_threshold import object_threshold
 from napari_aitv.classify.quality import Judge
-from napari_aitv.classify.refinement import is_thin, refine_clusters, refine_thresholds
+from napari_aitv.classify.refinement import refine_clusters, refine_thresholds, thinness
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds, tissue_thresholds
 from napari_aitv.numerics.kmeans1d import kmeans_thresholds
@@ -97,13 +97,13 @@ class ClassChoice:
             return kmeans_thresholds(histogram.value, histogram.count, n_classes)
         if n_classes > 2:
             return tissue_thresholds(self.judge, n_classes)
-        thin = is_thin(self._lighting.structure.size, psf)
+        thin = thinness(self._lighting.structure.size, psf)
         found = np.array([object_threshold(self.judge, thin)])
-        if psf is None or not thin:
+        if psf is None:
             return found
-        # Blurred counts cannot show which ripples are noise, so k-means sets a floor.
+        # Blurred counts cannot show which ripples are noise, so k-means sets a floor for lines.
         plain = kmeans_thresholds(histogram.value, histogram.count, 2)
-        return (np.minimum if self.judge.is_dark else np.maximum)(plain, found)
+        return found + thin * (np.minimum if self.judge.is_dark else np.maximum)(plain - found, 0)
 
     def _clusters(self, n_classes: int) -> Clusters:
         values = self.scene.pixels(_PIXELS_FOR_CENTRES).levelled
@@ -115,4 +115,10 @@ class ClassChoice:
         else:  # each channel spans about 1, except that one holding only noise stays small
             low, high = np.quantile(np.sqrt(np.maximum(values, 0)), (0.01, 0.999), axis=0)
             lifting = Lifting(high - low + 1, is_root=True)
-        return fit_clusters(values, lifting, n_classes, self._asked.seed, self._job)
+        clusters = fit_clusters(values, lifting, n_classes, self._asked.seed, self._job)
+        if self._lighting.sample.stack.is_rgb:
+            return clusters
+        # A class may be dark in one channel and bright in the next, as fluid is in T1 and T2.
+        # Their plain sum would then hang on the noise, so the first channel leads.
+        brightness = 4 * clusters.centres[:, 0] + clusters.centres[:, 1:].sum(axis=1)
+        return Clusters(lifting, clusters.centres[np.argsort(brightness)])

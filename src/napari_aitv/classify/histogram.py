@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
+from scipy import ndimage
+from skimage import morphology
 
 from napari_aitv.classify.scene import Scene
 from napari_aitv.runtime.compiled import kernel
@@ -39,6 +41,15 @@ class Histogram:
 
     def near(self, value: float, within: float) -> float:
         return float(self.count[np.abs(self.value - value) < within].sum())
+
+    def peak_count(self) -> int:
+        """Of the peaks that rise half as high again as the valleys beside them."""
+        span = self.quantile(np.array([0.001, 0.999]))
+        density = np.histogram(self.value, 96, span, weights=self.count)[0]
+        density = ndimage.gaussian_filter1d(density, 1.5)
+        # A level floor, so that a few stray pixels make no peak.
+        logs = np.log2(np.pad(density, 1) + density.sum() / 1000)
+        return int(ndimage.label(morphology.h_maxima(logs, np.log2(1.5)))[1])
 
     def class_means(self, values: ndarray, thresholds: ndarray) -> ndarray:
         """Per class, the mean of one of the per-bin means; NaN for an empty class."""

@@ -33,6 +33,8 @@ class Prior:
     rounds: int
     start: float
     """The smoothed image's weight in the first beliefs; with 0 they start out even."""
+    stretch: float
+    """How far the classes' levels are moved apart, since the first labels mix them."""
 
     @classmethod
     def named(cls, name: str) -> "Prior":
@@ -56,8 +58,11 @@ class MeanField:
 
     def assign(self, scene: Scene, out: ndarray, team: Team) -> None:
         """Label a (channel, 1, Y, X) scene."""
-        prior, raw = self.prior, scene.raw()
-        beliefs = Beliefs(*self._log_likelihood(), out.shape[1:], team)
+        out[0] = self.beliefs(scene, team).likeliest()
+
+    def beliefs(self, scene: Scene, team: Team) -> "Beliefs":
+        prior, raw, shape = self.prior, scene.raw(), scene.counts.shape[1:]
+        beliefs = Beliefs(*self._log_likelihood(), shape[1:], team)
         steps = [prior.step] * (prior.rounds - 1) + [1.0]
         if prior.start:
             beliefs.see(scene.levelled[:, 0])
@@ -67,15 +72,14 @@ class MeanField:
             beliefs.see(raw[:, 0], scene.levelled[:, 0], prior.smoothed / weight)
             for done, step in enumerate(steps):
                 beliefs.advance(weight, step, prior if done or prior.start else None)
-            out[0] = beliefs.likeliest()
-            return
+            return beliefs
 
-        blur, sharpness = Blur(self.psf, out.shape, team), float((self.psf**2).sum())
+        blur, sharpness = Blur(self.psf, shape, team), float((self.psf**2).sum())
         has_data = scene.counts[0] >= 0
         for step in steps:
             beliefs.see(self._unblurred(raw[0], has_data, beliefs.now, blur, sharpness))
             beliefs.advance(prior.counts * sharpness, step, prior)
-        out[0] = beliefs.likeliest()
+        return beliefs
 
     def _log_likelihood(self) -> tuple[ndarray, ndarray]:
         """Its slope in the counts, and its constant. Adding `excess` photons adds that variance."""

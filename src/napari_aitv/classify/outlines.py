@@ -14,6 +14,7 @@ from napari_aitv.runtime.team import SOLO, Team, spans
 
 _BRIGHTEST = 2.0  # so that a bright speck cannot eat into the object around it
 _BAND = 2**18  # values, which stay in the cache from one step to the next
+_MOST_ROUNDING = 5.0  # pixels
 _FAR = 0.003  # weight of the typical object, which rules where no object is near
 
 
@@ -32,14 +33,16 @@ class Outlines:
     share: float
     dimmest: float
     size: float
-    """How far objects count as near; 0 for thin ones, whose peaks understate them."""
+    """How far objects count as near."""
+    thinness: float
+    """The peaks of thin objects understate them, and so count for less."""
     rounding: float
     """The width of the averaging, in pixels. It fades as the contrast outgrows the noise."""
     axis_weights: tuple[float, ...]
 
     @classmethod
     def fit(
-        cls, judge: Judge, threshold: float, size: float, axis_weights: tuple[float, ...]
+        cls, judge: Judge, threshold: float, thinness: float, axis_weights: tuple[float, ...]
     ) -> "Outlines":
         sign, rules = -1 if judge.is_dark else 1, fitted.numbers("rules")
         histogram = judge.histogram.mirrored() if judge.is_dark else judge.histogram
@@ -48,13 +51,17 @@ class Outlines:
         height = float(split.median[0])
         noise = max(4 * float(split.spread[0]), np.sqrt(max(ground, 0)))
         contrast = height / np.sqrt(max(threshold, 1e-3))
+        size = judge.structure().size
+        rounding = rules["rounding"] * (size / 8) ** rules["rounding_by_size"]
+        rounding *= (2 / contrast) ** rules["rounding_by_contrast"]
         return cls(
             ground=ground,
             height=sign * height,
             share=abs(threshold - ground) / height,
             dimmest=min(max(rules["dimmest"], noise / height), 0.7),
             size=rules["neighbourhood"] * size,
-            rounding=rules["rounding"] * min(1, rules["rounded_contrast"] / contrast),
+            thinness=thinness,
+            rounding=min(rounding, _MOST_ROUNDING),
             axis_weights=axis_weights,
         )
 
@@ -66,10 +73,14 @@ class Outlines:
     @property
     def reach(self) -> float:
         """How far, in pixels, a label depends on its surroundings."""
-        return 2.5 * self.size + 4
+        return 2.5 * self.size + 4 * max(self.rounding, 1)
 
     def assign(self, scene: Scene, out: np.ndarray, team: Team) -> None:
         """Label a (channel, Z, Y, X) scene, 1 on the bright side."""
+        self.measure(scene, out.view(bool), team)
+
+    def measure(self, scene: Scene, out: np.ndarray, team: Team) -> None:
+        """How far each pixel lies on the bright side, in object heights; or whether it does."""
         levelled, unit = scene.levelled[0], 1 / (self.height * self._brightness(scene, team))
         sigma = [self.rounding * weight for weight in self.axis_weights]
         halo, height = int(2.2 * sigma[1] + 1), levelled.shape[1]
@@ -81,14 +92,15 @@ class Outlines:
             margin *= own - self.ground
             margin -= self.share
             margin = gaussian(margin.clip(-0.5, 0.5, out=margin), sigma, SOLO)
-            compare = np.greater if self.height > 0 else np.less
-            compare(margin[:, start - top : stop - top], 0, out=out[:, start:stop].view(bool))
+            margin = margin[:, start - top : stop - top]
+            margin *= np.sign(self.height)
+            out[:, start:stop] = margin > 0 if out.dtype == bool else margin
 
         team.map(label, spans(height, min(levelled.size // _BAND, height // (8 * halo))))
 
     def _brightness(self, scene: Scene, team: Team) -> np.ndarray:
         """Per block, the plateau of the objects nearby over that of the typical one."""
-        if not self.size:
+        if self.thinness == 1:
             return np.ones((1, 1, 1), np.float32)
         means = shrink(scene.levelled[0], scene.counts[0], self.block, team)
         height = (means - self.ground) / self.height
@@ -99,4 +111,4 @@ class Outlines:
             gaussian(a, sigma, team, reach=3.2) + _FAR
             for a in (weight * np.minimum(height, 2 * _BRIGHTEST), weight)
         )
-        return np.clip(total / mass, self.dimmest / 0.7, _BRIGHTEST)
+        return np.clip(total / mass, self.dimmest / 0.7, _BRIGHTEST) ** (1 - self.thinness)

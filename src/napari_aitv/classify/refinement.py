@@ -1,56 +1,91 @@
 """Which refinement suits an image, and its fit to the sample."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from napari_aitv import fitted
 from napari_aitv.classify import mean_field
+from napari_aitv.classify.field_kernels import CERTAIN
 from napari_aitv.classify.mean_field import MeanField, Prior
 from napari_aitv.classify.outlines import Outlines
 from napari_aitv.classify.quality import Judge
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
+from napari_aitv.numerics.ramp import ramp
 from napari_aitv.paper.clusters import Clusters
 from napari_aitv.runtime.team import Team
 from napari_aitv.smoothing.blur import Blur
 from napari_aitv.smoothing.model import Model, blur_variances
 
-Refinement = Outlines | MeanField
+
+@dataclass(frozen=True)
+class Blend:
+    """For two classes whose objects are neither thin nor wide: both refinements have a say."""
+
+    of_thin: MeanField
+    of_wide: Outlines
+    thinness: float
+
+    @property
+    def reach(self) -> float:
+        return max(self.of_thin.reach, self.of_wide.reach)
+
+    def assign(self, scene: Scene, out: np.ndarray, team: Team) -> None:
+        thin, wide = self.of_thin.beliefs(scene, team).now / CERTAIN - 0.5, np.empty(out.shape)
+        self.of_wide.measure(scene, wide, team)
+        # A margin of a tenth of the objects' height is about as sure as a belief of three in four.
+        out[...] = self.thinness * thin + (1 - self.thinness) * 2.5 * wide > 0
+
+
+Refinement = Outlines | MeanField | Blend
 
 _PIXELS_FOR_LEVELS = 2**16
 _DARKEST = 0.03  # photons; a level of zero would let one stray photon rule its class out
 
 
-def is_thin(size: float, psf: np.ndarray | None) -> bool:
-    """Whether structures that appear this wide are lines or specks once the blur is taken off."""
+def thinness(size: float, psf: np.ndarray | None) -> float:
+    """From 0 to 1, as structures that appear this wide are lines or specks without their blur."""
     rules = fitted.numbers("rules")
     blurred = 0 if psf is None else rules["size_of_blur"] * blur_variances(psf)[1:].sum()
-    return bool(size**2 - blurred < rules["thin_size"] ** 2)
+    sharp = np.sqrt(max(size**2 - blurred, 0))
+    return float(ramp(sharp / rules["thin_size"], none=1.12, full=0.88))
 
 
 def refine_thresholds(
     judge: Judge, rule: Thresholds, model: Model, team: Team
 ) -> Refinement | None:
-    scene, histogram, size = judge.scene, judge.histogram, judge.structure().size
+    if np.isnan(judge.histogram.class_means(judge.histogram.value, rule.values)).any():
+        return None
+    size, is_volume = judge.structure().size, model.axis_weights[0] > 0
+    if rule.n_classes > 2:
+        suits = not is_volume and rule.n_classes <= mean_field.MOST_CLASSES
+        return _mean_field(judge, rule, model, team) if suits else None
+    thin = thinness(size, model.psf)
+    of_thin = _mean_field(judge, rule, model, team) if thin and not is_volume else None
+    if of_thin and thin == 1:
+        return of_thin
+    of_wide = Outlines.fit(judge, float(rule.values[0]), thin * is_volume, model.axis_weights)
+    return Blend(of_thin, of_wide, thin) if of_thin else of_wide
+
+
+def _mean_field(judge: Judge, rule: Thresholds, model: Model, team: Team) -> MeanField | None:
+    scene, histogram = judge.scene, judge.histogram
     levels, smooth, squares = (
         histogram.class_means(means, rule.values)
         for means in (histogram.raw, histogram.value, histogram.raw_square)
     )
-    if rule.n_classes < 2 or np.isnan(levels).any():
-        return None
-    thin = is_thin(size, model.psf)
-    if rule.n_classes == 2 and (model.axis_weights[0] > 0 or not thin):
-        return Outlines.fit(judge, float(rule.values[0]), 0 if thin else size, model.axis_weights)
-    if model.axis_weights[0] > 0 or rule.n_classes > mean_field.MOST_CLASSES:
-        return None
     if model.psf is not None and rule.n_classes == 2:
         return _for_blurred_lines(scene, rule, smooth, model.psf, team)
     if model.psf is not None:
         # Blurred counts are too ambiguous among several classes, so only the smoothed image speaks.
-        levels = np.maximum(smooth, _DARKEST)[:, None]
-        return MeanField(levels, 0.1 * float(levels.mean()), Prior.named("blurred_tissues"))
-    sizes = np.bincount(np.searchsorted(rule.values, histogram.value), histogram.count)
-    prior = Prior.named("lines") if rule.n_classes == 2 else _prior_for(scene, rule)
-    excess = max(float(np.average(squares - levels**2 - levels, weights=sizes)), 0)
+        prior, excess = Prior.named("blurred_tissues"), 0.1 * float(smooth.mean())
+        levels = smooth + prior.stretch * 0.1 * (smooth - smooth.mean())
+    else:
+        prior = Prior.named("lines") if rule.n_classes == 2 else _prior_for(scene, rule)
+        sizes = np.bincount(np.searchsorted(rule.values, histogram.value), histogram.count)
+        excess = max(float(np.average(squares - levels**2 - levels, weights=sizes)), 0)
+        levels = levels + prior.stretch * (levels - smooth)
     return MeanField(np.maximum(levels, _DARKEST)[:, None], excess, prior)
 
 
@@ -93,13 +128,12 @@ def _for_blurred_lines(
     levels = np.linalg.lstsq(moments[:2, :2], moments[:2, 2])[0]
     variance = (moments[2, 2] - levels @ moments[:2, 2]) / moments[:2, :2].sum()
     # The first labels draw lines too wide, so the fit still falls short of their contrast.
-    short = fitted.numbers("rules")["blurred_shortfall"] * np.sqrt(blur_variances(psf)[1:].mean())
+    prior = Prior.named("blurred_lines")
+    short = prior.stretch * np.sqrt(blur_variances(psf)[1:].mean())
     levels = np.maximum(levels + short * (levels - smooth), _DARKEST)
     step = levels[1] - levels[0]
     if step <= 0:
         return None
     # Blur couples many pixels, and all move at once; with too firm data they would overshoot.
     variance = max(variance, step**2 / 9)
-    return MeanField(
-        levels[:, None], max(variance - levels.mean(), 0), Prior.named("blurred_lines"), psf
-    )
+    return MeanField(levels[:, None], max(variance - levels.mean(), 0), prior, psf)

@@ -19,7 +19,7 @@ class Camera:
     offset: float
     read_noise: float
     counts_photons: bool = True
-    """False if the noise does not grow with the level, so that the gain merely scales it."""
+    """False if the noise is of another kind, so that the gain merely scales it."""
 
     @property
     def zero(self) -> float:
@@ -29,6 +29,11 @@ class Camera:
         shift is at least two deviations, so that next to none fall below zero.
         """
         return self.offset - max(self.read_noise**2 / self.gain, 2 * self.read_noise)
+
+    @property
+    def darkness(self) -> float:
+        """The count without any signal. An offset below zero is none, but a noise floor."""
+        return (max(self.offset if self.counts_photons else 0, 0) - self.zero) / self.gain
 
     def noisier(self, factor: float, read_noise_too: bool) -> "Camera":
         """With `factor` times the variance."""
@@ -75,13 +80,23 @@ def estimate_camera(
     if prefer_zero and not read_noise and lowest >= 0 and zero < 0.75 * level:
         through_zero = gain if abs(zero) < level / 8 else variance / level
         return Camera(given_gain or through_zero, 0.0, 0.0)
+    counts_photons = given_gain is not None or _shows_photon_noise(cells, zero, darkest)
     if not read_noise and _rests_on_floor(cells) and zero > lowest - 0.15 * (level - lowest):
-        return Camera(gain, lowest, 0.0)
+        return Camera(gain, lowest, 0.0, counts_photons)
     if read_noise is None:
         read_noise = _read_noise(cells, curve, gain, gain * (darkest - zero))
+    offset = zero + read_noise**2 / gain
+    # A magnitude image, as of MRI, is less noisy in air alone, and has no such offset.
+    is_magnitude = given_gain is None and lowest >= 0 and offset < -curve.level[-1] / 5
+    return Camera(gain, offset, read_noise, counts_photons and not is_magnitude)
+
+
+def _shows_photon_noise(cells: Cells, zero: float, darkest: float) -> bool:
+    """Photon noise grows with the level, and is as strong between neighbours as over a cell."""
+    varies = cells.fine > 0
+    is_white = np.mean(cells.coarse[varies] < 3 * cells.fine[varies]) > 0.25
     # A line that meets zero far below all the values has a slope that the bounds gave it.
-    is_level = given_gain is None and darkest - zero > 10 * (cells.second.max() - darkest)
-    return Camera(gain, zero + read_noise**2 / gain, read_noise, not is_level)
+    return bool(is_white and darkest - zero <= 10 * (cells.second.max() - darkest))
 
 
 def _rests_on_floor(cells: Cells) -> bool:

@@ -7,19 +7,21 @@ import numpy as np
 from numpy import ndarray
 from scipy import ndimage
 
+from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.numerics.extremes import largest_near
 from napari_aitv.numerics.grid import Block, Field
+from napari_aitv.numerics.ramp import ramp
 from napari_aitv.recording import gain
+from napari_aitv.recording.bias import dark_limit, fit_bias, tissue_patches
+from napari_aitv.recording.gain import Gain
 from napari_aitv.recording.sample import Sample
 from napari_aitv.recording.stack import Stack
+from napari_aitv.runtime.team import SOLO
 
-_NODES = 16  # along an axis, between which a cubic is as good as straight
+_NODES = 24  # along an axis, between which a smooth gain is as good as straight
 _MOST_BINS = 2**19
-_POINTS = 2**13
-
-Found = tuple[ndarray, bool]
-"""A log gain that broadcasts to (frame, Z, nodes along Y, nodes along X); and if it is clear."""
-_NONE: Found = np.zeros((1, 1, 1, 1)), False
+NO_GAIN = Gain(np.zeros((1, 1, 1, 1)), 0.0)
+"""Here the logs broadcast to (frame, Z, nodes along Y, nodes along X)."""
 
 
 @dataclass(frozen=True)
@@ -102,37 +104,37 @@ class GainSearch:
             is_peak &= heights > max(np.quantile(tops, 0.9), telling) / 8
         return np.argwhere(is_peak), np.log(heights[is_peak])
 
-    def with_time(self) -> Found:
+    def with_time(self) -> Gain:
         times = self.stack.layout.size("T")
         if times < 3 or len(self.bins) % times:
-            return _NONE
+            return NO_GAIN
         peaks = self._heights.max(axis=1)
         for axis in (1, 2):  # wide cells, within which an object may move
             step = max(round(4 * self.size / self.block[axis]), 2)
             peaks = np.maximum.reduceat(peaks, np.arange(0, peaks.shape[axis], step), axis)
         films = [gain.bleaching(film) for film in peaks.reshape(-1, times, peaks[0].size)]
-        logs = np.concatenate([course for course, _ in films])
-        return logs.reshape(-1, 1, 1, 1), any(is_clear for _, is_clear in films)
+        share = max(film.share for film in films)
+        logs = np.concatenate([film.logs * (film.share / share if share else 1) for film in films])
+        return Gain(logs.reshape(-1, 1, 1, 1), share)
 
-    def with_depth(self, known: ndarray) -> Found:
+    def with_depth(self, known: ndarray) -> Gain:
         """From separate objects, once the `known` log gain is taken off."""
         if self.bins.shape[1] < 8:
-            return _NONE
+            return NO_GAIN
         places, logs = self._objects(known)
-        found, is_clear = gain.trend(places[:, :1], logs, self._grid[:1])
+        found = gain.trend(places[:, :1], logs, self._grid[:1], clear=0.7)
         # Light is lost on its way, so that it only falls from one side to the other.
-        is_steady = abs(found[-1] - found[0]) > 0.7 * np.ptp(found)
-        return found.reshape(1, -1, 1, 1), is_clear and is_steady
+        fall = abs(found.logs[-1] - found.logs[0]) / (np.ptp(found.logs) + 1e-9)
+        return Gain(found.logs.reshape(1, -1, 1, 1), found.share * ramp(fall, none=0.55, full=0.8))
 
-    def across_objects(self, known: ndarray) -> Found:
-        # Thin things fill no bin, so that their width would pass for brightness.
-        if self.size < 1.5 * self.block[2]:
-            return _NONE
+    def across_objects(self, known: ndarray) -> Gain:
         places, logs = self._objects(known)
-        found, is_clear = gain.trend(places[:, 1:], logs, self._grid[1:])
-        # Objects in one part of the field say nothing of the rest, whose noise a gain would raise.
-        cells = np.unique((4 * places[:, 1:] / self.stack.pixels.shape[3:]).astype(int), axis=0)
-        return found[None, None], is_clear and len(cells) >= 13
+        found = gain.trend(places[:, 1:], logs, self._grid[1:], clear=8)
+        # Outlines follow each object's brightness, so only a strong gain matters. And the peaks
+        # of thin objects tell of their widths.
+        is_strong = ramp(np.ptp(found.logs), none=np.log(2.5), full=np.log(4.5))
+        is_wide = ramp(self.size, none=5.5, full=7)
+        return Gain(found.logs[None, None], found.share * is_strong * is_wide)
 
     def _objects(self, known: ndarray) -> tuple[ndarray, ndarray]:
         index, logs = self._peaks
@@ -143,33 +145,27 @@ class GainSearch:
         places = (index[:, 1:] + (0.5, 0, 0)) * self.block - 0.5
         return places, logs - known[index[:, 0], index[:, 1]]
 
-    def across_tissues(self, sample: Sample, channel: int, known: ndarray) -> Found:
-        """From small patches of the brighter classes, in depth too."""
+    def across_tissues(
+        self, sample: Sample, *, channel: int, darkness: float, n_tissues: int, known: ndarray
+    ) -> Gain:
+        """In depth too. `darkness` is the count that no signal gives, which no gain moves."""
         counts = sample.photons.counts[:, channel]
         if min(counts.shape[2:]) < 16:
-            return _NONE
-        # A patch's noise must stay well under the step between tissues, or they pass for one.
-        side = 3 if sample.photons.mean[channel] > 30 else 5
-        inner = np.subtract(counts.shape, (0, 0, side - 1, side - 1))
-        count = min(4 * _POINTS, counts.size // 4)
-        frame, z, y, x = np.random.default_rng(0).integers(0, inner, (count, 4)).T
-        corners = np.ravel_multi_index((frame, z, y, x), counts.shape)
-        within = np.add.outer(np.arange(side) * counts.shape[3], np.arange(side)).ravel()
-        patches = counts.take(corners[:, None] + within)
-        means, variances = patches.mean(axis=1), patches.var(axis=1, ddof=1)
-        is_used = (patches.min(axis=1) >= 0) & (means > np.quantile(means, 0.99) / 6) & (means > 0)
-        if not is_used.any():
-            return _NONE
-        # The flatter patches lie inside one tissue.
-        is_used &= (
-            variances < np.quantile((variances / np.maximum(means, 1e-9))[is_used], 0.6) * means
-        )
-        used = np.flatnonzero(is_used)[:_POINTS]
-        origins = np.array([sample.stack.origin(n) for n in range(len(counts))])[frame[used]]
-        places = origins[:, 1:] + np.stack([z, y + side // 2, x + side // 2], axis=1)[used]
-        values = (
-            means[used] / np.exp(np.broadcast_to(known[:, 0, 0, 0], len(self.bins)))[origins[:, 0]]
-        )
-        noise = 1 / (side * np.sqrt(np.median(values))) if len(values) else 1
-        found, is_clear = gain.sharpening(places, values, noise, self._grid)
-        return found[None], is_clear
+            return NO_GAIN
+        centres, values = tissue_patches(counts - np.float32(darkness), counts >= 0)
+        origins = np.array([sample.stack.origin(n) for n in range(len(counts))])[centres[:, 0]]
+        values /= np.exp(np.broadcast_to(known[:, 0, 0, 0], len(self.bins)))[origins[:, 0]]
+        places = origins[:, 1:] + centres[:, 1:]
+        depths = self._depths(places, darkness)
+        found = fit_bias(places, values, depths=depths, n_tissues=n_tissues, grid=self._grid)
+        return Gain(found.logs[None], found.share)
+
+    def _depths(self, places: ndarray, darkness: float) -> ndarray:
+        """How deep each (Z, Y, X) place lies in the specimen, as a share of the deepest."""
+        bins = self.bins[len(self.bins) // 2]
+        is_inside = (bins >= 0) & (bins - darkness > dark_limit(bins - darkness, bins >= 0))
+        steps = np.multiply(self.block, self.stack.spacing)
+        steps /= steps[1:].min()
+        depths = distance_inside(is_inside, steps.tolist(), min(bins.shape[1:]) / 2, SOLO)
+        at = ((places + 0.5) / self.block - 0.5).T
+        return ndimage.map_coordinates(depths, at, order=1, mode="nearest") / (depths.max() or 1)

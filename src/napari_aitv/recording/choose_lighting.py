@@ -7,8 +7,8 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.grid import Field
-from napari_aitv.recording.choose_gain import GainSearch
-from napari_aitv.recording.choose_ground import choose_ground
+from napari_aitv.recording.choose_background import choose_background
+from napari_aitv.recording.choose_gain import NO_GAIN, GainSearch
 from napari_aitv.recording.field_stop import lit_field
 from napari_aitv.recording.ground import Trial, evened, usual_width
 from napari_aitv.recording.lighting import Light
@@ -86,11 +86,11 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
         width = usual_width(sample.structures[lead or 0].size, thumbnail.block[2])
         settings = settings.filled({"background": width, "background_method": "surface"})
     if settings.background is None:
-        method, width = "surface", 0.0
+        method, width = settings.background_method or "surface", 0.0
         if has_objects:
             trial = _trial(thumbnail, lead or 0, settings)
             structure = sample.structures[lead or 0]
-            method, width = choose_ground(trial, structure, settings.background_method)
+            width = choose_background(trial, structure, method)
             if width and not settings.dark_objects and looks_dark(structure):
                 width = 0  # the fit took the dark objects for the ground
         settings = settings.replace(background=width, background_method=method if width else None)
@@ -112,7 +112,7 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
     lighting = Lighting(lights, settings, sample, lead, {})
     if settings.shading is False and settings.fading is False:
         return lighting
-    return _with_gain(lighting, thumbnail, has_objects)
+    return _with_gain(lighting, thumbnail, has_tissues=lead is not None and not has_objects)
 
 
 def _clearest_colour(sample: Sample, settings: Settings) -> int:
@@ -153,46 +153,49 @@ def _ground(thumbnail: Thumbnail, channel: int, settings: Settings) -> Light:
     return Light(Field(values, (deep, high, broad), extends=True), level=level)
 
 
-def _with_gain(lighting: Lighting, thumbnail: Thumbnail, has_objects: bool) -> Lighting:
-    """What is clear in one channel applies to all, each by its own measure."""
-    settings, lead = lighting.settings, lighting.lead
-    if min(thumbnail.bins.shape[3:]) < 4:
-        return replace(lighting, settings=settings.replace(shading=False, fading=False))
-    channels = range(len(lighting.lights)) if lead is None else [lead]
-    searches = {c: _search(lighting, thumbnail, c) for c in channels}
-    logs = {c: np.zeros((1, 1, 1, 1)) for c in channels}
-    spans: dict[str, float] = {}
-
-    def consider(name: str, found: dict[int, list[tuple[ndarray, bool]]]) -> None:
-        is_clear = np.array([[clear for _, clear in parts] for parts in found.values()]).max(axis=0)
-        used = is_clear if is_clear.any() or not settings[name] else ~is_clear
-        for c, parts in found.items() if used.any() else ():
-            added = sum((parts[n][0] for n in np.flatnonzero(used)), np.zeros(()))
-            logs[c] = logs[c] + added
-            spans[name] = max(spans.get(name, 1), float(np.exp(np.ptp(added))))
-
-    by_tissue = lead is not None and not has_objects
-    if settings.fading is not False and thumbnail.bins[:, 0, :, 0, 0].size > 1:
-        found = {c: [search.with_time()] for c, search in searches.items()}
-        for c, search in () if by_tissue else searches.items():
-            found[c].append(search.with_depth(found[c][0][0]))
-        consider("fading", found)
-    if settings.shading is not False:
-        consider("shading", {
-            c: [
-                search.across_tissues(lighting.sample, c, logs[c]) if by_tissue
-                else search.across_objects(logs[c])
-            ]
-            for c, search in searches.items()
-        })  # fmt: skip
-
-    lights = list(lighting.lights)
-    for c, search in searches.items() if spans else ():
-        lights[c] = replace(lights[c], gain=search.field(logs[c]))
-        if lights[c].ground is None and (not by_tissue or "fading" in spans):
-            lights[c] = _with_plain_ground(lights[c], search, logs[c])
-    chosen = settings.replace(**{name: name in spans for name in ("shading", "fading")})
+def _with_gain(lighting: Lighting, thumbnail: Thumbnail, *, has_tissues: bool) -> Lighting:
+    settings, lights = lighting.settings, list(lighting.lights)
+    spans, share = {"shading": 1.0, "fading": 1.0}, 0.0
+    channels = range(len(lights)) if lighting.lead is None else [lighting.lead]
+    for c in channels if min(thumbnail.bins.shape[3:]) >= 4 else ():
+        search, darkness = _search(lighting, thumbnail, c), lighting.sample.cameras[c].darkness
+        fading, found = _fading(search, settings, has_tissues=has_tissues), NO_GAIN
+        if settings.shading is not False and has_tissues:
+            # A dark background is one of the classes, but shows no gain.
+            count = settings.n_classes if isinstance(settings.n_classes, int) else 4
+            count = max(count - (lighting.sample.stack.mask is None), 3)
+            found = search.across_tissues(
+                lighting.sample, channel=c, darkness=darkness, n_tissues=count, known=fading
+            )
+        elif settings.shading is not False:
+            found = search.across_objects(fading)
+        share = (settings.shading_share or 1.0) if settings.shading else round(found.share, 2)
+        shading = share * found.logs
+        for name, logs in (("shading", shading), ("fading", fading)):
+            spans[name] = max(spans[name], float(np.exp(np.ptp(logs))))
+        if not shading.any() and not fading.any():
+            continue
+        lights[c] = replace(lights[c], gain=search.field(shading + fading))
+        if lights[c].ground is None and (fading.any() or not has_tissues):
+            lights[c] = _with_plain_ground(lights[c], search, shading + fading)
+        elif lights[c].ground is None:
+            level = Field(np.full((1, 1, 1, 1), darkness), thumbnail.block)
+            lights[c] = replace(lights[c], ground=level, level=darkness)
+    chosen = settings.replace(**{name: span > 1 for name, span in spans.items()})
+    chosen = chosen.replace(shading_share=share if 0 < share < 1 else None)
+    spans = {name: span for name, span in spans.items() if span > 1}
     return replace(lighting, lights=tuple(lights), settings=chosen, spans=spans)
+
+
+def _fading(search: GainSearch, settings: Settings, *, has_tissues: bool) -> ndarray:
+    """The log gain with time and depth. That of tissues with depth is part of their bias."""
+    if settings.fading is False or search.bins[..., 0, 0].size == 1:
+        return NO_GAIN.logs
+    time = search.with_time()
+    depth = NO_GAIN if has_tissues else search.with_depth(time.share * time.logs)
+    if settings.fading and not time.share and not depth.share:  # it was asked for all the same
+        return time.logs + depth.logs
+    return time.share * time.logs + depth.share * depth.logs
 
 
 def _search(lighting: Lighting, thumbnail: Thumbnail, channel: int) -> GainSearch:

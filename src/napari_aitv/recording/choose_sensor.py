@@ -8,10 +8,8 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.recording.camera import Camera, estimate_camera
-from napari_aitv.recording.debris import find_debris
 from napari_aitv.recording.marks import find_marks
 from napari_aitv.recording.padding import constant_values, find_padding
-from napari_aitv.recording.photons import Photons
 from napari_aitv.recording.sample import Sample
 from napari_aitv.recording.sensor import Sensor
 from napari_aitv.recording.stack import Stack
@@ -31,14 +29,13 @@ def choose_sensor(
     """The sensor, the sample as it counts it, and the settings that give both again."""
     job.stage("Measuring the noise")
     is_whole = sample.pixels.shape == stack.pixels.shape
-    is_small = settings.find == "spots"  # a sharp spot is a few times its neighbours
-    sensor = Sensor(hot_ratio=(6 if is_small else 2) if settings.specks else np.inf)
+    sensor = Sensor(mends_hot_pixels=settings.specks)
     if settings.padding:
         sensor = _with_blanks(sensor, sample if is_whole else stack)
     if settings.stripes is not False:
         sensor = _with_stripes(sensor, sample if is_whole else stack, sample, settings, job)
     sensor = replace(sensor, cameras=_cameras(sensor.cleaned(sample), settings))
-    counted = Sample(sample, sensor.count(sample, job))
+    counted = Sample(sample, sensor.count(sample, job), sensor.cameras)
     if np.isnan(counted.photons.mean).any():
         raise ValueError("The image holds no finite value to segment, only NaN or infinity.")
 
@@ -47,12 +44,7 @@ def choose_sensor(
         if max(excess) > 1:
             noisier = partial(Camera.noisier, read_noise_too=settings.read_noise is None)
             sensor = replace(sensor, cameras=tuple(map(noisier, sensor.cameras, excess)))
-            counted = Sample(sample, sensor.count(sample, job))
-    if settings.specks and not is_small and _may_hold_debris(counted.photons):
-        debris = tuple(find_debris(structure.bins) for structure in counted.structures)
-        if any(debris):
-            sensor = replace(sensor, debris=debris)
-            counted = Sample(sample, sensor.count(sample, job))
+            counted = Sample(sample, sensor.count(sample, job), sensor.cameras)
 
     cameras = {name: once_or_each(getattr(c, name) for c in sensor.cameras) for name in _CAMERA}
     is_striped = sensor.row_offsets is not None or sensor.column_offsets is not None
@@ -130,14 +122,3 @@ def _cameras(sample: Stack, settings: Settings) -> tuple[Camera, ...]:
         planes = (pixels if sample.is_rgb else pixels[:, c]).reshape(-1, *pixels.shape[-2:])
         cameras.append(estimate_camera(planes, *known, prefer_zero=settings.lam is not None))
     return tuple(cameras)
-
-
-def _may_hold_debris(photons: Photons) -> bool:
-    """A glance, which spares most images the search: does anything far outshine the top 3%?"""
-    for counts, peak in zip(photons.counts.swapaxes(0, 1), photons.peak, strict=True):
-        some = counts[len(counts) // 2].ravel()
-        some = np.sort(some[:: some.size // 4096 | 1])
-        low, high = max(some[len(some) // 4], 0), some[-1 - len(some) // 32]
-        if peak - low > 4 * (high - low) + 10:
-            return True
-    return False

@@ -44,15 +44,14 @@ class Recording:
         """What was corrected, in words, by the name of the option that turns it off."""
         sensor, settings, photons = self.sensor, self.settings, self.sample.photons
         blanks = [f"padding of value {np.mean(each.value):g}" for each in sensor.padding]
-        specks = {"hot pixels": photons.hot_pixels, "debris": photons.specks}
         stripes = {"rows": sensor.row_offsets, "columns": sensor.column_offsets}
         lines = " and ".join(name for name, offsets in stripes.items() if offsets is not None)
         said = {
             "padding": " and ".join(blanks + ["burnt-in marks"] * bool(sensor.marks)),
-            "specks": " and ".join(name for name, count in specks.items() if count),
+            "specks": "hot pixels" if photons.hot_pixels else "",
             "stripes": lines,
             "background": f"{settings.background:g}" if settings.background else "",
-            **{name: f"{span:.2g}" for name, span in self.lighting.spans.items()},
+            **{name: f"{span:.3g}" for name, span in self.lighting.spans.items()},
             "dark_objects": "dark" if settings.dark_objects else "",
         }
         words = {name: _WORDS[name].format(what) for name, what in said.items() if what}
@@ -98,7 +97,7 @@ def relit(recording: Recording, asked: Settings, job: Job) -> Recording:
 
 def seen_in(recording: Recording, part: Stack, job: Job) -> Recording:
     """The same corrections, with a smaller sample for the later stages to choose on."""
-    sample = Sample(part, recording.sensor.count(part, job))
+    sample = Sample(part, recording.sensor.count(part, job), recording.sensor.cameras)
     if np.isnan(sample.photons.mean).any():
         return recording
     return replace(recording, sample=sample, lighting=replace(recording.lighting, sample=sample))

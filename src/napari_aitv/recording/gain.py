@@ -1,20 +1,30 @@
-"""A smooth gain across the field, with depth and with time.
+"""A smooth gain across the field, with depth and with time."""
 
-Each function returns the logarithm of a gain, and whether the evidence for it is clear.
-"""
-
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from numpy import ndarray
-from scipy import ndimage, special
+from scipy import special
 
-_CHANCE = 1e-4  # that objects of random brightness show such a trend
-_LEAST = np.log(1.5)  # outlines follow each object's brightness, so a smaller gain moves none
+from napari_aitv.numerics.ramp import ramp
+
 _FEWEST = 12
 
 
-def bleaching(peaks: ndarray) -> tuple[ndarray, bool]:
+@dataclass(frozen=True)
+class Gain:
+    logs: ndarray
+    share: float
+    """How much of it the evidence bears out, from 0 to 1."""
+
+
+def _by_span(logs: ndarray) -> float:
+    """Outlines follow each object's brightness, so a gain of under 1.3 moves none."""
+    return ramp(np.ptp(logs), none=np.log(1.3), full=np.log(1.8))
+
+
+def bleaching(peaks: ndarray) -> Gain:
     """Per time point, from (time, place) heights of objects, which are 0 where there is none.
 
     Only what shows at both of two time points is compared, so objects may come and go.
@@ -27,27 +37,24 @@ def bleaching(peaks: ndarray) -> tuple[ndarray, bool]:
         last = now if peaks[now].any() else last
     course = np.cumsum(steps)
     # Bleaching only ever dims, and not in one leap.
-    falls = -course[-1]
-    is_steady = falls > 0.6 * np.abs(steps).sum() or _is_straight(course)
-    is_clear = falls > _LEAST and is_steady and -steps.min() < 0.75 * falls
-    return course - np.median(course), bool(is_clear)
+    falls, times = max(-course[-1], 1e-9), np.arange(len(course))
+    is_falling = ramp(-np.corrcoef(course + 1e-9 * times, times)[0, 1], none=0.6, full=0.8)
+    is_gradual = ramp(-steps.min() / falls, none=0.85, full=0.65)
+    return Gain(course - np.median(course), is_falling * is_gradual * _by_span(course))
 
 
-def _is_straight(course: ndarray) -> bool:
-    """In a long film the noise of the steps outweighs their trend, which the whole still shows."""
-    is_long = len(course) > 8 and course.any()
-    return bool(is_long and np.corrcoef(course, np.arange(len(course)))[0, 1] < -0.85)
+def trend(places: ndarray, logs: ndarray, grid: list[ndarray], *, clear: float) -> Gain:
+    """A quadratic through the log heights of separate objects at (object, axis) `places`.
 
-
-def trend(places: ndarray, logs: ndarray, grid: list[ndarray]) -> tuple[ndarray, bool]:
-    """A quadratic through the log heights of separate objects at (object, axis) `places`."""
+    It counts in full once its variance is `clear` times that of the objects around it.
+    """
     shape = [len(steps) for steps in grid]
     if len(logs) < _FEWEST or not np.ptp(places, axis=0).all():
-        return np.zeros(shape), False
+        return Gain(np.zeros(shape), 0.0)
     polynomial = Polynomial(places, 2)
     terms, weights = polynomial.terms(places), np.ones(len(logs))
     for _ in range(3):
-        factors = _least_squares(terms, logs, weights)
+        factors = np.linalg.lstsq(terms * weights[:, None] ** 0.5, logs * weights**0.5)[0].round(6)
         misfit = logs - terms @ factors
         weights = 1 / np.maximum(np.abs(misfit) / (2 * np.median(np.abs(misfit)) + 1e-9), 1)
     fitted, free = terms @ factors, len(factors) - 1
@@ -55,55 +62,9 @@ def trend(places: ndarray, logs: ndarray, grid: list[ndarray]) -> tuple[ndarray,
     left = np.average(misfit**2, weights=weights) + 1e-12
     chance = special.fdtrc(free, len(logs) - free - 1, explained / left * (len(logs) / free - 1))
     # Among thousands of objects any trend is significant, so it must outweigh their scatter too.
-    is_clear = chance < _CHANCE and np.ptp(fitted) > _LEAST and explained > left / 2
-    return polynomial.on(grid, factors, fitted) - np.median(fitted), bool(is_clear)
-
-
-def sharpening(
-    places: ndarray, values: ndarray, noise: float, grid: list[ndarray]
-) -> tuple[ndarray, bool]:
-    """The cubic that makes the histogram of tissue `values` sharpest, whatever their classes.
-
-    Each round moves the values up the slope of their own density, as far as a smooth gain can.
-    `noise` is that of their logarithms.
-    """
-    if len(values) < 40 * _FEWEST:
-        return np.zeros([len(steps) for steps in grid]), False
-    logs, polynomial = np.log(values), Polynomial(places, 3)
-    terms = polynomial.terms(places)
-    factors, width = np.zeros(terms.shape[1]), max(noise / 2, 0.015)
-    before = _density(logs, width)[0]
-    for degree in (1,) * 6 + (2,) * 4 + (3,) * 6:
-        used = polynomial.degrees <= degree
-        _, slope = _density(logs - terms @ factors, width)
-        step = _least_squares(terms[:, used], -slope, np.ones(len(logs))) / np.mean(slope**2 + 1e-9)
-        factors[used] += 1.5 * step
-        if degree == 1 and not factors[1:].any():
-            break
-    fitted = terms @ factors
-    # Entropy falls by this much when the classes become an eighth narrower.
-    is_sharper = before - _density(logs - fitted, width)[0] > 0.125
-    # So it does when a bowl merges tissues that lie around one another, and takes their contrast.
-    plane = terms[:, polynomial.degrees <= 1]
-    bowl = fitted - plane @ _least_squares(plane, fitted, np.ones(len(logs)))
-    is_clear = is_sharper and bowl.var() < (logs - fitted + bowl).var() / 6
-    return polynomial.on(grid, factors, fitted) - np.median(fitted), bool(is_clear)
-
-
-def _density(values: ndarray, width: float) -> tuple[float, ndarray]:
-    """The entropy of values, and at each the slope of their log density."""
-    step = width / 3
-    index = ((values - values.min()) / step).astype(np.intp) + 12
-    counts = np.bincount(index, minlength=index.max() + 13).astype(float)
-    logs = np.log(ndimage.gaussian_filter1d(counts, 3) + 1e-3)
-    return -float(logs[index].mean()), np.gradient(logs, step)[index]
-
-
-def _least_squares(terms: ndarray, target: ndarray, weights: ndarray) -> ndarray:
-    weighted = terms * weights[:, None]
-    matrix = np.einsum("ni,nj->ij", weighted, terms)
-    matrix += 1e-6 * weights.sum() * np.eye(len(matrix))
-    return np.linalg.solve(matrix, np.einsum("ni,n->i", weighted, target))
+    share = ramp(-np.log10(chance + 1e-99), none=2.5, full=5)
+    share *= ramp(explained / left, none=0.4 * clear, full=clear)
+    return Gain(polynomial.on(grid, factors, fitted) - np.median(fitted), share * _by_span(fitted))
 
 
 class Polynomial:
@@ -119,7 +80,9 @@ class Polynomial:
     def _along(self, axis: int, at: ndarray) -> ndarray:
         low, high = self._low[axis], self._high[axis]
         scaled = np.clip(2 * (at - low) / max(high - low, 1e-9) - 1, -1, 1)
-        return np.vander(scaled, self.degrees.max() + 1, increasing=True)[:, self._powers[:, axis]]
+        return np.polynomial.legendre.legvander(scaled, self.degrees.max())[
+            :, self._powers[:, axis]
+        ]
 
     def terms(self, places: ndarray) -> ndarray:
         return np.prod([self._along(axis, at) for axis, at in enumerate(places.T)], axis=0)
@@ -128,5 +91,7 @@ class Polynomial:
         """Its values on a grid, within those that were `seen` at the places."""
         axes = "zyx"[: len(grid)]
         parts = [self._along(axis, at) for axis, at in enumerate(grid)]
-        values = np.einsum(f"k,{','.join(a + 'k' for a in axes)}->{axes}", factors, *parts)
+        values = np.einsum(
+            f"k,{','.join(a + 'k' for a in axes)}->{axes}", factors, *parts, optimize=True
+        )
         return np.clip(values, seen.min(), seen.max())

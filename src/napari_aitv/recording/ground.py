@@ -46,4 +46,4 @@ def evened(bins: ndarray, ground: ndarray) -> ndarray:
 
 def usual_width(size: float, side: int) -> float:
     """In pixels, for structures of that `size` in bins of that `side`."""
-    return round(max(_WIDTH * size, 8 * side))
+    return float(round(max(_WIDTH * size, 8 * side)))

@@ -100,7 +100,9 @@ def find_padding(planes: ndarray, value: tuple[float, ...]) -> Padding | None:
     has_fringe = bool(beside < 0.8 * beyond)
     # Clipping and saturation are approached step by step, and leave the value all around.
     is_gradual = second < 0.7 * beyond or np.mean(equal[is_partial][rim]) > max(2 * chance, 0.02)
-    if is_gradual or not _is_one_field(data):
+    # Objects on a constant background are islands. A field is one piece, or tiles at the border.
+    middle = data[len(data) // 2]
+    if is_gradual or middle.mean() < 0.15 or not _is_in_large_pieces(middle, 20):
         return None
     weight = ndimage.uniform_filter(np.float32(inside), (1, 5, 5))
     means = ndimage.uniform_filter(np.where(inside, heights, 0), (1, 5, 5)) / (weight + 1e-9)
@@ -116,19 +118,17 @@ def _fills_a_block(equal: ndarray, side: int) -> bool:
     return bool(equal.any())
 
 
-def _is_one_field(data: ndarray) -> bool:
-    """Objects on a constant ground are islands. A field is one piece, or tiles at the border."""
-    plane = data[len(data) // 2]
-    pieces, _ = ndimage.label(plane, np.ones((3, 3)))
-    sizes = np.bincount(pieces.ravel())[1:]
-    return bool(plane.mean() > 0.15 and sizes[sizes > plane.size / 20].sum() > 0.95 * sizes.sum())
+def _is_in_large_pieces(region: ndarray, most: int) -> bool:
+    """Whether nearly all of a region lies in pieces of which `most` would fill the plane."""
+    sizes = np.bincount(ndimage.label(region, np.ones((3, 3)))[0].ravel())[1:]
+    return bool(sizes[sizes > region.size / most].sum() > 0.95 * sizes.sum())
 
 
 def _is_cut_blindly(data: ndarray, inside: ndarray, rim: ndarray, noise: float) -> bool:
     """`inside` and `rim` are local means, measured from the padding's value, with that `noise`."""
     low, high = np.quantile(inside, (0.002, 0.998))
     dark, level, bright = np.quantile(rim, (0.1, 0.5, 0.9))
-    is_straight = _is_straight(data[len(data) // 2])
+    is_straight = _is_straight(data)
     if high - low < 9 * noise:  # nothing else shows, so it may be one plain object
         seen = data.max(axis=0)
         spans = all(edge.any() for edge in (seen[:2], seen[-2:], seen[:, :2], seen[:, -2:]))
@@ -140,13 +140,18 @@ def _is_cut_blindly(data: ndarray, inside: ndarray, rim: ndarray, noise: float) 
         return bool(is_ground or is_apart or bright - dark > 5 * noise)
     is_outermost = min(level - low, high - level) < 0.25 * (high - low) + 3 * noise
     is_fixed = np.mean(data != data[0]) < 0.01  # a mask follows the anatomy from slice to slice
-    border = np.concatenate([data[0, 0], data[0, -1], data[0, :, 0], data[0, :, -1]])
-    return bool(is_ground and is_outermost and is_fixed and border.mean() < 0.85)
+    return bool(is_ground and is_outermost and is_fixed and _is_in_large_pieces(~data[0], 200))
 
 
 def _is_straight(data: ndarray) -> bool:
+    """Whether most of the outline, in all planes, runs in sides longer than a curve would give."""
     from skimage.measure import approximate_polygon, find_contours
 
-    corners = [approximate_polygon(outline, 2) for outline in find_contours(data, 0.5)]
-    sides = np.concatenate([np.hypot(*np.diff(each, axis=0).T) for each in corners] or [[0.0]])
-    return bool(sides[sides > max(0.25 * np.sqrt(data.sum()), 2 * _RUN)].sum() > 0.7 * sides.sum())
+    straight = total = 0.0
+    for plane in data:
+        # A circle of radius r strays from a chord by the tolerance once that is 3.1 sqrt(r) long.
+        least = max(4.6 * (plane.sum() / np.pi) ** 0.25, 2 * _RUN)
+        for outline in find_contours(plane, 0.5):
+            sides = np.hypot(*np.diff(approximate_polygon(outline, 1.2), axis=0).T)
+            straight, total = straight + sides[sides > least].sum(), total + sides.sum()
+    return straight > 0.7 * total

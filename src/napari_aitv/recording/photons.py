@@ -1,4 +1,4 @@
-"""From image values to photon counts, without specks."""
+"""From image values to photon counts, without hot pixels."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,14 @@ from numpy import ndarray
 
 from napari_aitv.paper.model import NO_DATA
 from napari_aitv.recording.camera import Camera
-from napari_aitv.recording.debris import Debris
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.compiled import kernel, larger
 from napari_aitv.runtime.team import Team
 
 _MOST = np.float32(1e15)  # beyond this, squares overflow float32
-_HOT = np.float32(3)  # in the square root of a count, noise has deviation 1/2
+_SPILL = np.float32(0.05)  # of a point's peak, that even a blur one pixel wide puts beside it
+_SPILL_OF_SEVERAL = np.float32(0.001)  # a point between pixels puts far less beyond them
+_LEAST = np.float32(20)  # photons; a lesser pixel could prove nothing
 
 
 @dataclass(frozen=True)
@@ -24,16 +25,12 @@ class Photons:
     """Per channel, like `peak`. It is NaN without any data."""
     peak: ndarray
     hot_pixels: int
-    specks: int
-    """How many were mended, like `hot_pixels`."""
+    """How many were mended."""
 
 
-def count_photons(
-    stack: Stack, cameras: tuple[Camera, ...], hot_ratio: float,
-    debris: tuple[Debris | None, ...], team: Team,
-) -> Photons:  # fmt: skip
+def count_photons(stack: Stack, cameras: tuple[Camera, ...], mend: bool, team: Team) -> Photons:
     counts = np.empty(stack.pixels.shape, np.float32)
-    statistics = np.zeros((*counts.shape[:3], 5))
+    statistics = np.zeros((*counts.shape[:3], 4))
     exact_in_float32 = stack.pixels.dtype.kind != "f" and stack.pixels.itemsize <= 2
 
     def convert(index: tuple[int, ...]) -> None:
@@ -46,36 +43,31 @@ def count_photons(
                 plane[...] = (stack.pixels[index].astype(float) - camera.zero) / camera.gain
         if stack.mask is not None:
             plane[~stack.mask[index[0], index[2]]] = np.nan
-        found = statistics[index]
-        found[:4] = clean(plane, np.float32(hot_ratio))
-        if debris and (specks := debris[index[1]]) and found[2] > specks.ceiling:
-            found[4] = specks.mend(plane)
-            found[0], found[2] = plane.sum(where=plane >= 0, dtype=float), plane.max()
+        statistics[index] = clean(plane, mend)
 
     team.map(convert, list(np.ndindex(counts.shape[:3])))
     with np.errstate(invalid="ignore"):
         mean = statistics[..., 0].sum(axis=(0, 2)) / statistics[..., 1].sum(axis=(0, 2))
-    hot_pixels, specks = (int(statistics[..., n].sum()) for n in (3, 4))
-    return Photons(counts, mean, statistics[..., 2].max(axis=(0, 2)), hot_pixels, specks)
+    return Photons(counts, mean, statistics[..., 2].max(axis=(0, 2)), int(statistics[..., 3].sum()))
 
 
 @kernel
-def clean(plane: ndarray, hot_ratio: np.float32) -> tuple[float, float, float, float]:
+def clean(plane: ndarray, mend: bool) -> tuple[float, float, float, float]:
     """Mark what is not finite, and clip at zero. Return sum, count, maximum and hot pixels."""
     height, width = plane.shape
     total, count, mended, top_bits = 0.0, 0.0, 0.0, np.int32(0)
-    for y in range(height + 1):
+    for y in range(height + 3):  # each step trails the last, while the rows are in the cache
         if y < height:
             row = plane[y]
             for x in range(width):
                 row[x] = (
                     larger(row[x], np.float32(0)) if abs(row[x]) < _MOST else np.float32(NO_DATA)
                 )
-        if y == 0:
+        if mend and 2 <= y < height + 2 and min(height, width) > 2:
+            mended += _mend_row(plane, y - 2)
+        if y < 3:
             continue
-        row = plane[y - 1]
-        if hot_ratio < np.inf and height > 2 and width > 2:
-            mended += _mend(plane[abs(y - 2)], row, plane[y if y < height else y - 2], hot_ratio)
+        row = plane[y - 3]
         row_total, row_count = np.float32(0), np.float32(0)
         for x in range(width):
             row_total += larger(row[x], np.float32(0))
@@ -87,19 +79,38 @@ def clean(plane: ndarray, hot_ratio: np.float32) -> tuple[float, float, float, f
 
 
 @kernel
-def _mend(above: ndarray, row: ndarray, below: ndarray, ratio: np.float32) -> float:
-    """No optics light one pixel `ratio` times as much as all its neighbours, beyond noise."""
-    suspects = np.float32(0)
+def _mend_row(plane: ndarray, y: int) -> float:
+    row, above, suspects, mended = plane[y], plane[abs(y - 1)], np.float32(0), 0.0
+    above = above if y else plane[2]
     for x in range(len(row)):
-        suspects += np.float32(row[x] > ratio * larger(above[x], below[x]) + _HOT * _HOT)
-    if suspects == 0:
-        return 0.0
-    mended = 0.0
-    for x in range(len(row)):
-        left, right = abs(x - 1), x + 1 if x + 1 < len(row) else x - 1
-        near = max(above[left], above[x], above[right], below[left], below[x], below[right])
-        near = max(near, row[left], row[right])
-        if near >= 0 and row[x] > ratio * near and np.sqrt(row[x]) - np.sqrt(near) > _HOT:
-            row[x] = NO_DATA if min(row[left], row[right]) < 0 else (row[left] + row[right]) / 2
-            mended += 1
+        suspects += np.float32(row[x] > np.float32(1.5) * above[x] + _LEAST)
+    for x in range(len(row) if suspects else 0):
+        if row[x] > 1.5 * max(above[x], row[x - 1 if x else 2]) + _LEAST:
+            mended += _mend(plane, y, x)
     return mended
+
+
+@kernel
+def _mend(plane: ndarray, top: int, left: int) -> float:
+    """Up to 2 x 2 pixels are hot if those beside them have, beyond noise, none of their light."""
+    height, width = plane.shape
+    peak = plane[top, left]
+    bottom = top + (top + 1 < height and plane[top + 1, left] > 0.9 * peak)
+    right = left + (left + 1 < width and plane[top, left + 1] > 0.9 * peak)
+    beside, sides, across, corners = 0.0, 0, 0.0, 0
+    for y in range(max(top - 1, 0), min(bottom + 2, height)):
+        for x in range(max(left - 1, 0), min(right + 2, width)):
+            steps_outside = (y < top or y > bottom) + (x < left or x > right)
+            if steps_outside and not 0 <= 1.5 * plane[y, x] < peak:
+                return 0.0
+            if steps_outside == 1:
+                beside, sides = beside + plane[y, x], sides + 1
+            elif steps_outside == 2:
+                across, corners = across + plane[y, x], corners + 1
+    beside, across = beside / sides, across / corners
+    spilt = abs(beside - across) + np.sqrt(beside + across + 1)
+    is_single = bottom == top and right == left
+    if spilt > (_SPILL if is_single else _SPILL_OF_SEVERAL) * (peak - across):
+        return 0.0
+    plane[top : bottom + 1, left : right + 1] = beside
+    return 1.0

@@ -9,6 +9,7 @@ from math import prod
 
 import numpy as np
 
+from napari_aitv.recording.camera import Camera
 from napari_aitv.recording.photons import Photons
 from napari_aitv.recording.stack import Stack
 from napari_aitv.recording.structure import Structure
@@ -16,7 +17,7 @@ from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import map_windows, windows
 from napari_aitv.settings.options import Settings
 
-SAMPLE_SIZE = 2**23  # pixels; a stack up to this size is its own sample
+SAMPLE_SIZE = 2**24  # pixels; a stack up to this size is its own sample
 _SURVEY_SIZE = 2**24
 
 
@@ -24,6 +25,7 @@ _SURVEY_SIZE = 2**24
 class Sample:
     stack: Stack
     photons: Photons
+    cameras: tuple[Camera, ...]
 
     @cached_property
     def structures(self) -> tuple[Structure, ...]:
@@ -63,7 +65,7 @@ def take_sample(stack: Stack, settings: Settings, least: tuple[int, ...], job: J
     # Even steps through the ranking keep the stack's proportions, and end on its brightest
     # block, so that a lone object in a vast field is seen.
     # The sample is smoothed on its own first, which must cost little beside the whole.
-    wanted = min(frames * prod(extent) // 8, SAMPLE_SIZE)
+    wanted = min(frames * prod(extent) // 8, SAMPLE_SIZE // 2)
     count = min(max(wanted // prod(block), 2), len(corners))
     ranks = np.linspace(len(corners) - 1, 0, count).astype(int)
     chosen = np.minimum(

@@ -6,7 +6,6 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.recording.camera import Camera
-from napari_aitv.recording.debris import Debris
 from napari_aitv.recording.marks import Box
 from napari_aitv.recording.padding import Padding
 from napari_aitv.recording.photons import Photons, count_photons
@@ -16,7 +15,7 @@ from napari_aitv.runtime.team import Team
 
 @dataclass(frozen=True)
 class Sensor:
-    """What was done to each pixel's value. The tuples of cameras and debris are per channel."""
+    """What was done to each pixel's value. There is a camera for each channel."""
 
     padding: tuple[Padding, ...] = ()
     marks: tuple[Box, ...] = ()
@@ -24,14 +23,12 @@ class Sensor:
     """(frame, channel, Z, Y), in image values."""
     column_offsets: ndarray | None = None
     cameras: tuple[Camera, ...] = ()
-    hot_ratio: float = np.inf
-    """A pixel that is so many times all its neighbours is hot."""
-    debris: tuple[Debris | None, ...] = ()
+    mends_hot_pixels: bool = False
 
     @property
     def reach(self) -> float:
         """How far, in pixels, a count depends on its surroundings."""
-        return max((each.reach for each in (*self.padding, *self.debris) if each), default=0)
+        return max((each.reach for each in self.padding), default=0)
 
     def zero_and_gain(self) -> ndarray:
         """Per channel: `image value = zero + gain * count`."""
@@ -61,4 +58,4 @@ class Sensor:
         return replace(part, pixels=pixels)
 
     def count(self, part: Stack, team: Team) -> Photons:
-        return count_photons(self.cleaned(part), self.cameras, self.hot_ratio, self.debris, team)
+        return count_photons(self.cleaned(part), self.cameras, self.mends_hot_pixels, team)

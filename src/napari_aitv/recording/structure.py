@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.numerics.extremes import largest_near
+from napari_aitv.numerics.ramp import ramp
+from napari_aitv.runtime.compiled import kernel, smaller
 
 BIN = 4
 """The side, in pixels, of the bins in which the lighting is measured."""
 
 _WIDTHS = np.array([2, 4, 8, 16])
+_QUARTER = np.float32(0.25)
 _LOWER_QUARTILE = 0.404  # of a chi-squared variable with 3 degrees of freedom, over its mean
 _FAINTEST = 0.2  # of one pixel's noise: a ripple under this is no object, however wide
 
@@ -21,24 +24,21 @@ class Structure:
     """The planes of one channel's counts, halved again and again. Negative means no data."""
 
     means: tuple[ndarray, ...]
-    """Of blocks 2, 4, 8, 16 and 32 pixels wide."""
-    details: tuple[tuple[float, float, float], ...]
-    """For each of `_WIDTHS`: the variance between such blocks, their level and their number."""
+    """Of blocks 2, 4, 8, 16 and 32 pixels wide. The first lack any correction of the lighting."""
 
     @classmethod
     def of(cls, counts: ndarray) -> "Structure":
-        means, details = _halvings(counts.reshape(-1, *counts.shape[-2:]), 5)
-        return cls(means, details[1:])
+        return cls(_halvings(counts.reshape(-1, *counts.shape[-2:]), 5))
 
     @classmethod
     def of_bins(cls, bins: ndarray) -> "Structure":
         """Of what is at least a bin wide."""
-        return cls((bins,), ((0.0, 0.0, 0.0),)).with_bins(bins)
+        return cls((bins[:, :0],)).with_bins(bins)
 
     def with_bins(self, bins: ndarray) -> "Structure":
-        """After a smooth correction, which the finest details do not feel."""
-        means, details = _halvings(bins, 3)
-        return Structure((self.means[0], bins, *means), (self.details[0], *details))
+        return Structure(
+            (self.means[0], np.ascontiguousarray(bins, np.float32), *_halvings(bins, 3))
+        )
 
     @property
     def bins(self) -> ndarray:
@@ -50,11 +50,34 @@ class Structure:
         return bool(np.count_nonzero(self.bins >= 0) >= 16)
 
     @cached_property
+    def ceiling(self) -> np.float32:
+        """Only what is both rare and narrow is brighter. Such specks must not set the scale."""
+        values = self.bins.ravel()[:: self.bins.size // 2**14 | 1]
+        if not len(values := values[values >= 0]):
+            return np.float32(np.inf)
+        low, common = np.quantile(values, (0.25, 0.985))
+        wide = -largest_near(-self.bins, (1, 3, 3)).min()
+        return np.float32(low + 2 * (max(common, wide) - low) + 2 * np.sqrt(low + 0.5))
+
+    @cached_property
+    def _details(self) -> ndarray:
+        """For each of `_WIDTHS`: the variance between such blocks, their level and their number.
+
+        Blocks are compared at every shift of a bin, so that it matters little where the grid lies.
+        """
+        details = [compare(self.means[0], 1, self.ceiling, np.empty_like(self.means[0]))]
+        blocks = self.bins
+        for step in (1, 2, 4):
+            finer, blocks = blocks, np.full_like(blocks, -1)
+            details.append(compare(finer, step, self.ceiling, blocks))
+        return np.transpose(details)
+
+    @cached_property
     def size(self) -> float:
         """The width, from 2 to 16 pixels, about which the signal's variance is centred."""
         if not self.is_measurable:
             return float(_WIDTHS[0])
-        spread, level, _ = np.array(self.details).T
+        spread, level, _ = self._details
         # The margin keeps a slight error in the gain from outweighing a few objects.
         shares = np.maximum(spread - 1.02 * 0.75 * level / _WIDTHS**2, 0) + 1e-30
         return float(2 ** (shares @ np.log2(_WIDTHS) / shares.sum()))
@@ -64,23 +87,21 @@ class Structure:
         """The step from ground to object, in deviations of one pixel's noise."""
         if not self.is_measurable:
             return 4.0
-        is_wide = self.size > 7 and self.means[2].size >= 64
-        means, noise = self.means[1 + is_wide], 1 / _WIDTHS[1 + is_wide]
-        values = means.ravel()[:: means.size // 2**17 | 1]
+        is_wide = ramp(self.size, none=6, full=8) * (self.means[2].size >= 64)
+        shares = {1: 1 - is_wide, 2: is_wide}
+        return float(sum(share * self._contrast_of(n) for n, share in shares.items() if share))
+
+    def _contrast_of(self, level: int) -> float:
+        values = self.means[level].ravel()[:: self.means[level].size // 2**17 | 1]
         if not len(values := values[values >= 0]):
             return 0.0
-        values = _roughly_sorted(2 * np.sqrt(values))
-        ends = values, -values[::-1]
-        step = max(_step_up(rising, len(rising) // 1000) for rising in ends)
-        if step > 3.5 * noise:  # noise alone gives 2.3
-            return step
-        rare = max(_step_up(rising, 0) for rising in ends)
-        return rare if rare > 8 * noise else step
+        values = _roughly_sorted(2 * np.sqrt(np.minimum(values, self.ceiling)))
+        return max(_step_up(values), _step_up(-values[::-1]))
 
     @cached_property
     def is_noise(self) -> bool:
         """Whether noise alone explains the image."""
-        spread, level, cells = np.array(self.details).T
+        spread, level, cells = self._details
         # The fixed margin allows for an error in the gain.
         chance = 0.75 / _WIDTHS**2 * (1.25 + 5 * np.sqrt(2 / (3 * cells + 1)))
         if not self.is_measurable or (spread > level * (chance + (_FAINTEST / 4) ** 2)).any():
@@ -97,8 +118,9 @@ class Structure:
         if self.means[2].size < 400:
             return 1.0
         near = _excess_at(self.bins, 16)
-        far = _excess_at(self.means[2], 64) if near > 3 else np.inf
-        return float(np.sqrt(near * far)) if far < 2.2 * near else 1.0
+        far = _excess_at(self.means[2], 64) if near > 2.2 else np.inf
+        is_shared = ramp(near, none=2.2, full=3.5) * ramp(far / near, none=2.6, full=1.8)
+        return float(np.sqrt(near * far) ** is_shared) if is_shared else 1.0
 
 
 def _roughly_sorted(values: ndarray) -> ndarray:
@@ -107,25 +129,25 @@ def _roughly_sorted(values: ndarray) -> ndarray:
     return lowest + step * np.sort(((values - lowest) / step).astype(np.uint16), kind="stable")
 
 
-def _step_up(rising: ndarray, outliers: int) -> float:
+def _step_up(rising: ndarray) -> float:
     """From the ground to the median of what rises well toward the top."""
-    ground, top = rising[len(rising) // 4], rising[-1 - outliers]
+    ground, top = rising[len(rising) // 4], rising[-1 - len(rising) // 1000]
     first = np.searchsorted(rising, ground + 0.4 * (top - ground))
     return float(rising[(first + len(rising)) // 2] - ground)
 
 
-def _halvings(finer: ndarray, count: int) -> tuple[tuple, tuple]:
-    means, details = [np.ascontiguousarray(finer, np.float32)], []
+def _halvings(finer: ndarray, count: int) -> tuple[ndarray, ...]:
+    means = [np.ascontiguousarray(finer, np.float32)]
     for _ in range(count):
         planes, height, width = means[-1].shape
         means.append(np.empty((planes, height // 2, width // 2), np.float32))
-        details.append(halve(means[-2], means[-1]))
-    return tuple(means[1:]), tuple(details)
+        halve(means[-2], means[-1])
+    return tuple(means[1:])
 
 
 def binned(counts: ndarray, side: int) -> ndarray:
     """Means of (plane, Y, X) counts in whole squares, whose `side` is a power of two."""
-    return _halvings(counts, side.bit_length() - 1)[0][-1]
+    return _halvings(counts, side.bit_length() - 1)[-1]
 
 
 def _has_outlier(means: ndarray, pixels: int) -> bool:
@@ -153,22 +175,37 @@ def _excess_at(means: ndarray, pixels: int) -> float:
 
 
 @kernel
-def halve(finer: ndarray, means: ndarray) -> tuple[float, float, float]:
-    """Average 2 x 2 cells; return their mean variance, their mean level and their number."""
-    spread, level, cells = 0.0, 0.0, 0.0
-    quarter, zero = np.float32(0.25), np.float32(0)
+def halve(finer: ndarray, means: ndarray) -> None:
     for n in range(len(means)):
         for y in range(means.shape[1]):
             top, bottom, row = finer[n, 2 * y], finer[n, 2 * y + 1], means[n, y]
-            row_spread, row_level, row_cells = zero, zero, zero
             for x in range(len(row)):
                 a, b, c, d = top[2 * x], top[2 * x + 1], bottom[2 * x], bottom[2 * x + 1]
-                mean, is_whole = quarter * (a + b + c + d), min(a, b, c, d) >= 0
+                is_whole = smaller(smaller(a, b), smaller(c, d)) >= 0
+                row[x] = _QUARTER * (a + b + c + d) if is_whole else np.float32(-1)
+
+
+@kernel
+def compare(blocks: ndarray, step: int, ceiling: float, means: ndarray) -> tuple[float, ...]:
+    """Average fours that lie `step` apart. Return their variance, level and distinct number."""
+    spread, level, cells, zero = 0.0, 0.0, 0.0, np.float32(0)
+    for n in range(len(blocks)):
+        for y in range(blocks.shape[1] - step):
+            top, bottom, row = blocks[n, y], blocks[n, y + step], means[n, y]
+            top_right, bottom_right = top[step:], bottom[step:]
+            row_spread, row_level, row_cells = zero, zero, zero
+            for x in range(len(top_right)):
+                a, b = smaller(top[x], ceiling), smaller(top_right[x], ceiling)
+                c, d = smaller(bottom[x], ceiling), smaller(bottom_right[x], ceiling)
+                mean, is_whole = (
+                    _QUARTER * (a + b + c + d),
+                    smaller(smaller(a, b), smaller(c, d)) >= 0,
+                )
                 squares = (a - mean) ** 2 + (b - mean) ** 2 + (c - mean) ** 2 + (d - mean) ** 2
                 row[x] = mean if is_whole else np.float32(-1)
-                row_spread += quarter * squares if is_whole else zero
+                row_spread += _QUARTER * squares if is_whole else zero
                 row_level += mean if is_whole else zero
                 row_cells += np.float32(is_whole)
             spread, level = spread + float(row_spread), level + float(row_level)
             cells += float(row_cells)
-    return spread / max(cells, 1), level / max(cells, 1), cells
+    return spread / max(cells, 1), level / max(cells, 1), cells / (2 * step**2)

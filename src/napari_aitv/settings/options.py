@@ -41,7 +41,7 @@ AS_PUBLISHED: dict[str, Any] = {
     "read_noise": None,
 }
 """What our additions are in the paper. They also default to this when `lam` is given."""
-LIGHTING = ("background", "background_method", "shading", "fading", "dark_objects")
+LIGHTING = ("background", "background_method", "shading", "shading_share", "fading", "dark_objects")
 """The options that say which image the thresholds cut."""
 
 PerChannel = float | tuple[float, ...]
@@ -139,7 +139,14 @@ class Settings(Mapping[str, Any]):
         is_late=True, needs="background",
     )
     shading: bool | None = switch(
-        None, Group.RECORDING, "Shading", "Even out a smooth gain across the field.", is_late=True
+        None, Group.RECORDING, "Shading",
+        "Even out a smooth gain across the field, or the bias of a scan.",
+        is_late=True,
+    )
+    shading_share: float | None = option(
+        None, Group.RECORDING, Form.NUMBER, number(0.01, 1),
+        "With shading=True, how much of the measured gain to take off, up to 1; all if unset.",
+        caption="Share of it", is_late=True, needs="shading",
     )
     fading: bool | None = switch(
         None, Group.RECORDING, "Fading", "Even out dimming with depth, and bleaching with time.",
@@ -153,8 +160,8 @@ class Settings(Mapping[str, Any]):
         "Look for padding and burnt-in marks, and take them for no data.",
     )
     specks: bool = switch(
-        True, Group.RECORDING, "Mend hot pixels and debris",
-        "Look for hot pixels and bright debris, and fill them in from around them.",
+        True, Group.RECORDING, "Mend hot pixels",
+        "Fill in single pixels that are sharper than any optics could make them.",
     )
 
     objects: bool = switch(

@@ -53,4 +53,5 @@ def choose_weights(
         along_z, along_y, along_x = blur_variances(psf)
         spread = np.sqrt((along_y + along_x + along_z * axis_weights[0] ** 2) / 2)
         strength /= 1 + rules["blur_yield"] * spread**0.7 * (_USUAL_SIZE / size) ** 1.5
+        softness *= rules["blurred_softness"]
     return Weights(float(1 / strength), softness)
