@@ -94,9 +94,15 @@ def lines(rng: Generator, data: Path, blurred: bool) -> Scene:
 
 
 def tissues(rng: Generator, blurred: bool) -> Scene:
+    """Half of the sharp ones are as a scanner gives them: clear, but with mixed voxels."""
     truth = subjects.tissues(rng)
-    levels = log_uniform(rng, 10, 60) * np.cumsum([0.05, *rng.uniform(0.22, 0.4, 3)])
-    return _counted(rng, levels[truth], truth, n_classes=4, psf=some_blur(rng) if blurred else None)
+    levels = np.cumsum([0.05, *rng.uniform(0.22, 0.4, 3)])
+    if not blurred and rng.random() < 0.5:
+        signal = ndimage.gaussian_filter(levels[truth], rng.uniform(0.4, 0.6))
+        noises = rng.normal(0, log_uniform(rng, 0.02, 0.1), (2, *truth.shape))
+        return Scene(np.hypot(signal + noises[0], noises[1]), truth, {"n_classes": 4})
+    photons = log_uniform(rng, 10, 60) * levels[truth]
+    return _counted(rng, photons, truth, n_classes=4, psf=some_blur(rng) if blurred else None)
 
 
 def regions(rng: Generator) -> Scene:

@@ -30,9 +30,12 @@ class Thresholds:
 def tissue_thresholds(judge: Judge, n_classes: int) -> ndarray:
     """k-means under the Poisson deviance. No class is spent on splitting the ground's noise."""
     histogram, is_dark = judge.histogram, judge.is_dark
-    # Without a pedestal, a background of zero would be infinitely far from all the rest.
+    # A pedestal adds variance that does not grow with brightness: that of the tissues' own
+    # texture, and a little in any case, or a ground of zero would be infinitely far from all.
+    plain = kmeans_thresholds(histogram.value, histogram.count, n_classes)
+    level, square = (histogram.class_means(a, plain) for a in (histogram.raw, histogram.raw_square))
     darkest, span = histogram.value[0], float(histogram.quantile(0.99) - histogram.value[0])
-    pedestal = max(0.1 * span - darkest, 0) + 1e-9
+    pedestal = max(np.nanmedian(square - level**2 - level), 0.1 * span - darkest, 0) + 1e-9
     value, count = histogram.value + pedestal, histogram.count
     thresholds = kmeans_thresholds(value, count, n_classes, poisson=True)
 

@@ -72,7 +72,7 @@ def fit_bias(
     commonest = beliefs[beliefs.sum(axis=1).argmax()] > 0.5
     # A tissue that varies from place to place varies smoothly too, by about three times as much.
     stands_out = bias.std() / (_patchiness(places[commonest], even[commonest]) + 1e-3)
-    share = ramp(gained, none=0.01, full=0.05) * ramp(stands_out, none=3.2, full=5.5)
+    share = ramp(gained, none=0.03, full=0.15) * ramp(stands_out, none=2.7, full=4.2)
     return Gain(polynomial.on(grid, factors[of_gain], bias) - np.median(bias), share)
 
 
