@@ -9,6 +9,7 @@ import tifffile
 from files.reading import VOLUME, assert_reads
 
 from napari_aitv import read_image
+from napari_aitv.plugin.reader import read_layers
 from napari_aitv.runs.batch.command import main
 
 COMPANION = '<BinaryOnly MetadataFile="set.companion.ome" UUID="urn:uuid:99"/>'
@@ -58,6 +59,11 @@ def test_a_companion_gives_the_axes_and_sizes(tmp_path, either_way, opened):
     write_parts(tmp_path, COMPANION, COMPANION)
     (tmp_path / "set.companion.ome").write_text(xml(99, image([0, 1], "T")))
     assert_reads(tmp_path / opened, np.stack([VOLUME, VOLUME + 1]), "CTYX", (1, 1))
+
+
+def test_the_reader_opens_a_set_once(tmp_path):
+    layers = read_layers([str(path) for path in write_parts(tmp_path, *[POSITIONS] * 3)])
+    np.testing.assert_array_equal([data for data, *_ in layers], [VOLUME + n for n in range(3)])
 
 
 def test_any_file_leads_to_the_one_with_the_metadata(tmp_path):

@@ -174,3 +174,36 @@ def test_drives_own_gifs(data):
             (mask,) = viewer.open(data / "fundus" / name, plugin="napari", layer_type=kind)
             np.testing.assert_array_equal(inside(mask, photo), expected)
         assert table(mask, photo)["pixels"] == expected.sum()
+
+
+def test_evaluate_knows_that_labels_were_made_in_a_mask(open_widget, notifications):
+    app, region = open_widget(EvaluateWidget), np.indices(IMAGE.shape)[1] < 80
+    _, mask = app.viewer.add_labels(TRUTH & region), app.viewer.add_labels(region)
+    labels = segment_layer(app.viewer.add_image(IMAGE), mask=mask)
+    app.widget.found.value, app.widget.steps.value = app.viewer.add_layer(labels), 2
+    app.press(app.widget.score)
+    app.press(app.widget.sweep)
+    assert float(app.widget.scores.data[0, 0]) > 0.95 and "Best: Dice 0.9" in app.status
+    app.viewer.layers.remove(mask)
+    app.press(app.widget.sweep)
+    assert "made in a mask" in notifications[0]
+
+
+def test_a_psf_must_have_the_images_pixel_size(app):
+    controls = app.widget.controls
+    app.viewer.add_image(IMAGE, scale=(0.1, 0.1), units="um")
+    psf = app.viewer.add_image(np.ones((1, 1, 3, 3)), scale=(1, 1, 100, 100), units="nm")
+    controls.blur.layer.value, controls.blur.kind.value = psf, "PSF (a layer)"
+    assert controls.settings().psf.shape == (3, 3)
+    psf.scale = (1, 1, 50, 50)
+    with pytest.raises(ValueError, match="other pixels"):
+        controls.settings()
+
+
+@pytest.mark.parametrize("place", [np.s_[None], np.s_[:, None], np.s_[..., None]])
+def test_the_preview_of_a_plane_in_three_axes(app, place):
+    app.viewer.add_image(IMAGE[place])
+    app.widget.live.value = True
+    app.until(lambda: app.widget.preview.layer)
+    assert app.widget.preview.layer.data.shape == IMAGE[place].shape
+    assert dice(app.widget.preview.layer.data, TRUTH) > 0.95

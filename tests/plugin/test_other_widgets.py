@@ -71,6 +71,13 @@ def test_a_batch_repeats_the_settings_of_a_layer_and_names_broken_files(batch, t
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out/0_labels.tif"), labels.data)
 
 
+def test_a_batch_says_that_it_uses_no_mask(batch):
+    labels = segment_layer(batch.viewer.add_image(IMAGE), mask=np.ones(IMAGE.shape))
+    batch.widget.like.value, batch.widget.stack.value = batch.viewer.add_layer(labels), True
+    batch.press(batch.widget.run)
+    assert "made in a mask" in batch.widget.log.value
+
+
 def test_a_batch_joins_planes(batch, tmp_path):
     batch.widget.stack.value = True
     batch.press(batch.widget.run)

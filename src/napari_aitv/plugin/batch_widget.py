@@ -12,6 +12,10 @@ from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
 
 _FLAGS = ("recursive", "stack", "overview", "rois", "geojson", "overwrite")
+_NO_MASK = (
+    "The chosen labels were made in a mask, but these images were segmented whole, so their "
+    "classes count the background too. The aitv command takes --mask."
+)
 
 
 class BatchWidget(Panel):
@@ -64,9 +68,10 @@ class BatchWidget(Panel):
         flags = {name: getattr(self, name).value for name in _FLAGS}
         batch = Batch([images], results, self._settings(), **flags)
         self.status.value, self.log.visible = "", False
+        lacks_mask = bool(self.like.value and self.like.value.metadata[METADATA].get("mask"))
 
         def work(job: Job) -> tuple[Summary, list[str]]:
-            messages: list[str] = []
+            messages = [_NO_MASK] * lacks_mask
             return batch.run(job.tell, messages.append), messages
 
         self.tasks.start(work, self._show)

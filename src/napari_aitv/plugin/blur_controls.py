@@ -8,15 +8,18 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_aitv.plugin.fields import Numbers, layer_box
+from napari_aitv.plugin.layer_axes import suggest_axes
 from napari_aitv.plugin.layout import labelled
 from napari_aitv.plugin.opened import finest
 from napari_aitv.plugin.source import Source
+from napari_aitv.recording.axes import squeezed
 from napari_aitv.settings.options import BLURS, Settings
 from napari_aitv.smoothing.psf import bead_psf
 
 _NONE, _GAUSSIAN, _MOTION, _OBJECTIVE = "None", "Gaussian", "Motion", "Microscope objective"
 _BEAD, _KERNEL, _LOADED = "Bead image (a layer)", "PSF (a layer)", "PSF from the settings"
 _NANOMETRES = {"nm": 1.0, "µm": 1e3, "μm": 1e3, "mm": 1e6}
+_NEAR_ENOUGH = 0.1
 
 
 class BlurControls(Container):
@@ -85,7 +88,7 @@ class BlurControls(Container):
         elif kind == _LOADED:
             options["psf"] = self._loaded
         elif kind != _NONE:
-            kernel = self._kernel_of_layer()
+            kernel = self._kernel_of_layer(source)
             is_too_deep = kernel.ndim == 3 and not is_volume
             options["psf"] = kernel[kernel.max(axis=(1, 2)).argmax()] if is_too_deep else kernel
         return options
@@ -108,7 +111,7 @@ class BlurControls(Container):
             self._loaded is not None
         )
 
-    def _kernel_of_layer(self) -> np.ndarray:
+    def _kernel_of_layer(self, source: Source | None) -> np.ndarray:
         if self.layer.value is None:
             raise ValueError("Choose the layer that shows the blur, or set Blur to None.")
         data = finest(self.layer.value)
@@ -116,15 +119,32 @@ class BlurControls(Container):
             raise ValueError(
                 f"{self.layer.value.name!r} is too large for a PSF; crop it to one bead."
             )
+        if source is not None:
+            _require_same_pixel_size(self.layer.value, source)
+        shape = (*squeezed(data.shape[:-2]), *data.shape[-2:])
         if self.kind.value == _KERNEL:
-            return np.asarray(data)
+            return np.reshape(data, shape)
         if self._measured is None or self._measured[0] is not data:
-            self._measured = data, bead_psf(data)
+            self._measured = data, bead_psf(np.reshape(data, shape))
         return self._measured[1]
 
     def _show_what_applies(self) -> None:
         for row, kinds in self._rows:
             row.visible = self.kind.value in kinds
+
+
+def _require_same_pixel_size(layer: Image, source: Source) -> None:
+    """Where both say what it is."""
+    own = Source.of(layer, suggest_axes(layer))
+    if own.unit not in _NANOMETRES or source.unit not in _NANOMETRES:
+        return
+    count = min(2 + (each.layout.size("Z") > 1) for each in (own, source))
+    sizes = [np.multiply(each.spacing()[-count:], _nanometres(each)) for each in (own, source)]
+    if not np.allclose(sizes[0], sizes[1], rtol=_NEAR_ENOUGH):
+        raise ValueError(
+            f"{layer.name!r} has other pixels ({own.describe()}) than the image "
+            f"({source.describe()}); resample it to the image's pixel size."
+        )
 
 
 def _nanometres(source: Source | None) -> float:

@@ -17,6 +17,7 @@ from napari_aitv.plugin.label_data import METADATA, PREVIEW
 from napari_aitv.plugin.label_source import LabelSource
 from napari_aitv.plugin.layer_axes import suggest_axes
 from napari_aitv.plugin.layout import Fold, column, labelled, row
+from napari_aitv.plugin.masks import mask_reader
 from napari_aitv.plugin.panel import Panel
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source
@@ -130,8 +131,11 @@ class EvaluateWidget(Panel):
     def _score(self) -> None:
         judged = LabelSource.of(_chosen(self.found))
         found, truth = judged.data, judged.pixels_of(LabelSource.of(_chosen(self.truth)))
+        made = judged.layer.metadata.get(METADATA, {})
+        has_classes = made.get("mask") and not made["settings"]["objects"]
+        in_mask = made["settings"]["n_classes"] if has_classes else None
         self.tasks.start(
-            lambda job: evaluate.class_scores(np.asarray(found), np.asarray(truth)),
+            lambda job: evaluate.class_scores(np.asarray(found), np.asarray(truth), in_mask),
             self._show_scores,
         )
 
@@ -163,20 +167,38 @@ class EvaluateWidget(Panel):
         values = (np.geomspace if low > 0 and weight != "alpha" else np.linspace)(
             low, high, self.steps.value
         )
-        asked = (self.found.value.metadata.get(METADATA, {}) if self.found.value else {}).get(
-            "asked", {}
-        )
+        made = self.found.value.metadata.get(METADATA, {}) if self.found.value else {}
+        asked = made.get("asked", {})
         source = Source.of(layer, asked.get("axes") or suggest_axes(layer))
         settings, pixels = source.completed(Settings().replace(**asked)), source.pixels()
         truth = same_pixels(true.grid, Grid.of(layer, source.world_axes))(true.data)
+        read_mask = mask_reader(self._mask_layer(made.get("mask")), source)
 
         def work(job: Job) -> list[dict[str, float]]:
             labels = np.asarray(truth)
             start = settings if asked else settings.replace(n_classes=evaluate.class_count(labels))
-            return list(evaluate.sweep(pixels, labels, start, weight, values.tolist(), job))
+            scores = evaluate.sweep(
+                pixels,
+                labels,
+                start,
+                weight=weight,
+                values=values.tolist(),
+                job=job,
+                mask=read_mask(job),
+            )
+            return list(scores)
 
         name = self.weight.current_choice
         self.tasks.start(work, lambda scores: self._show_sweep(name, values, scores))
+
+    def _mask_layer(self, unique_id: str | None) -> Layer | None:
+        mask = next((one for one in self.viewer.layers if str(one.unique_id) == unique_id), None)
+        if unique_id and mask is None:
+            raise ValueError(
+                f"{self.found.value.name!r} was made in a mask that is no layer here, so a sweep "
+                "cannot repeat it; choose other labels, or none."
+            )
+        return mask
 
     def _show_sweep(self, weight: str, values: np.ndarray, scores: list[dict[str, float]]) -> None:
         theme, figure = get_theme(self.viewer.theme), self.canvas.figure

@@ -24,8 +24,8 @@ class LabelSource:
     @classmethod
     def of(cls, layer: Labels, axes: str | None = None) -> "LabelSource":
         axes = Settings(axes=axes).axes or suggest_label_axes(layer)
-        data = finest(layer)
-        if Layout(axes, tuple(data.shape)).only(CHANNELS).axes and not _repeats(layer, axes):
+        axes = Layout(axes, tuple(finest(layer).shape)).with_plane_as_yx().axes
+        if set(axes) & set(CHANNELS) and not _repeats(layer, axes):
             raise ValueError(
                 f"{layer.name!r} differs from channel to channel; name that axis P instead of C."
             )

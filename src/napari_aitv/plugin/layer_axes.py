@@ -7,7 +7,7 @@ from napari.layers import Image
 
 from napari_aitv.io.image import ImageFile
 from napari_aitv.plugin.opened import finest
-from napari_aitv.recording.axes import guess_axes, squeezed
+from napari_aitv.recording.axes import Layout, guess_axes, squeezed
 from napari_aitv.settings.options import Settings
 
 _AXIS_NAMES = {"time": "T", "channel": "C", "position": "P", **{a.lower(): a for a in "PTCZYX"}}
@@ -45,17 +45,14 @@ def plain_axes(layer: Image) -> str:
 
 def suggest_axes(layer: Image) -> str:
     """A first guess for the user to correct: a very short axis is taken for channels."""
-    if stated := stated_axes(layer):
-        return stated
-    shape = tuple(finest(layer).shape[: layer.ndim])
+    shape = tuple(finest(layer).shape)
+    leading = shape[: layer.ndim - 2]
     short = [
-        i
-        for i, n in enumerate(shape[:-2])
-        if 1 < n <= _MOST_CHANNELS_GUESSED and layer.scale[i] == 1
+        i for i, n in enumerate(leading) if 1 < n <= _MOST_CHANNELS_GUESSED and layer.scale[i] == 1
     ]
-    return (
-        named_leading_axes(shape, short[-1] if short and not layer.rgb else None) + "S" * layer.rgb
-    )
+    channel = short[-1] if short and not layer.rgb else None
+    axes = stated_axes(layer) or named_leading_axes(shape[: layer.ndim], channel) + "S" * layer.rgb
+    return Layout(axes, shape).with_plane_as_yx().axes if len(axes) == len(shape) else axes
 
 
 def named_leading_axes(shape: tuple[int, ...], channel: int | None = None) -> str:

@@ -164,7 +164,7 @@ class Outcome:
         return self.result.object_table or self.result.class_table
 
     def labels_layer(self, keep_channel_axis: bool) -> Labels:
-        source = self.request.source
+        source, mask = self.request.source, self.request.mask
         data, place = placed(source, self.labels, keep_channel_axis)
         axes = source.world_axes
         if len(place["scale"]) < len(axes):
@@ -173,6 +173,7 @@ class Outcome:
             "settings": self.result.settings.to_dict(),
             "asked": self.request.settings.to_dict(),
             "layers": [str(layer.unique_id) for layer in source.layers],
+            "mask": None if mask is None else str(getattr(mask, "unique_id", "an array")),
             "layer_axes": axes,
             "shape": list((data[0] if isinstance(data, list) else data).shape),
             "unit": self.request.unit,

@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from napari_aitv.io.files import is_readable, naming_errors, open_image, read_stack, stacks_among
+from napari_aitv.io.files import (
+    data_files,
+    is_readable,
+    naming_errors,
+    one_of_each_set,
+    open_image,
+    read_stack,
+    stacks_among,
+)
 from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile, sizes_by_axis
 from napari_aitv.io.limits import is_large
 from napari_aitv.io.sniff import format_of, image_stem, is_named_like_a_mask
@@ -58,7 +66,8 @@ def _images(paths: list[Path]) -> Iterator[tuple[ImageFile, Path, str, int]]:
         for files in dicom.group_series(paths):
             yield dicom.read_files(files), files[0], files[0].parent.name, 0
         return
-    stacks = stacks_among(paths)
+    paths = one_of_each_set(paths)
+    stacks = stacks_among([path for path in paths if not data_files(path)])
     for planes in stacks:
         with naming_errors(planes.files[0]):
             image = read_stack(planes)

@@ -33,7 +33,7 @@ class Source:
                 raise TypeError(f"layer must be a napari Image layer, not {type(layer).__name__}.")
         first = group[0]
         axes = Settings(axes=axes).axes or stated_axes(first) or plain_axes(first)
-        Layout(axes, finest(first).shape)
+        axes = Layout(axes, tuple(finest(first).shape)).with_plane_as_yx().axes
         if first.rgb and axes[-1] not in CHANNELS:
             raise ValueError(
                 f"{first.name!r} is shown as RGB, so axes={axes!r} must end in S or C."

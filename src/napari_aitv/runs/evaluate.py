@@ -39,8 +39,15 @@ def class_count(truth: np.ndarray) -> int:
     return count if 2 <= count <= _MOST_CLASSES else 2
 
 
-def class_scores(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    """Dice for all that is not 0, and for each class if both number their classes alike."""
+def class_scores(
+    labels: np.ndarray, truth: np.ndarray, classes_in_mask: int | None = None
+) -> dict[str, float]:
+    """Dice for all that is not 0, and for each class if both number their classes alike.
+
+    Classes in a mask count from 1. If the truth has no more with its 0, their first is its ground.
+    """
+    if classes_in_mask == class_count(truth):
+        labels = np.maximum(labels, 1) - 1
     scores = {FOREGROUND: dice(labels, truth)}
     classes = np.unique(truth[truth != 0])
     if labels.max() > 1 and 1 < len(classes) < max(
@@ -57,10 +64,11 @@ def sweep(
     weight: str,
     values: Sequence[float],
     job: Job,
+    mask: Any = None,
 ) -> Iterator[dict[str, float]]:
     """The scores at each value of one weight, with the others held where they were chosen."""
     if weight != "smoothing":
-        chosen = run(image, None, settings, job).settings
+        chosen = run(image, mask, settings, job).settings
         held = (
             "lam",
             "mu",
@@ -75,4 +83,6 @@ def sweep(
     elif settings.lam is not None:
         raise ValueError("Smoothing has no effect while lam is set; sweep lam instead.")
     for value in values:
-        yield class_scores(run(image, None, settings.replace(**{weight: value}), job).labels, truth)
+        result = run(image, mask, settings.replace(**{weight: value}), job)
+        in_mask = None if mask is None else int(result.settings.n_classes)
+        yield class_scores(result.labels, truth, in_mask)
