@@ -28,6 +28,7 @@ def test_segment_starts_from_the_channel_in_view(open_widget, tmp_path, reader):
         app.viewer.dims.set_point(0, 1)
     else:
         layers[0].visible = layers[2].visible = False
+    app.viewer.add_image(TRUTH, name="a_mask")
     assert app.add("Segment").controls.settings().channel == 1
 
 

@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from psygnal import Signal
 
+from napari_aitv.io.sniff import is_named_like_a_mask
 from napari_aitv.plugin.fields import Chooser, LayerTicks, layer_box
 from napari_aitv.plugin.layer_axes import suggest_axes
 from napari_aitv.plugin.layout import Text
@@ -45,7 +46,8 @@ class SourceControls:
 
     def start_from_view(self) -> None:
         """With the selected image, and its channel that is in view."""
-        if (active := self._viewer.layers.selection.active) in self.image.choices:
+        active = self._viewer.layers.selection.active
+        if active in self.image.choices and not is_named_like_a_mask(active.name):
             self.image.value = active
         self._layer_read = None
         self.refresh()
