@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from napari_aitv.classify.histogram import Histogram, split_at
 from napari_aitv.classify.quality import NUDGE, Judge
+from napari_aitv.detection.choose import uses_network
 from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.polarity import looks_dark
 from napari_aitv.runtime.job import Job
@@ -17,6 +18,7 @@ from napari_aitv.small.spots import SpotFinder
 
 _MOST_CHANNELS = 4  # more than this is rare in fluorescence
 _WEAK = 0.7  # an expected Dice
+_UNSURE = 0.8
 _SPOTS_SWING = 0.5  # of their count
 
 _SWINGS = (
@@ -43,6 +45,8 @@ def doubts(
             f"The {recording.stack.n_channels} channels were clustered together into two classes, "
             "so the mask may follow none of the stains. To segment one, pick it with channel."
         )
+    if uses_network(asked):  # its objects do not rest on the classes
+        return
     # Whoever gives weights or thresholds has looked at the result.
     if thresholds is None or asked.lam is not None or asked.thresholds is not None:
         return
@@ -61,10 +65,10 @@ def doubts(
     elif judge.expected_dice(thresholds)[0] < _WEAK:
         swing, edge = judge.features(thresholds)[0, :2]
         yield _SWINGS if swing + edge > 0 else _NO_EDGES
-    elif not (asked.objects and asked.split) and _has_dimmer_objects(judge, thresholds[0]):
+    elif _has_dimmer_objects(judge, thresholds[0]):
         yield (
             "Dimmer regions lie under the threshold, and are not in the mask. If you want them, "
-            "number the objects, which finds faint ones too; or try three classes."
+            "let the network find objects, or try three classes."
         )
 
 
@@ -89,6 +93,31 @@ def small_doubt(recording: Recording, finder: Finder, asked: Settings) -> str | 
             "closely; a lower sensitivity keeps the clear ones alone."
         )
     return None
+
+
+def warn_if_inverted(log_odds: float, is_dark: bool, job: Job) -> None:
+    if log_odds > 0:
+        sought, seen = ("dark", "bright") if is_dark else ("bright", "dark")
+        job.warn(
+            f"The objects look {seen}, but {sought} ones were sought. To have the {seen} ones, set "
+            f"dark_objects to {not is_dark} or 'auto'."
+        )
+
+
+def warn_if_unsure(sureness: float | None, settings: Settings, job: Job) -> None:
+    """Of objects that the network outlined. Their `sureness` is None if there are none."""
+    if settings.object_method != "network" or settings.n_classes == 1:
+        return
+    if sureness is None:
+        job.warn(
+            "No objects were found. If there are some, give their diameter, say whether they are "
+            "dark, and look at the size limits."
+        )
+    elif sureness < _UNSURE:
+        job.warn(
+            f"The objects are uncertain (sureness {sureness:.2f}), so look at them closely. Try "
+            "giving their diameter, the other polarity, or a threshold of your own."
+        )
 
 
 def warn_if_none_found(asked: Settings, is_any: bool, job: Job) -> None:

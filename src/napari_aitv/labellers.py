@@ -8,13 +8,16 @@ from numpy import ndarray
 
 from napari_aitv.classify.classifier import Classifier
 from napari_aitv.classify.scene import Scene
+from napari_aitv.detection.finder import ObjectFinder
+from napari_aitv.numerics.found import Found
 from napari_aitv.numerics.parts import parts
+from napari_aitv.object_search import ObjectSearch
 from napari_aitv.objects.border import clear_wide_gaps
-from napari_aitv.objects.numbering import ObjectRule, number_objects, numbered
+from napari_aitv.objects.numbering import ObjectFilter, numbered
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.team import Team
-from napari_aitv.small.found import Finder, Found
+from napari_aitv.small.found import Finder
 from napari_aitv.small.table import Notes
 
 
@@ -31,7 +34,11 @@ class Labelled:
 
 class Labeller(Protocol):
     @property
-    def objects(self) -> ObjectRule | None: ...
+    def object_filter(self) -> ObjectFilter | None:
+        """None if no objects are numbered."""
+
+    @property
+    def finder(self) -> ObjectFinder | Finder | None: ...
 
     def reach(self, stack: Stack) -> ndarray:
         """How far, in pixels along Z, Y and X, a label depends on the scene around it."""
@@ -43,15 +50,20 @@ class Labeller(Protocol):
 @dataclass(frozen=True)
 class Regions:
     classifier: Classifier
-    objects: ObjectRule | None
-    is_deblurred: bool
+    objects: ObjectSearch | None = None
+
+    @property
+    def object_filter(self) -> ObjectFilter | None:
+        return self.objects.object_filter if self.objects else None
+
+    @property
+    def finder(self) -> ObjectFinder | None:
+        return self.objects.finder if self.objects else None
 
     def reach(self, stack: Stack) -> ndarray:
         refinement = self.classifier.refinement
         reach = (0 if refinement is None else 0.4 * refinement.reach) * np.array(stack.axis_weights)
-        if self.objects is None:
-            return reach
-        return np.maximum(reach, self.objects.reach / np.array(self.objects.spacing))
+        return reach if self.finder is None else np.maximum(reach, self.finder.reach)
 
     def label(self, scene: Scene, part: Stack, job: Job, sift: bool = True) -> Labelled:
         labels = self.classifier.label(scene, part.mask, part.is_volume, job)
@@ -63,20 +75,15 @@ class Regions:
         clear_wide_gaps(labels, scene.counts, part.mask)
         if self.objects is None:
             return Labelled(labels, None, scene.counts)
-        seen = scene[:, self.classifier.channels]
-        arrays = labels, seen.counts, self.light(seen), part.mask
-        return Labelled(labels, number_objects(*arrays, self.objects, job, sift), scene.counts)
-
-    def light(self, scene: Scene) -> ndarray:
-        """The counts hold seams that the smoothing erases, unless it has undone a blur."""
-        return scene.levelled if self.is_deblurred else scene.raw()
+        objects, notes = self.objects.search(labels, scene, mask=part.mask, job=job, sift=sift)
+        return Labelled(labels, objects, scene.counts, notes)
 
 
 @dataclass(frozen=True)
 class SmallThings:
     finder: Finder
     channel: int
-    objects: ObjectRule | None
+    object_filter: ObjectFilter | None
 
     def reach(self, stack: Stack) -> ndarray:
         return np.multiply(self.finder.reach, (stack.is_volume, 1, 1))
@@ -97,7 +104,7 @@ class SmallThings:
         labels = (objects > 0).view(np.uint8)
         labels = labels if part.mask is None else (labels + 1) * part.mask
         clear_wide_gaps(labels, scene.counts, part.mask)
-        if self.objects is None:
+        if self.object_filter is None:
             return Labelled(labels, None, scene.counts)
         last = np.zeros(len(objects), np.int32)
         for (frame, _), each in zip(indices, found, strict=True):  # slices number on in their frame
@@ -105,4 +112,4 @@ class SmallThings:
             last[frame] = max(last[frame], each.objects.max())
         arrays = list(objects), scene.counts, part.mask
         notes = Notes.of(indices, found)
-        return Labelled(labels, numbered(*arrays, self.objects, sift), scene.counts, notes)
+        return Labelled(labels, numbered(*arrays, self.object_filter, sift), scene.counts, notes)

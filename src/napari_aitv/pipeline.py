@@ -1,5 +1,6 @@
 """The whole method: describe the recording, smooth, classify, find objects."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,10 +8,10 @@ import numpy as np
 
 from napari_aitv.classify.brain import with_brain
 from napari_aitv.classify.per_plane import label_each_plane
-from napari_aitv.doubt import warn_if_none_found
+from napari_aitv.classify.scene import Scene
+from napari_aitv.doubt import warn_if_none_found, warn_if_unsure
 from napari_aitv.labellers import Regions
-from napari_aitv.objects.choose import choose_objects, some_pixels
-from napari_aitv.objects.numbering import number_objects
+from napari_aitv.object_search import ObjectChoice
 from napari_aitv.objects.tracks import tracked, with_objects_to_track
 from napari_aitv.paper import classify as paper_classify
 from napari_aitv.paper import smooth as paper_smooth
@@ -21,6 +22,7 @@ from napari_aitv.recording.stack import Stack, bytes_needed, load, open_stack
 from napari_aitv.result import Result, Stages
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import is_lazy
+from napari_aitv.runtime.memo import Memo
 from napari_aitv.runtime.memory import fits
 from napari_aitv.settings.options import AFTER_SMOOTHING, AS_PUBLISHED, Settings
 from napari_aitv.smoothing.given_blur import blur_kernel
@@ -37,7 +39,9 @@ def run_on(stack: Stack, asked: Settings, job: Job, track_energy: bool = False) 
     stack, asked = with_brain(load(stack, asked), asked, job), with_objects_to_track(asked)
     if asked.preset == "paper":
         signal, settings = _smooth_as_published(stack, asked, job, track_energy)
-        return _finish_as_published(stack, signal, settings, tuple(job.warnings), asked, job)
+        return _finish_as_published(
+            stack, signal, settings, tuple(job.warnings), asked, job, memo=Memo()
+        )
     smoothing, signal = _smooth(stack, asked, job, track_energy)
     return _finish(smoothing, signal, tuple(job.warnings), asked, job)
 
@@ -59,13 +63,16 @@ def _finish(
     recipe, scene, recording = make_recipe(smoothing, asked, job)
     stack, settings = recording.stack, recipe.settings
     scene = scene if smoothing.is_whole else recipe.scene(stack, signal, job)
-    if isinstance(recipe.labeller, Regions) and asked.per_slice and asked.thresholds is None:
+    labeller = recipe.labeller
+    if isinstance(labeller, Regions) and labeller.objects:
+        labeller = replace(labeller, objects=labeller.objects.remembering(smoothing.memo))
+    if isinstance(labeller, Regions) and asked.per_slice and asked.thresholds is None:
         classes = label_each_plane(
             scene, stack.mask, recording.lighting, recipe.smoother, settings, job
         )
-        found = recipe.labeller.with_objects(classes.labels, scene, stack, job)
+        found = labeller.with_objects(classes.labels, scene, stack, job)
     else:
-        found = recipe.labeller.label(scene, stack, job)
+        found = labeller.label(scene, stack, job)
         thresholds = None if settings.thresholds is None else np.array(settings.thresholds)
         classes = Classes(found.labels, thresholds, settings)
         warn_if_none_found(asked, found.labels.max() > (stack.mask is not None), job)
@@ -78,6 +85,7 @@ def _finish(
         stack, signal, scene.levelled, classes, objects, asked, again, job.size, notes, recipe.gain,
         counts=found.counts,
     )  # fmt: skip
+    warn_if_unsure(stages.sureness, classes.settings, job)
     warnings = tuple(dict.fromkeys([*said, *job.warnings]))
     return Result(stages, classes.settings, recording.corrections, recording.photons, warnings)
 
@@ -98,23 +106,30 @@ def _smooth_as_published(
 
 
 def _finish_as_published(
-    stack: Stack, signal: Signal, chosen: Settings, said: tuple[str, ...], asked: Settings, job: Job
+    stack: Stack,
+    signal: Signal,
+    chosen: Settings,
+    said: tuple[str, ...],
+    asked: Settings,
+    job: Job,
+    *,
+    memo: Memo,
 ) -> Result:
     late = chosen.replace(**{name: asked[name] for name in AFTER_SMOOTHING}).filled(AS_PUBLISHED)
     classes = paper_classify.classify(signal, stack.mask, stack.is_rgb, late, job)
-    settings, objects = classes.settings, None
+    settings, objects, notes = classes.settings, None, None
     if settings.objects:
-        some = some_pixels(classes.labels.size)
-        values = (
-            np.tile(signal.smoothed.reshape(-1)[some], (2, 1)) if stack.n_channels == 1 else None
-        )
-        rule, settings = choose_objects(stack, classes.labels, values, False, settings, job)
-        objects = number_objects(
-            classes.labels, signal.counts, signal.smoothed, stack.mask, rule, job
-        )
+        scene = Scene(signal.counts, signal.smoothed, signal.smoothed)
+        lead = 0 if stack.n_channels == 1 else None
+        choice = ObjectChoice(stack, scene, lead, asked=asked, settings=settings, memo=memo)
+        search, settings = choice.search(lambda: classes.labels, job)
+        search = search.remembering(memo)
+        objects, notes = search.search(classes.labels, scene, mask=stack.mask, job=job)
         objects = tracked(objects, stack, job) if settings.track else objects
-    again = partial(_finish_as_published, stack, signal, chosen, said)
-    stages = Stages(stack, signal, signal.smoothed, classes, objects, asked, again, job.size)
+    classes = replace(classes, settings=settings)
+    again = partial(_finish_as_published, stack, signal, chosen, said, memo=memo)
+    stages = Stages(stack, signal, signal.smoothed, classes, objects, asked, again, job.size, notes)
+    warn_if_unsure(stages.sureness, settings, job)
     return Result(stages, settings, {}, None, tuple(dict.fromkeys([*said, *job.warnings])))
 
 

@@ -1,23 +1,23 @@
 """Every choice of a run, made on a sample, as one thing that labels any part of the stack."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
-
-import numpy as np
 
 from napari_aitv.classify.choose import ClassChoice
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
-from napari_aitv.doubt import doubts, small_doubt
+from napari_aitv.detection.choose import uses_network
+from napari_aitv.doubt import doubts, small_doubt, warn_if_inverted
 from napari_aitv.labellers import Labelled, Labeller, Regions, SmallThings
-from napari_aitv.objects.choose import choose_objects, some_pixels
-from napari_aitv.objects.numbering import ObjectRule
+from napari_aitv.object_search import ObjectChoice
+from napari_aitv.objects.numbering import ObjectFilter
 from napari_aitv.paper.model import Signal
 from napari_aitv.recording.describe import Recording, describe, relit
 from napari_aitv.recording.lighting import Light, in_lit_field, levelled, with_levels
 from napari_aitv.recording.sensor import Sensor
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.memo import Memo
 from napari_aitv.settings.options import Settings
 from napari_aitv.small.choose import choose_finder
 from napari_aitv.smoothing.choose import choose_smoother
@@ -33,6 +33,7 @@ class Smoothing:
     smoother: Smoother
     weights: dict[str, Any]
     sample: Signal
+    memo: Memo = field(default_factory=Memo)
 
     @property
     def is_whole(self) -> bool:
@@ -88,6 +89,10 @@ def make_recipe(smoothing: Smoothing, asked: Settings, job: Job) -> tuple[Recipe
     job.stage("Choosing the classes")
     lights = with_levels(recording.lighting.lights, signal.counts, signal.smoothed)
     scene = _scene(lights, recording.sample.stack, signal, job)
+    if asked.dark_objects == "auto" and uses_network(asked):
+        asked = asked.replace(dark_objects=_are_dark(smoothing, scene, asked, job))
+        if asked.dark_objects != recording.settings.dark_objects:
+            return make_recipe(smoothing.asked_anew(asked, job), asked, job)
     choose = _regions if asked.find == "regions" else _small_things
     labeller, settings = choose(smoothing, scene, asked, job)
     if asked.n_classes == "auto" and settings.n_classes == 2:  # objects on a ground, after all
@@ -103,27 +108,47 @@ def _regions(
     settings = recording.settings.replace(**smoothing.weights)
     choice = ClassChoice(scene, recording.lighting, smoother, settings, job)
     classifier, settings = choice.classifier()
-    regions = Regions(classifier, None, smoother.models[0].psf is not None)
     if asked.n_classes == "auto" and settings.n_classes == 2:
-        return regions, settings
+        return Regions(classifier), settings
     thresholds = classifier.rule.values if isinstance(classifier.rule, Thresholds) else None
     for doubt in doubts(recording, lambda: choice.judge, thresholds, asked):
         job.warn(doubt)
     if not settings.objects:
-        return regions, settings
+        return Regions(classifier), settings
 
-    quiet, seen = Job(workers=1), choice.scene
-    plain = replace(classifier, refinement=None).label(
-        scene, recording.sample.stack.mask, False, quiet
+    unrefined, mask = replace(classifier, refinement=None), recording.sample.stack.mask
+    of_objects = _object_choice(smoothing, scene, asked=asked, settings=settings)
+    search, settings = of_objects.search(
+        lambda: unrefined.label(scene, mask, False, Job(workers=1)), job
     )
-    values, some = None, seen.flat(some_pixels(plain.size))
-    if thresholds is not None:
-        values = np.where(some.counts < 0, np.nan, [some.levelled, regions.light(some)])
-    # Packed objects merge into wide clumps, which the size of the structures sees through.
-    size = recording.lighting.structure.size
-    most = size * (2.5 + max(size - 9, 0))
-    objects, settings = choose_objects(recording.stack, plain, values, True, settings, job, most)
-    return replace(regions, objects=objects), settings
+    if uses_network(asked) and asked.diameter is None and settings.n_classes != 1:
+        is_dark = settings.dark_objects is True
+        warn_if_inverted(of_objects.survey.inversion(is_dark=is_dark, team=job), is_dark, job)
+    return Regions(classifier, search), settings
+
+
+def _object_choice(
+    smoothing: Smoothing, scene: Scene, *, asked: Settings, settings: Settings
+) -> ObjectChoice:
+    recording = smoothing.recording
+    return ObjectChoice(
+        stack=recording.stack,
+        scene=scene,
+        lead=recording.lighting.lead,
+        asked=asked,
+        settings=settings,
+        memo=smoothing.memo,
+    )
+
+
+def _are_dark(smoothing: Smoothing, scene: Scene, asked: Settings, job: Job) -> bool:
+    recording = smoothing.recording
+    if recording.lighting.lights[0].lit is not None:  # dark things in a lit well
+        return True
+    if all(structure.is_noise for structure in recording.lighting.structures):
+        return False
+    choice = _object_choice(smoothing, scene, asked=asked, settings=recording.settings)
+    return choice.survey.are_dark(job)
 
 
 def _small_things(
@@ -135,7 +160,7 @@ def _small_things(
     if doubt := small_doubt(recording, finder, asked):
         job.warn(doubt)
     return SmallThings(
-        finder, channel, ObjectRule.of(settings) if settings.objects else None
+        finder, channel, ObjectFilter.of(settings) if settings.objects else None
     ), settings
 
 

@@ -17,7 +17,7 @@ from napari_aitv.paper.model import History, Signal
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import AFTER_SMOOTHING, LIGHTING, Settings
-from napari_aitv.small.table import Notes
+from napari_aitv.small.table import Notes, mean_sureness
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,12 @@ class Stages:
     @property
     def seen_counts(self) -> np.ndarray:
         return self.signal.counts if self.counts is None else self.counts
+
+    @cached_property
+    def sureness(self) -> float | None:
+        if self.notes is None or self.objects is None or self.asked.find != "regions":
+            return None
+        return mean_sureness(self.notes, self.objects[tuple(self.notes.places.T)])
 
     @cached_property
     def blank(self) -> np.ndarray | None:
@@ -87,6 +93,11 @@ class Result:
     def objects(self) -> np.ndarray | None:
         """With `objects=True`, numbered objects in the shape of `labels`; else None."""
         return None if self._stages.objects is None else self._unpacked(self._stages.objects)
+
+    @property
+    def sureness(self) -> float | None:
+        """From 0 to 1: the mean of that column. None unless the network outlined some objects."""
+        return self._stages.sureness
 
     @property
     def thresholds(self) -> np.ndarray | None:

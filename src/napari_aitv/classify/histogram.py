@@ -44,7 +44,7 @@ class Histogram:
 
     def peak_count(self) -> int:
         """Of the peaks that rise half as high again as the valleys beside them."""
-        span = self.quantile(np.array([0.001, 0.999]))
+        span = float(self.quantile(0.001)), float(self.quantile(0.999))
         density = np.histogram(self.value, 96, span, weights=self.count)[0]
         density = ndimage.gaussian_filter1d(density, 1.5)
         # A level floor, so that a few stray pixels make no peak.

@@ -50,6 +50,13 @@ def components(values: ndarray) -> tuple[ndarray, int]:
     return runs.painted(numbers), count
 
 
+def first_pixels(numbers: ndarray) -> ndarray:
+    """(part, 3): where each of the `components` begins."""
+    runs = Runs.of(numbers)
+    found, first = np.unique(runs.values, return_index=True)
+    return np.stack(np.unravel_index(runs.bounds[first[found > 0]], numbers.shape), axis=1)
+
+
 def filled(region: ndarray) -> ndarray:
     """Holes are filled in each plane, since a thin stack often cuts them open along Z."""
     runs, (_, height, width) = Runs.of(region), region.shape

@@ -39,6 +39,14 @@ def shrink(values: ndarray, counts: ndarray, block: Block, team: Team = SOLO) ->
     return means
 
 
+def without_gaps(values: ndarray, counts: ndarray) -> ndarray:
+    """Where there is no data, the data nearby runs on, so that filters see no edge."""
+    if counts.min() >= 0:
+        return np.ascontiguousarray(values)
+    block = (1, 4, 4)
+    return np.where(counts < 0, enlarge(shrink(values, counts, block), block, values.shape), values)
+
+
 @dataclass(frozen=True)
 class Field:
     """A smooth quantity over a whole stack, held at the centres of blocks."""

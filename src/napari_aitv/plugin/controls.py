@@ -33,10 +33,10 @@ _BEFORE = {
 }
 _LAST = {Group.AXES: ["others"], Group.BLUR: ["blur"], Group.ADVANCED: ["folder"]}
 _DECLARED = {name: option for name, option in OPTIONS.items() if option.caption}
-_FINDS = {"Regions": "regions", "Objects": "objects", "Spots": "spots", "Filaments": "filaments"}
 _FOR_REGIONS = (
     "classes", "per_slice", "preset", "threshold_method", "levelling", "background",
-    "background_method", "shading", "fading", "fill_holes", "split", "splitting",
+    "background_method", "shading", "fading", "fill_holes", "split", "splitting", "object_method",
+    "diameter",
 )  # fmt: skip
 
 
@@ -69,7 +69,10 @@ class Controls:
 
     def __init__(self, viewer: ViewerModel, is_input: Callable[[Layer], bool]) -> None:
         self.input, self.blur = SourceControls(viewer, is_input), BlurControls(viewer)
-        self.find = choice("Objects are regions that are numbered and measured.", _FINDS)
+        self.find = choice(
+            "Objects are regions that are numbered and measured.",
+            dict(OPTIONS["find"].choices or {}),
+        )
         self.sensitivity = LogSlider(OPTIONS["sensitivity"].meaning)
         self.points = CheckBox(text="Also show spots as points", tooltip="At their centres.")
         self.classes = SpinBox(value=2, min=1, max=MAX_CLASSES, tooltip="The paper's K.")
@@ -213,10 +216,17 @@ class Controls:
         self._dragged = {} if thresholds is None else held
         self._on_change()
 
+    def drag_thresholds(self, thresholds: tuple[float, ...], chosen: Settings) -> None:
+        """Whoever drags a threshold gets the objects of that class."""
+        if self.fields["object_method"].value == "network":
+            with self.changed.blocked():
+                self.fields["object_method"].value = None
+        self.set_thresholds(thresholds, chosen)
+
     def show_weights(self, chosen: Settings | None) -> None:
         """Those of the last run, in the fields that are left to be chosen."""
-        for name in _SIGNS:
-            values = np.atleast_1d(chosen[name] if chosen else [])
+        for name in (*_SIGNS, "diameter"):
+            values = np.atleast_1d([] if not chosen or chosen[name] is None else chosen[name])
             shown = " ".join(f"{float(f'{value:.3g}'):g}" for value in values)
             self.fields[name].native.setPlaceholderText(f"automatic: {shown}".removesuffix(": "))
 

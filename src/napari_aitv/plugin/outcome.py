@@ -115,6 +115,17 @@ class Request:
         return segment
 
 
+def _what_was_found(table: Table, settings: Settings, sureness: float | None) -> str:
+    count = len(np.unique(table["label"]))
+    kind = "objects" if settings.find == "regions" else settings.find
+    words = f"{count} {kind.removesuffix('s') if count == 1 else kind}"
+    if settings.find != "regions":
+        return words
+    if settings.object_method == "classes":
+        return f"{words} cut from a class"
+    return f"{words} by the network" + ("" if sureness is None else f", sureness {sureness:.2f}")
+
+
 def _free_path(folder: Path | None, name: str) -> Path:
     folder = folder or Path(tempfile.gettempdir())
     stem = re.sub(r"[^\w -]", "_", name)[:60]
@@ -224,8 +235,7 @@ class Outcome:
             parts.append(f"{float(f'{result.photons:.3g}'):g} photons per pixel")
         parts += result.corrections.values()
         if result.object_table:
-            found = "objects" if settings.find == "regions" else settings.find
-            parts.append(f"{len(np.unique(result.object_table['label']))} {found}")
+            parts.append(_what_was_found(result.object_table, settings, result.sureness))
         elif self.request.settings.n_classes == "auto":
             parts.append(f"{settings.n_classes} classes")
         if not isinstance(result, Result):

@@ -29,6 +29,7 @@ from napari_aitv.settings.options import Settings
 
 _OUTDATED = "The labels do not show this change yet; press Segment."
 _NO_FOLDER = "The labels will be too large for memory, so they need a folder. Press Segment again."
+_TO_THRESHOLDS, _TO_OBJECTS = "Back to automatic thresholds", "Back to automatic objects"
 _NO_TRACKS = " The objects are tracked, but napari cannot draw tracks along these axes."
 
 
@@ -51,7 +52,7 @@ class SegmentWidget(Panel):
         self.live = CheckBox(text="Live preview", tooltip="Label the slice in view as you go.")
         self.histogram = HistogramView()
         self.automatic = self.button(
-            "Back to automatic thresholds",
+            _TO_THRESHOLDS,
             lambda: self.controls.set_thresholds(None),
             "Forget the dragged thresholds.",
         )
@@ -66,7 +67,7 @@ class SegmentWidget(Panel):
         self.controls.input.image.changed.connect(self._on_other_image)
         self.live.changed.connect(self._on_controls)
         self.histogram.dragged.connect(
-            lambda values: self.controls.set_thresholds(values, self._shown)
+            lambda values: self.controls.drag_thresholds(values, self._shown)
         )
         self.preview.shown.connect(self._show_preview)
         self.preview.failed.connect(self._explain)
@@ -138,6 +139,7 @@ class SegmentWidget(Panel):
         controls = self.controls
         self._watcher.watch([*controls.input.layers, controls.mask.layer])
         self.automatic.visible = controls.has_manual_thresholds
+        self.automatic.text = _TO_OBJECTS if controls.find.value == "objects" else _TO_THRESHOLDS
         if self.tasks.is_busy:
             return
         try:

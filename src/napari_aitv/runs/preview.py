@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.classify.brain import with_brain
+from napari_aitv.detection.finder import ObjectFinder
 from napari_aitv.paper.model import Signal
 from napari_aitv.pipeline import run_on
 from napari_aitv.recipe import Recipe, describe_recording, make_recipe, smooth_sample
@@ -127,11 +128,15 @@ def plane_labels(
         whole = (*view[:2], *(slice(0, n) for n in labels.shape[-2:]))
         return labels[view[0].start, 0, view[1].start].copy(), whole
     stack = replace(stack, mask=choices.brain.mask) if choices.brain else stack
-    depths = _slab(stack, choices.settings, view[1].start)
-    view = (
-        *view[:2],
-        *_cropped(view[2:], _BUDGET // stack.n_channels // (depths.stop - depths.start)),
-    )
+    finder = maker.labeller.finder if maker else None
+    reach = ceil(finder.reach[0] / 2) if isinstance(finder, ObjectFinder) else 0
+    depths = _slab(stack, choices.settings, view[1].start, reach)
+    area = _cropped(view[2:], _BUDGET // stack.n_channels // (depths.stop - depths.start))
+    if isinstance(finder, ObjectFinder):  # the network then sees what it sees in the whole
+        starts = np.array([cut.start for cut in (depths, *area)]) // finder.grid * finder.grid
+        window = tuple(map(slice, starts.tolist(), (cut.stop for cut in (depths, *area))))
+        depths, area = window[0], window[1:]
+    view = (*view[:2], *area)
     part = stack.cut((view[0], depths, *view[2:])).loaded()
     z = view[1].start - depths.start
     if part.mask is not None and not part.mask[0, z].any():
@@ -158,10 +163,10 @@ def _values_of(signal: Signal, levelled: np.ndarray) -> np.ndarray | None:
     return zero + gain * levelled.reshape(-1)[::step][signal.counts.reshape(-1)[::step] >= 0]
 
 
-def _slab(stack: Stack, settings: Settings, z: int) -> slice:
+def _slab(stack: Stack, settings: Settings, z: int, reach: int = 0) -> slice:
     """The slices around `z` that bear on it. The slab is equally deep wherever it lies."""
     psf, depth = blur_kernel(stack, settings), stack.pixels.shape[2]
-    margin = max(ceil(4 * stack.axis_weights[0]), 0 if psf is None else len(psf) // 2)
+    margin = max(ceil(4 * stack.axis_weights[0]), 0 if psf is None else len(psf) // 2, reach)
     start = max(min(z - margin, depth - 2 * margin - 1), 0)
     return slice(start, min(start + 2 * margin + 1, depth))
 

@@ -62,9 +62,12 @@ class Settings(Mapping[str, Any]):
         is_late=True,
     )
     find: str = option(
-        "regions", Group.MAIN, Form.CHOICE, one_of("regions", "spots", "filaments"),
-        "'regions' of like brightness; 'spots', which implies objects; or 'filaments'.",
-        choices={"Regions": "regions", "Spots": "spots", "Filaments": "filaments"},
+        "regions", Group.MAIN, Form.CHOICE, one_of("regions", "objects", "spots", "filaments"),
+        "'regions' of like brightness; 'objects', the same as objects=True; 'spots', which "
+        "implies objects; or 'filaments'.",
+        choices={
+            "Regions": "regions", "Objects": "objects", "Spots": "spots", "Filaments": "filaments",
+        },
     )
     sensitivity: float = option(
         1.0, Group.MAIN, Form.NUMBER, number(0.01, 100),
@@ -165,8 +168,20 @@ class Settings(Mapping[str, Any]):
     )
 
     objects: bool = switch(
-        False, Group.OBJECTS, "Number the objects", "Turn one class into numbered objects.",
+        False, Group.OBJECTS, "Number the objects", "Find separate objects, and number them.",
         is_late=True,
+    )
+    object_method: str | None = choice(
+        {"Automatic": None, "The network": "network", "One class": "classes"},
+        Group.OBJECTS, "Outlined by",
+        "'network', or 'classes' for the pieces of one class. Unset, it is 'classes' for whoever "
+        "steers those.",
+        is_late=True, needs="objects",
+    )
+    diameter: float | None = option(
+        None, Group.OBJECTS, Form.NUMBER, positive,
+        "Of a usual object, in the unit of spacing; of a long one, its width.",
+        caption="Diameter", is_late=True, needs="objects",
     )
     object_class: int | None = option(
         None, Group.OBJECTS, Form.WHOLE, whole(0, MAX_CLASSES),
@@ -278,6 +293,8 @@ class Settings(Mapping[str, Any]):
                 value = OPTIONS[name].check(name, value)
             object.__setattr__(self, name, value)
         self._count_classes_by_thresholds()
+        if self.find == "objects":
+            vars(self).update(find="regions", objects=True)
         self._refuse_conflicts()
         if self.find == "spots":
             object.__setattr__(self, "objects", True)

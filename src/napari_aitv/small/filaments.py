@@ -9,12 +9,13 @@ from scipy import ndimage
 
 from napari_aitv import fitted
 from napari_aitv.numerics.components import components
+from napari_aitv.numerics.found import Found
 from napari_aitv.numerics.gaussian import gaussian
+from napari_aitv.numerics.grid import without_gaps
 from napari_aitv.runtime.lazy import Window, windows
 from napari_aitv.runtime.team import Team
 from napari_aitv.small import ridge_features
 from napari_aitv.small.centre_lines import bridged
-from napari_aitv.small.found import Found, without_gaps
 from napari_aitv.small.ridge_features import BELIEF_FEATURES, belief_features, image_features
 
 _TILES = {2: (1, 384, 384), 3: (48, 96, 96)}

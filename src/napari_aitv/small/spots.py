@@ -7,9 +7,10 @@ from numpy import ndarray
 from scipy import special
 
 from napari_aitv import fitted
+from napari_aitv.numerics.found import Found
+from napari_aitv.numerics.grid import without_gaps
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
-from napari_aitv.small.found import Found, without_gaps
 from napari_aitv.small.spot_evidence import Evidence
 
 _RADIUS = 2.0  # deviations, which hold 86% of a spot's light in a plane

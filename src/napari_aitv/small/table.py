@@ -1,4 +1,4 @@
-"""The columns that spots and filaments add to the table of objects."""
+"""The columns that a search adds to the table of objects."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from napari_aitv.numerics.found import Found
 from napari_aitv.numerics.parts import parts
 from napari_aitv.recording.stack import Stack
 from napari_aitv.small.centre_lines import measure_lines
-from napari_aitv.small.found import Found
 
 COLUMNS = ("signal", "length", "width", "branch_points")
 
@@ -32,9 +32,14 @@ class Notes:
         return cls(np.concatenate(places), np.concatenate([each.notes for each in found]))
 
 
+def mean_sureness(notes: Notes, owners: ndarray) -> float | None:
+    """Of the objects that were kept, whose notes have `owners`."""
+    return float(notes.values[owners > 0, 0].mean()) if owners.any() else None
+
+
 def notes_on(find: str, objects: ndarray, of_search: Notes, stack: Stack) -> Notes:
     """Filaments are measured on their labels, and so follow edits."""
-    if find == "spots":
+    if find != "filaments":
         return of_search
     spacing = np.divide(stack.spacing, min(stack.spacing[1:])).tolist()
     indices = parts(objects.shape, stack.is_volume)
@@ -65,6 +70,8 @@ def with_notes(
         return table | _line_columns(table, length * min(stack.spacing[1:]), forks, stack)
     count = summed(np.ones(len(wanted)))
     count = np.where(count == 0, np.nan, count)  # drawn by hand
+    if find == "regions":
+        return table | {"sureness": summed(notes.values[:, 0]) / count}
     table = table | {"signal": gain * summed(notes.values[:, 3]) * count / count}
     for axis, name in enumerate(("centroid_z", "centroid_y", "centroid_x")):
         if name in table:

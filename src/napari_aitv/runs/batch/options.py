@@ -124,7 +124,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 def _displaced_by(given: dict[str, Any]) -> list[str]:
     """The options of a settings file that would conflict with those that are given."""
     names = [name for rivals in (BLURS, _CLASSES) if given.keys() & rivals for name in rivals]
-    if given.get("find", "regions") != "regions":
+    if given.get("find") in ("spots", "filaments"):
         names += OF_REGIONS
     return names
 

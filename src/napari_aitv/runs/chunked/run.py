@@ -13,11 +13,11 @@ import numpy as np
 
 from napari_aitv.api import takes_settings
 from napari_aitv.classify.brain import with_brain
-from napari_aitv.doubt import warn_if_none_found
+from napari_aitv.detection.finder import ObjectFinder
+from napari_aitv.doubt import warn_if_none_found, warn_if_unsure
 from napari_aitv.io import ngff
 from napari_aitv.io.image import ImageFile, calibrated
 from napari_aitv.objects.measuring import measure_objects
-from napari_aitv.objects.numbering import ObjectRule
 from napari_aitv.objects.tables import Table, class_table
 from napari_aitv.objects.tracks import track_numbers, with_objects_to_track
 from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
@@ -48,6 +48,7 @@ class StoredResult:
     photons: float | None
     corrections: dict[str, str]
     warnings: tuple[str, ...]
+    sureness: float | None = None
 
     @property
     def labels(self) -> Any:
@@ -110,6 +111,8 @@ def run_in_chunks(
     _label_chunks(stack, work, draft, job)
     object_table = _finish_objects(stack, work, draft, job)
     classes = _gather_classes(work.tiling, draft, job)
+    sureness = _mean_sureness(object_table)
+    warn_if_unsure(sureness, work.recipe.settings, job)
     warn_if_none_found(settings, bool(classes[:, -1, 0].any()), job)
 
     report = partial(job.stage("Writing the pyramid"), 0)
@@ -124,6 +127,7 @@ def run_in_chunks(
         photons=recording.photons,
         corrections=recording.corrections,
         warnings=tuple(job.warnings),
+        sureness=sureness,
     )
 
 
@@ -167,7 +171,7 @@ def _label_chunks(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> None
         return core, padded.pixels, padded.mask
 
     cores, report = work.tiling.cores(), job.stage("Segmenting chunks")
-    target = draft.pieces() if work.recipe.labeller.objects else draft.labels(np.uint8)
+    target = draft.pieces() if work.recipe.labeller.object_filter else draft.labels(np.uint8)
     waiting = [number for number in range(len(cores)) if not draft.has(number)]
     outcomes = compute_each(work, arguments, [cores[number] for number in waiting], job.size)
     with closing(outcomes):  # so that a cancelled run leaves no thread at work
@@ -192,10 +196,12 @@ def _gather_classes(tiling: Tiling, draft: Draft, job: Job) -> np.ndarray:
 
 def _finish_objects(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> Table | None:
     """Turn each chunk's own numbers into the final ones, and measure the objects."""
-    if (rule := work.recipe.labeller.objects) is None:
+    if (rule := work.recipe.labeller.object_filter) is None:
         return None
     cores = work.tiling.cores()
-    tables, sums = join_objects(cores, draft.load, rule)
+    finder = work.recipe.labeller.finder
+    were_split = isinstance(finder, ObjectFinder) and finder.splitting is not None
+    tables, sums = join_objects(cores, draft.load, rule, were_split=were_split)
     pieces, labels = draft.pieces(), draft.labels(tables[0].dtype)
 
     def write(stage: str, tables: list[np.ndarray]) -> None:
@@ -210,9 +216,10 @@ def _finish_objects(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> Ta
         tables = [tracks[table] for table in tables]
         write("Numbering tracks", tables)
     measures, find = measure_objects(labels, stack, job, draft.blank()), work.recipe.settings.find
-    if find == "regions":
-        _warn_of_wide_objects(measures, rule, work.tiling, stack, job)
-        return measures
+    if isinstance(finder, ObjectFinder):
+        _warn_of_wide_objects(measures, finder, work.tiling, stack, job)
+        if finder.label is not None:
+            return measures
     parts = [
         (notes["places"], notes["values"], table[notes["owners"]])
         for notes, table in zip(map(draft.load, range(len(cores))), tables, strict=True)
@@ -221,14 +228,20 @@ def _finish_objects(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> Ta
     return with_notes(measures, find, Notes(places, values), owners, stack, work.recipe.gain)
 
 
+def _mean_sureness(table: Table | None) -> float | None:
+    values = np.asarray((table or {}).get("sureness", ()), float)
+    return float(np.nanmean(values)) if np.isfinite(values).any() else None
+
+
 def _warn_of_wide_objects(
-    table: Table, rule: ObjectRule, tiling: Tiling, stack: Stack, job: Job
+    table: Table, finder: ObjectFinder, tiling: Tiling, stack: Stack, job: Job
 ) -> None:
-    widest = rule.reach * min(stack.spacing[1:])
-    is_cut_up = tiling.core[1:] != tiling.shape[1:] and (rule.splitter or rule.fill_holes)
+    reach = finder.reach[1:].max()
+    widest = reach * min(stack.spacing[1:])
+    is_cut_up = tiling.core[1:] != tiling.shape[1:] and (finder.splitting or finder.fill_holes)
     if is_cut_up and (count := np.count_nonzero(table["axis_major"] > widest)):
         job.warn(
-            f"{count} object(s) are wider than the {rule.reach:.0f} pixels that a chunk sees "
+            f"{count} object(s) are wider than the {reach:.0f} pixels that a chunk sees "
             "around itself, and may be split or filled otherwise than in memory. "
             "Look at the largest."
         )

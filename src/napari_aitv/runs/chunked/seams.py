@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
-from napari_aitv.objects.numbering import ObjectRule, new_numbers
+from napari_aitv.objects.numbering import ObjectFilter, new_numbers
 from napari_aitv.objects.tables import Sums
 from napari_aitv.runtime.lazy import Window
 
@@ -31,7 +31,9 @@ def faces_of(objects: np.ndarray, within: Window, joins_corners: bool) -> dict[s
 def join_objects(
     cores: Sequence[Window],
     notes_of: Callable[[int], Mapping[str, np.ndarray]],
-    rule: ObjectRule,
+    rule: ObjectFilter,
+    *,
+    were_split: bool,
 ) -> tuple[list[np.ndarray], Sums]:
     """For each chunk a table from its own numbers to the final ones; and the objects' sums."""
     rows = [notes_of(number)["objects"] for number in range(len(cores))]
@@ -46,7 +48,7 @@ def join_objects(
                 pairs = _pairs(
                     notes_of(number)[f"high{axis}"],
                     notes_of(other)[f"low{axis}"],
-                    rule.splitter is not None,
+                    were_split,
                 )
                 links.append(pairs + offsets[[number, other], None])
     ends = np.concatenate(links, axis=1)

@@ -5,7 +5,7 @@ from math import ceil, prod
 
 import numpy as np
 
-from napari_aitv.objects.faint import block_of
+from napari_aitv.detection.finder import ObjectFinder
 from napari_aitv.recipe import Recipe
 from napari_aitv.recording.opening import Opening
 from napari_aitv.recording.stack import Stack
@@ -49,9 +49,9 @@ def plan_tiling(stack: Stack, recipe: Recipe, iterations: int, chunk: int | None
     # Coarse grids start at the chunk's corner, so that corner must lie on the whole's grid.
     grid = np.array([4 if stack.is_volume else 1, 4, 4])
     reach[1:] += recipe.sensor.reach
-    objects = recipe.labeller.objects
-    if objects and objects.splitter:
-        grid = np.maximum(grid, block_of(objects.splitter.scale))
+    objects, finder = recipe.labeller.object_filter, recipe.labeller.finder
+    if isinstance(finder, ObjectFinder):
+        grid = np.maximum(grid, finder.grid)
     if isinstance(ground, Opening):
         reach[1:] += 1.3 * np.array(ground.widths)
         grid = np.maximum(grid, ground.block)

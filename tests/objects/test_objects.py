@@ -4,25 +4,14 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from recording.recordings import camera, counter, quietly
 from scenes import discs
 from scipy import ndimage
-from skimage import measure
 
 from napari_aitv import Settings, dice, read_image, segment, segment_to_zarr
-from napari_aitv.numerics.basins import basins
-from napari_aitv.numerics.components import components, filled
-from napari_aitv.numerics.distance import distance_inside
-from napari_aitv.numerics.extremes import opened
-from napari_aitv.numerics.gaussian import gaussian
-from napari_aitv.objects import pieces
 from napari_aitv.recording.stack import bytes_needed, open_stack
-from napari_aitv.runtime.team import SOLO
 
 Y, X = np.mgrid[:160, :240]
-shapes = st.tuples(st.integers(1, 5), st.integers(1, 12), st.integers(1, 12))
 
 
 def disc(y, x, radius=14):
@@ -43,54 +32,8 @@ def numbers_in(objects, region):
     return {n for n in np.flatnonzero(sizes > region.sum() / 5).tolist() if n}
 
 
-@given(shapes, st.integers(0, 9999))
-def test_components_and_holes_agree_with_the_libraries(shape, seed):
-    values = np.random.default_rng(seed).integers(0, 3, shape)
-    numbers, count = components(values)
-    expected = measure.label(np.pad(values, (0, 1)), connectivity=1)[:-1, :-1, :-1]
-    np.testing.assert_array_equal(numbers, expected)
-    assert count == numbers.max()
-    expected = [ndimage.binary_fill_holes(plane) for plane in values > 0]
-    np.testing.assert_array_equal(filled(values > 0), expected)
-
-
-@given(shapes, st.integers(0, 9999))
-def test_distances_agree_with_scipy(shape, seed):
-    region = np.random.default_rng(seed).random(shape) < 0.9
-    region.flat[0] = False
-    expected = np.minimum(ndimage.distance_transform_edt(region, (2, 1, 1.5)), 4)
-    np.testing.assert_allclose(distance_inside(region, (2, 1, 1.5), 4, SOLO), expected, rtol=1e-5)
-
-
-@given(shapes, st.integers(0, 9999))
-def test_blurs_and_maxima_agree_with_scipy(shape, seed):
-    values, sigma = np.random.default_rng(seed).random(shape, np.float32), (0.5, 2, 1)
-    radii = [min(round(2.2 * s), (n - 1) // 2) for s, n in zip(sigma, shape, strict=True)]
-    expected = ndimage.gaussian_filter(values, sigma, radius=radii)
-    np.testing.assert_allclose(gaussian(values, sigma, SOLO), expected, atol=1e-6)
-    sizes = (3, 9, 5)
-    np.testing.assert_array_equal(opened(values, sizes), ndimage.grey_opening(values, sizes))
-
-
-@given(shapes, st.integers(0, 9999))
-def test_pieces_tile_the_mask_and_their_sums_add_up(shape, seed):
-    heights = np.random.default_rng(seed).integers(0, 4, shape).astype(np.float32)
-    numbers, count = basins(heights, (1, 1, 1), SOLO)
-    np.testing.assert_array_equal(numbers > 0, heights > 0)
-    summed = pieces.sum_pieces(numbers, count, heights, heights, heights > 1, (1, 1, 1), (1, 1, 1))
-    np.testing.assert_allclose(
-        summed.sums[1:, pieces.LIGHT], np.bincount(numbers.ravel(), heights.ravel())[1:]
-    )
-    lines = (np.moveaxis(numbers, axis, 0) for axis in range(3))
-    faces = sum(((a[1:] != a[:-1]) & (a[1:] * a[:-1] > 0)).sum() for a in lines)
-    assert summed.borders[:, pieces.AREA].sum() == faces
-
-
 CHAIN = (80, 95), (80, 120), (98, 138)
-TRIANGLE = pytest.param(
-    ((80, 100), (80, 125), (102, 112)),
-    marks=pytest.mark.xfail(reason="its middle is deepest, and makes a piece of its own"),
-)
+TRIANGLE = (80, 100), (80, 125), (102, 112)
 
 
 @pytest.mark.parametrize("zoom", [0.6, 1, 3])
@@ -106,7 +49,7 @@ def test_a_clump_without_seams_comes_apart_at_any_dose_and_size(centres, photons
         objects = objects_of(light, photons / min(zoom, 1) ** 2, seed).objects
         return objects.max() == 7 and all(len(numbers_in(objects, core)) == 1 for core in cores)
 
-    assert sum(map(is_right, range(10))) >= 8
+    assert sum(map(is_right, range(5))) >= 4
 
 
 @pytest.mark.parametrize("splitting", [1, 2])

@@ -1,0 +1,1 @@
+"""Training the networks. This alone needs PyTorch."""

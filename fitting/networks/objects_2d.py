@@ -1,0 +1,105 @@
+"""The 2D network for objects: its examples, its batches and its loss."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor, nn
+from torch.nn import functional
+
+from fitting.networks.chance import log_uniform
+from fitting.networks.examples import Example, network_input, stored_examples
+from fitting.networks.planes import REAL_ODDS, SQUARE, draw_scene, draw_sparse_scene
+from fitting.networks.targets import object_targets
+from fitting.networks.training import train
+from fitting.networks.unet import UNet
+
+SEED = 20
+STEPS = 30_000
+REAL = tuple(REAL_ODDS)
+WIDTHS = (16, 32, 56, 80, 96)
+_SCENES, _SPARSE_SCENES = 13_000, 1_200
+_CROPS, _WHOLE_SCENES = (8, 160), (3, 256)  # a batch's count and side
+_LATE = 19_500
+"""From this step on, the network also sees what a wide field has: no object and no edge nearby."""
+_SPARSE = 0.08  # of the late crops
+_INVERTED = 0.07  # of the crops, which teach the polarity alone
+
+
+def example(data: Path, rng: Generator) -> Example:
+    scene = draw_scene(rng, data)
+    inputs = network_input(rng, scene.image, is_dark=scene.is_dark)
+    return inputs, object_targets(scene.objects, SQUARE)
+
+
+def sparse_example(rng: Generator) -> Example:
+    scene = draw_sparse_scene(rng)
+    inputs = network_input(rng, scene.image, is_dark=scene.is_dark)
+    return inputs, object_targets(scene.objects, SQUARE)
+
+
+def varied(rng: Generator, inputs: np.ndarray, targets: np.ndarray) -> Example:
+    """Turned, mirrored and scaled, as by a brighter or a sparser field around it."""
+    flipped = tuple(axis for axis in range(1, inputs.ndim) if rng.random() < 0.5)
+    inputs, targets = np.flip(inputs.astype(np.float32), flipped), np.flip(targets, flipped)
+    if rng.random() < 0.5:
+        inputs, targets = inputs.swapaxes(-1, -2), targets.swapaxes(-1, -2)
+    gain = log_uniform(rng, 0.2, 6) if rng.random() < 0.2 else log_uniform(rng, 0.7, 1.3)
+    return gain * inputs + rng.normal(0, 0.015) + rng.choice([0, 0, 0, 0.3]) * rng.random(), targets
+
+
+def _crop(rng: Generator, examples: Example, side: int) -> tuple[np.ndarray, np.ndarray, bool]:
+    inputs, targets = (
+        array[number] for number in [rng.integers(len(examples[0]))] for array in examples
+    )
+    is_inverted = rng.random() < _INVERTED and targets.any()
+    if is_inverted:
+        low, high = np.percentile(-inputs[1, ::3, ::3].astype(np.float32), (1, 99.8))
+        inputs = (-inputs.astype(np.float32) - low) / max(high - low, 0.3)
+    top, left = rng.integers(inputs.shape[1] - side + 1, size=2)
+    crop = np.s_[:, top : top + side, left : left + side]
+    return *varied(rng, inputs[crop], targets[crop]), is_inverted
+
+
+def object_losses(logits: Tensor, targets: Tensor) -> Tensor:
+    """Per plane. Seams are rare and decide the count, so they and their pixels weigh more."""
+    losses = functional.binary_cross_entropy_with_logits(logits[:, :3], targets, reduction="none")
+    weights = 1 + 1.5 * targets[:, 2]
+    return ((losses[:, 0] + 2 * losses[:, 1]) * weights + 2 * losses[:, 2]).mean(dim=(1, 2))
+
+
+def _loss(usual: Example, sparse: Example, network: nn.Module, rng: Generator, step: int) -> Tensor:
+    is_late = step > _LATE
+    count, side = _WHOLE_SCENES if is_late and step % 2 else _CROPS
+    crops = [
+        _crop(rng, sparse if is_late and rng.random() < _SPARSE else usual, side)
+        for _ in range(count)
+    ]
+    inputs, targets, is_inverted = (
+        torch.from_numpy(np.stack(part).astype(np.float32)) for part in zip(*crops, strict=True)
+    )
+    logits = network(inputs.contiguous(memory_format=torch.channels_last)).contiguous()
+    of_objects = (object_losses(logits, targets / 255) * (1 - is_inverted)).mean()
+    votes = logits[:, 3]
+    answers = is_inverted[:, None, None].expand_as(votes)
+    return of_objects + 0.1 * functional.binary_cross_entropy_with_logits(votes, answers)
+
+
+def trained(data: Path, work: Path) -> UNet:
+    """Its outputs are inside, depth, seam, and whether the objects are dark after all."""
+    folder = work / "objects_2d"
+    usual = stored_examples(folder, partial(example, data), count=_SCENES, seed=SEED)
+    sparse = stored_examples(folder / "sparse", sparse_example, count=_SPARSE_SCENES, seed=SEED + 1)
+    torch.manual_seed(SEED)
+    network = UNet(WIDTHS, outputs=4).to(memory_format=torch.channels_last)
+    train(
+        network,
+        partial(_loss, usual, sparse),
+        steps=STEPS,
+        rate=0.008,
+        seed=SEED,
+        checkpoint=folder / "checkpoint.pt",
+    )
+    return network

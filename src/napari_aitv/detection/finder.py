@@ -1,0 +1,78 @@
+"""The search for objects with every choice made, ready for a whole frame or any chunk of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.detection.cutting import cut_into_objects
+from napari_aitv.detection.maps import Mapper, Maps
+from napari_aitv.detection.sureness import Evidence
+from napari_aitv.networks.tiling import STRIDE
+from napari_aitv.numerics.components import components, filled, first_pixels
+from napari_aitv.numerics.found import Found
+from napari_aitv.runtime.team import Team
+
+_WIDEST = 4  # usual widths; it bounds the work, and what a chunk must see
+
+
+@dataclass(frozen=True)
+class ObjectFinder:
+    label: int | None
+    """The class whose pieces the objects are; None if the network outlines them."""
+    mapper: Mapper | None
+    """None if the connected parts of the class will do."""
+    splitting: float | None
+    """None leaves touching objects joined."""
+    fill_holes: bool
+    spacing: tuple[float, ...]
+    """Along Z, Y and X, in pixels of the finer of the last two."""
+    width: float
+    """Of the usual object, in that unit."""
+
+    @property
+    def reach(self) -> ndarray:
+        """How far, in pixels along Z, Y and X, an object depends on its surroundings."""
+        of_objects = 2.5 * self.width / np.array(self.spacing)
+        if self.mapper is None:
+            return of_objects
+        return np.maximum(of_objects, np.multiply(self.mapper.network.halo, self.mapper.zoom.steps))
+
+    @property
+    def grid(self) -> ndarray:
+        """A part that starts on this grid is seen as it is in the whole."""
+        steps = (1, 0, 0) if self.mapper is None else self.mapper.zoom.steps
+        return np.maximum(np.multiply(steps, (1, STRIDE, STRIDE)), 1).astype(int)
+
+    def find(
+        self, maps: Maps | None, labels: ndarray, *, is_seen: ndarray | None, team: Team
+    ) -> Found:
+        """Number the objects of a (Z, Y, X) frame from 1, small ones included.
+
+        Those that the network outlines have their sureness as their note.
+        """
+        is_outlined = maps is not None and self.label is None
+        region = maps.is_inside if maps and is_outlined else labels == self.label
+        region = filled(region) if self.fill_holes else region
+        if is_seen is not None:
+            region &= is_seen
+        if maps and self.mapper and self.splitting is not None:
+            is_volume = self.mapper.is_of_volumes
+            region = cut_into_objects(region, maps, splitting=self.splitting, is_volume=is_volume)
+        objects, _ = components(region)
+        if not (maps and is_outlined):
+            return Found(objects, np.zeros((0, 3), int), np.zeros((0, 1)))
+        return Found(
+            objects, first_pixels(objects), self.evidence(objects, maps, team).sureness[1:, None]
+        )
+
+    def evidence(self, objects: ndarray, maps: Maps, team: Team) -> Evidence:
+        assert self.mapper
+        return Evidence.of(
+            objects,
+            maps,
+            spacing=self.spacing,
+            widest=_WIDEST * self.width,
+            is_volume=self.mapper.is_of_volumes,
+            team=team,
+        )

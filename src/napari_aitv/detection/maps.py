@@ -1,0 +1,50 @@
+"""What the networks for objects say of each pixel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.detection.grey import Grey
+from napari_aitv.networks.scaling import Scaling
+from napari_aitv.networks.tiling import Network, Report
+from napari_aitv.networks.zoom import Zoom
+from napari_aitv.runtime.team import Team
+
+OF_PLANES = Network("objects_2d", outputs=4, tile=(1, 1056, 1056), halo=(0, 64, 64))
+OF_VOLUMES = Network("objects_3d", outputs=3, tile=(48, 192, 192), halo=(8, 32, 32))
+
+
+@dataclass(frozen=True)
+class Maps:
+    """(Z, Y, X) arrays, in which 255 stands for 1."""
+
+    inside: ndarray
+    """The chance that a pixel belongs to an object."""
+    depth: ndarray
+    """Its distance from the outline, as a share of the greatest in its object."""
+    seam: ndarray
+    """The chance that two objects meet here."""
+
+    @property
+    def is_inside(self) -> ndarray:
+        return self.inside > 127
+
+
+@dataclass(frozen=True)
+class Mapper:
+    network: Network
+    scaling: Scaling
+    zoom: Zoom
+
+    @property
+    def is_of_volumes(self) -> bool:
+        return self.network == OF_VOLUMES
+
+    def maps(self, frame: Grey, team: Team, report: Report) -> Maps:
+        recorded, smoothed = frame.recorded, frame.smoothed
+        inputs = np.empty((2, *self.zoom.shape_for_network(recorded.shape)), np.float32)
+        for scaled, values in zip(inputs, (recorded, smoothed), strict=True):
+            self.scaling.apply(self.zoom.to_network(values, team), out=scaled)
+        outputs = self.network.predict(inputs, team, report)
+        return Maps(*(self.zoom.to_image(each, recorded.shape, team) for each in outputs[:3]))

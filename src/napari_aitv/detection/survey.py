@@ -1,0 +1,121 @@
+"""How wide the objects are, and whether they are dark: the 2D network looks at several zooms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+from scipy import ndimage
+
+from napari_aitv.detection.cutting import cut_into_objects
+from napari_aitv.detection.grey import Grey
+from napari_aitv.detection.maps import OF_PLANES, Maps
+from napari_aitv.detection.sureness import Evidence
+from napari_aitv.networks.scaling import Scaling
+from napari_aitv.networks.zoom import Zoom
+from napari_aitv.numerics.components import components, filled
+from napari_aitv.runtime.team import SOLO, Team
+
+_STEPS = (2, 4, 8, 16)
+_SIDE, _LEAST_SIDE = 256, 24  # of a look, in the network's pixels
+_SMALL = 14  # pixels; narrower objects may be lost in bins of two
+_UNKNOWN_WIDTH = 16.0
+_AS_GOOD = 0.02  # the error of a look's merit
+
+
+@dataclass(frozen=True)
+class Look:
+    """What the network makes of a part of one plane, at one zoom and in one polarity."""
+
+    step: int
+    width: float
+    """Of the usual object, in the image's pixels; 0 if there is none."""
+    agreement: float
+    count: int
+    inversion: float
+    """The network's log-odds that the objects have the other polarity."""
+
+    @property
+    def merit(self) -> float:
+        # A few blobs agree by chance, and a coarse look takes a whole clump for one.
+        return self.agreement - 0.1 / (1 + self.count) - 0.015 * np.log2(self.step)
+
+
+class Survey:
+    """Of the plane of a sample that shows the most. Each look is taken once."""
+
+    def __init__(self, sample: Grey, aspect: tuple[float, float]) -> None:
+        planes = sample.smoothed.reshape(-1, *sample.smoothed.shape[2:])
+        some = planes[:, :: planes.shape[1] // 64 + 1, :: planes.shape[2] // 64 + 1]
+        self._plane = sample[
+            np.unravel_index(some.std(axis=(1, 2)).argmax(), sample.smoothed.shape[:2])
+        ]
+        self._aspect, self._looks = aspect, dict[bool, list[Look]]()
+
+    def width(self, *, is_dark: bool, team: Team) -> float:
+        """That of the usual object, in pixels of the finer axis."""
+        looks = [look for look in self.looks(is_dark, team) if look.width]
+        if not looks:
+            return _UNKNOWN_WIDTH
+        return float(np.exp(_says(looks) @ np.log([look.width for look in looks])))
+
+    def inversion(self, *, is_dark: bool, team: Team) -> float:
+        """The log-odds that the objects have the other polarity."""
+        looks = self.looks(is_dark, team)
+        return float(_says(looks) @ [look.inversion for look in looks])
+
+    def are_dark(self, team: Team) -> bool:
+        return self.inversion(is_dark=True, team=team) < self.inversion(is_dark=False, team=team)
+
+    def looks(self, is_dark: bool, team: Team) -> list[Look]:
+        if is_dark not in self._looks:
+            shortest = min(np.multiply(self._plane.recorded.shape, self._aspect))
+            steps = [step for step in _STEPS if shortest >= _LEAST_SIDE * step]
+            looks = team.map(lambda step: self.look(step, is_dark), steps)
+            best = max(looks, key=lambda look: look.merit, default=None)
+            if best is None or best.width < _SMALL or best.agreement < 0.8:
+                looks.append(self.look(1, is_dark))
+            self._looks[is_dark] = looks
+        return self._looks[is_dark]
+
+    def look(self, step: int, is_dark: bool) -> Look:
+        zoom = Zoom.of(step, spacing=self._aspect)
+        part = self._plane[None, *self._window(np.multiply(zoom.steps[1:], _SIDE))]
+        inputs = np.stack([zoom.to_network(each, SOLO) for each in (part.recorded, part.smoothed)])
+        scaling = Scaling.measure(*inputs, is_dark=is_dark)
+        *outputs, votes = OF_PLANES.predict(scaling.apply(inputs), SOLO)
+
+        maps = Maps(*outputs)
+        pieces = cut_into_objects(filled(maps.is_inside), maps, splitting=1, is_volume=False)
+        objects, count = components(pieces)
+        evidence = Evidence.of(objects, maps, spacing=(1, 1, 1), widest=_SIDE / 2, team=SOLO)
+        chances = (votes[0, ::4, ::4] + 0.5) / 256
+        return Look(
+            step=step,
+            width=step * evidence.usual_width,
+            agreement=evidence.agreement,
+            count=count,
+            inversion=float(np.log(chances / (1 - chances)).mean()),
+        )
+
+    def _window(self, sides: ndarray) -> list[slice]:
+        """Around the liveliest place."""
+        shape = np.array(self._plane.recorded.shape)
+        sides = np.minimum(sides, shape).astype(int)
+        corner = np.clip(self._liveliest - sides // 2, 0, shape - sides)
+        return list(map(slice, corner, corner + sides))
+
+    @cached_property
+    def _liveliest(self) -> ndarray:
+        plane = self._plane.smoothed
+        step = max(plane.shape) // 256 + 1
+        slopes = ndimage.morphological_gradient(plane[::step, ::step], 3)
+        liveliness = ndimage.uniform_filter(slopes**2, _SIDE // step + 1, mode="constant")
+        return step * np.array(np.unravel_index(liveliness.argmax(), liveliness.shape))
+
+
+def _says(looks: list[Look]) -> ndarray:
+    """Shares that add up to 1, so that no answer leaps where two looks are about as good."""
+    merits = np.array([look.merit for look in looks])
+    odds = np.exp((merits - merits.max()) / _AS_GOOD)
+    return odds / odds.sum()

@@ -1,0 +1,38 @@
+"""Loading a network's file, and running it on one tile."""
+
+import hashlib
+import json
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from numpy import ndarray
+
+FOLDER = files(__package__) / "files"
+
+
+def run(name: str, tile: ndarray) -> ndarray:
+    """From float32 (Z, input, Y, X) to uint8 (Z, output, Y, X), in the calling thread alone."""
+    return _session(name).run(None, {"image": tile})[0]
+
+
+@cache
+def _session(name: str) -> Any:
+    import onnxruntime  # a run that makes masks alone need not wait for it
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_cpu_mem_arena = False  # it would hold the largest tile's memory for good
+    return onnxruntime.InferenceSession(_contents(name), options, ["CPUExecutionProvider"])
+
+
+def _contents(name: str) -> bytes:
+    path, mend = FOLDER / f"{name}.onnx", "Install napari-aitv again."
+    try:
+        contents = path.read_bytes()
+        expected = json.loads((FOLDER / f"{name}.json").read_bytes())["sha256"]
+    except (OSError, ValueError, KeyError) as error:
+        raise OSError(f"The network {path} is missing or unreadable ({error}). {mend}") from None
+    if hashlib.sha256(contents).hexdigest() != expected:
+        raise OSError(f"The network {path} is damaged: its checksum is wrong. {mend}")
+    return contents

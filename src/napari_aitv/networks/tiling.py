@@ -1,0 +1,55 @@
+"""Running a network on an array of any size, in overlapping tiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy import ndarray
+
+from napari_aitv.networks.runtime import run
+from napari_aitv.runtime.team import Team
+
+STRIDE = 32
+"""A network halves Y and X five times, so tiles start and end on multiples of this."""
+
+Report = Callable[[float], None]
+"""Is told the share that is done. To cancel, it raises."""
+
+
+@dataclass(frozen=True)
+class Network:
+    """Lengths are along Z, Y and X. Tiles never depend on the threads, so neither does a result."""
+
+    name: str
+    outputs: int
+    tile: tuple[int, int, int]
+    halo: tuple[int, int, int]
+
+    def predict(self, inputs: ndarray, team: Team, report: Report = lambda _: None) -> ndarray:
+        """From (input, Z, Y, X) to (output, Z, Y, X), in which 255 stands for 1."""
+        shape = inputs.shape[1:]
+        out = np.empty((self.outputs, *shape), np.uint8)
+        cores = list(product(*map(_cuts, shape, self.tile, (1, STRIDE, STRIDE))))
+        finished = []
+
+        def predict_tile(core: tuple[slice, ...]) -> None:
+            starts = [max(cut.start - halo, 0) for cut, halo in zip(core, self.halo, strict=True)]
+            stops = [cut.stop + halo for cut, halo in zip(core, self.halo, strict=True)]
+            tile = inputs[:, *map(slice, starts, stops)].swapaxes(0, 1)
+            margins = [(0, 0), (0, 0), *((0, -length % STRIDE) for length in tile.shape[2:])]
+            found = run(self.name, np.ascontiguousarray(np.pad(tile, margins, "symmetric")))
+            within = [slice(c.start - at, c.stop - at) for c, at in zip(core, starts, strict=True)]
+            out[:, *core] = found.swapaxes(0, 1)[:, *within]
+            finished.append(core)
+            report(len(finished) / len(cores))
+
+        team.map(predict_tile, cores)
+        return out
+
+
+def _cuts(length: int, most: int, stride: int) -> list[slice]:
+    """Of about equal length."""
+    count = -(-length // most)
+    step = -(-length // (count * stride)) * stride
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
