@@ -86,8 +86,10 @@ class Steps(RuleBasedStateMachine):
 
     @initialize(part=PARTS, place=PLACES, live=st.booleans())
     def begin(self, part, place, live):
-        self.add("image", part, place, True)
-        self.add("labels", part, place, not live)
+        for kind in ("image", "labels") * 2:
+            self.add(kind, part, place, shown=kind == "image" or not live)
+        for box in (0, 2, 3):  # not the first entry, which a lost choice falls back to
+            self.choose(box, 1)
         self.segment.live.value = live
 
     @rule(kind=st.sampled_from(["image", "labels"]), part=PARTS, place=PLACES, shown=st.booleans())

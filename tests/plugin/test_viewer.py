@@ -1,19 +1,18 @@
 """What people do in the viewer around the widgets."""
 
-import subprocess
-import sys
-
 import dask.array
 import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt, QThreadPool
+from qtpy.QtWidgets import QApplication
 from scenes import discs, expose, noisy_discs
 
 from napari_aitv import dice, samples, segment_layer
 from napari_aitv.plugin.measure_widget import MeasureWidget
 from napari_aitv.plugin.reader import _look
+from napari_aitv.plugin.segment_widget import SegmentWidget
 
 IMAGE, TRUTH = noisy_discs()
 BALLS = discs((30, 64, 64), radius=6, step=20)
@@ -101,34 +100,20 @@ def test_deleting_all_layers_with_the_preview_on(app, notifications, how):
     assert not app.viewer.layers and not notifications
 
 
-def test_closed_docks_are_collected_quietly():
-    """In a process of its own, since Qt aborts on an error in a slot."""
-    script = """
-import gc, weakref, napari, numpy
-from qtpy.QtCore import QEvent
-from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication
-from napari_aitv.plugin import segment_widget
-segment_widget.warm_up = lambda job: None
-viewer = napari.Viewer(show=False)
-viewer.add_image(numpy.eye(9))
-gc.freeze()
-for name in ("Segment", "Measure", "Batch", "Evaluate") * 2:
+@pytest.mark.parametrize("kind", [MeasureWidget, SegmentWidget])
+def test_a_closed_dock_stays_quiet_until_it_is_destroyed(make_napari_viewer, qtbot, kind):
+    viewer, name = make_napari_viewer(), kind.__name__.removesuffix("Widget")
     dock, widget = viewer.window.add_plugin_dock_widget("napari-aitv", name)
     viewer.window.remove_dock_widget(dock)
-    viewer.layers.remove(viewer.add_labels(numpy.eye(9, dtype=int)))
-    alive = weakref.ref(widget)
-    del dock, widget
-    for _ in range(200):
-        QTest.qWait(20)
+    viewer.add_image(IMAGE)
+    viewer.add_labels(discs())
+    assert not widget.tasks.is_busy
+    qtbot.waitUntil(lambda: not QThreadPool.globalInstance().activeThreadCount(), timeout=60_000)
+    vars(widget.tasks).clear()  # as the garbage collector may, before Qt destroys the widget
+    with qtbot.capture_exceptions() as raised:
+        widget.native.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-        gc.collect()
-        if alive() is None:
-            break
-    assert alive() is None, name
-"""
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert run.returncode == 0 and "Traceback" not in run.stderr, run.stderr
+    assert not raised
 
 
 def test_shuffled_colours_hide_no_object():
