@@ -196,6 +196,7 @@ def test_layers_as_channels_a_shapes_mask_and_a_bead_layer_copy_as_python(app):
     "settings",
     [
         *PRESETS.values(),
+        Settings(shading=True, shading_share=0.5, brain=True),
         Settings(n_classes="auto", smoothing=1.234, blur_sigma=(1, 2, 2), background=0),
         Settings(
             optics=(1.2, 0.5),

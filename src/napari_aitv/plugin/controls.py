@@ -236,6 +236,7 @@ class Controls:
         is_ours = is_small or self.fields["preset"].value == "auto"
         may_level = is_ours and self.levelling.value != "off"
         is_on = {"objects": self.fields["objects"].value, "background": may_level}
+        is_on["shading"] = is_ours and not is_small and self.fields["shading"].value is True
         is_on["split"] = is_on["objects"] and self.fields["split"].value
         has_channels = bool(layout and layout.only(CHANNELS).axes)
         return {
