@@ -9,13 +9,14 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fitting import filaments, polarity, priors, quality, rules, spots
+from fitting import borders, filaments, polarity, priors, quality, rules, spots
 
 MODELS = {
     "polarity": polarity,
     "quality": quality,
     "priors": priors,
     "rules": rules,
+    "borders": borders,
     "spots": spots,
     "filaments": filaments,
 }

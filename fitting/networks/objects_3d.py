@@ -72,7 +72,8 @@ def trained(data: Path, work: Path) -> UNet:
         network,
         partial(_loss, examples),
         steps=STEPS,
-        rate=0.004,
+        rate=0.0025,
+        is_tuning=True,
         seed=SEED,
         checkpoint=folder / "checkpoint.pt",
     )

@@ -5,6 +5,7 @@ Lengths are in pixels of the finest axis, and `spacing` gives each axis in that 
 
 import numpy as np
 from numpy.random import Generator
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from fitting.networks.chance import blurred, grain, log_uniform, one_of, zero_to_one
@@ -101,6 +102,24 @@ def surroundings(
         specks = blurred(specks, rng.uniform(0.5, min(radius / 11, 2)) / spacing)
         light += log_uniform(rng, 0.2, 4) * specks / (specks.max() + 1e-9)
     return light
+
+
+def captioned(rng: Generator, image: np.ndarray) -> np.ndarray:
+    """With a scale bar and a panel's letter, which are no objects, in white or in black."""
+    fine = 3  # drawn larger, since they are mostly seen binned
+    page = Image.new("L", (fine * image.shape[1], fine * image.shape[0]))
+    pen, size = ImageDraw.Draw(page), fine * log_uniform(rng, 5, 26)
+    x, y = rng.uniform(0, 0.85, 2) * page.size
+    length = f"{rng.choice([1, 2, 5]) * 10 ** rng.integers(3)} {rng.choice(['nm', 'um'])}"
+    pen.text((x, y), length, 255, font_size=size, stroke_width=int(size * rng.uniform(0, 0.05)))
+    top = y + size * rng.choice([-0.4, 1.3])
+    pen.rectangle((x, top, x + size * rng.uniform(1.5, 5), top + size * rng.uniform(0.1, 0.5)), 255)
+    letter, place = rng.choice(["{}", "({})"]), rng.uniform(0, 0.9, 2) * page.size
+    pen.text(tuple(place), letter.format(rng.choice(list("abcdABCD"))), 255, font_size=1.4 * size)
+    ink = np.asarray(page.reduce(fine), np.float32) / 255
+    low, high = image.min(), image.max()
+    colour = rng.choice([low, high, high + rng.uniform(0, 0.6) * (high - low)])
+    return image + ink * (colour - image)
 
 
 def lamp(rng: Generator, shape: tuple[int, ...], *, may_be_a_well: bool = False) -> np.ndarray:

@@ -10,7 +10,7 @@ from skimage import draw, segmentation
 
 from fitting.networks.chance import blurred, log_uniform, one_of
 from fitting.networks.outlines import generated_field
-from fitting.networks.painting import exposed, lamp, painted, surroundings
+from fitting.networks.painting import captioned, exposed, lamp, painted, surroundings
 from fitting.real import Real, real_images
 
 SIDE = 256
@@ -19,6 +19,9 @@ REAL_ODDS = {
     "bbbc039": 14, "dsb2018": 17, "stained": 8, "particles": 7, "worms": 4.5, "neuroblastoma": 6.5,
 }  # fmt: skip
 _ODDS = REAL_ODDS | {"generated": 35, "repainted": 6, "empty": 2}
+_ODDS_OF_REAL_SCENES = {
+    "bbbc039": 27, "dsb2018": 38, "stained": 5, "particles": 14, "worms": 2, "neuroblastoma": 14,
+}  # fmt: skip
 _NUCLEI = ("bbbc039", "dsb2018")
 
 
@@ -45,6 +48,22 @@ def draw_scene(rng: Generator, data: Path, *, aside: bool = False) -> Scene:
             rng, objects, radius=_usual_radius(objects), are_cells=name == "neuroblastoma"
         )
     return Scene(_recorded_anew(rng, image, objects, real, name), objects, real.is_dark)
+
+
+def draw_real_scene(rng: Generator, data: Path) -> Scene:
+    """Mostly at its own size. Many nuclei are in very little light, and some have captions."""
+    name = one_of(rng, _ODDS_OF_REAL_SCENES)
+    files = real_images(data, name)
+    real = files[rng.integers(len(files))]
+    zoom = _zoom(rng, real, name) if name == "particles" or rng.random() < 0.5 else 1
+    image, objects = _view(rng, real, zoom)
+    if name in _NUCLEI and objects.any() and rng.random() < 0.6:
+        light = np.maximum(image - np.quantile(real.image, 0.01), 0)
+        light = light / (light[objects > 0].mean() + 1e-9) + log_uniform(rng, 0.1, 0.4)
+        image = rng.poisson(log_uniform(rng, 0.3, 4) * light).astype(np.float32)
+    if rng.random() < (0.4 if name == "particles" else 0.02):
+        image = captioned(rng, image)
+    return Scene(image, objects, real.is_dark)
 
 
 def draw_sparse_scene(rng: Generator) -> Scene:

@@ -13,7 +13,7 @@ Loss = Callable[[nn.Module, Generator, int], Tensor]
 """Of one batch, which it draws itself, at the step of that number."""
 
 _BETWEEN_CHECKPOINTS = 500
-_WARM_UP = 200
+_WARM_UP = _SETTLING = 200
 _DECAY = 0.7  # the share of the steps over which the rate falls to zero
 
 
@@ -47,10 +47,37 @@ def _orthogonal(matrix: Tensor) -> Tensor:
     return matrix
 
 
+def _norms(network: nn.Module) -> list[nn.BatchNorm2d]:
+    return [module for module in network.modules() if isinstance(module, nn.BatchNorm2d)]
+
+
+@torch.no_grad()
+def settle_norms(network: nn.Module, loss_of: Loss, *, seed: int) -> None:
+    """Give the batch norms the mean statistics of many batches, in place of the last few."""
+    network.train()
+    for norm in _norms(network):
+        norm.reset_running_stats()
+        norm.momentum = None
+    for step in range(_SETTLING):
+        loss_of(network, np.random.default_rng([seed, step]), step)
+    network.eval()
+
+
 def train(
-    network: nn.Module, loss_of: Loss, *, steps: int, rate: float, seed: int, checkpoint: Path
+    network: nn.Module,
+    loss_of: Loss,
+    *,
+    steps: int,
+    rate: float,
+    seed: int,
+    checkpoint: Path,
+    is_tuning: bool = False,
 ) -> None:
-    """Each step draws its batch from its own seed, so a run that is resumed ends as a whole one."""
+    """Each step draws its batch from its own seed, so a run that is resumed ends as a whole one.
+
+    A network that `is_tuning` keeps the statistics of its batch norms, as it will in use. Those of
+    a few unlike scenes are noisy, and cost it its precision.
+    """
     hidden = {
         name: weight
         for name, weight in network.named_parameters()
@@ -68,6 +95,8 @@ def train(
             part.load_state_dict(state)
 
     network.train()
+    for norm in _norms(network) if is_tuning else ():
+        norm.eval()
     losses, began = [], perf_counter()
     for step in range(first + 1, steps + 1):
         factor = min(step / _WARM_UP, 1, (1 - (step - 1) / steps) / _DECAY)

@@ -19,6 +19,7 @@ from napari_aitv.small.spots import SpotFinder
 _MOST_CHANNELS = 4  # more than this is rare in fluorescence
 _WEAK = 0.7  # an expected Dice
 _UNSURE = 0.8
+_INVERTED = -2.0  # log-odds; the network was shown few inverted scenes, and so doubts them
 _SPOTS_SWING = 0.5  # of their count
 
 _SWINGS = (
@@ -96,7 +97,7 @@ def small_doubt(recording: Recording, finder: Finder, asked: Settings) -> str | 
 
 
 def warn_if_inverted(log_odds: float, is_dark: bool, job: Job) -> None:
-    if log_odds > 0:
+    if log_odds > _INVERTED:
         sought, seen = ("dark", "bright") if is_dark else ("bright", "dark")
         job.warn(
             f"The objects look {seen}, but {sought} ones were sought. To have the {seen} ones, set "

@@ -1,22 +1,32 @@
-"""Cutting a region into objects: a watershed from their cores, less the cuts that lack a seam."""
+"""Cutting a region into objects: a watershed from their cores, less the cuts that look false."""
 
 import numpy as np
 from numpy import ndarray
 from scipy import sparse
 
+from napari_aitv import fitted
 from napari_aitv.detection.maps import Maps
 from napari_aitv.numerics.components import Runs
 from napari_aitv.numerics.flooding import flooded
 
 _CORE = 0.5  # of depth less seam
-_FAINTEST_SEAM = 0.15
 
 
 def cut_into_objects(region: ndarray, maps: Maps, *, splitting: float, is_volume: bool) -> ndarray:
     """Numbers with gaps. Unless it `is_volume`, the planes are cut alone and then joined."""
-    heights = ((maps.depth.astype(np.int16) - maps.seam + 255) >> 1).astype(np.uint8)
-    core = _CORE ** (splitting**-0.5)
-    cores = Runs.of(region & (heights > int(127.5 * (1 + core))))
+    pieces = cut_into_pieces(region, maps, core=_CORE ** (splitting**-0.3), is_volume=is_volume)
+    pairs, features = borders_between(pieces, maps, is_volume=is_volume)
+    is_false = fitted.network("borders")(features) > 3 * np.log(splitting)
+    pieces = _joined(pieces, pairs[:, is_false])
+    return pieces if is_volume or len(pieces) == 1 else _joined(pieces, _same_in_next_plane(pieces))
+
+
+def cut_into_pieces(
+    region: ndarray, maps: Maps, *, core: float = _CORE, is_volume: bool
+) -> ndarray:
+    """One for each core, and one for each part of the region that has none."""
+    heights = (maps.depth >> 1) + (~maps.seam >> 1)
+    cores = Runs.of(region & (heights > int(127 * (1 + core))))
     numbers, count = cores.parts(cores.values, along_z=is_volume)
     pieces = flooded(cores.painted(numbers), heights, region, along_z=is_volume)
 
@@ -24,24 +34,33 @@ def cut_into_objects(region: ndarray, maps: Maps, *, splitting: float, is_volume
     numbers, more = coreless.parts(coreless.values, along_z=is_volume)
     if more:
         pieces += coreless.painted(np.where(numbers, numbers + count, 0))
-
-    pairs, seams = _borders(pieces, maps.seam, axes=(0, 1, 2) if is_volume else (1, 2))
-    pieces = _joined(pieces, pairs[:, seams < 255 * _FAINTEST_SEAM / splitting**2])
-    return pieces if is_volume or len(pieces) == 1 else _joined(pieces, _same_in_next_plane(pieces))
+    return pieces
 
 
-def _borders(pieces: ndarray, seam: ndarray, axes: tuple[int, ...]) -> tuple[ndarray, ndarray]:
-    """The (2, border) pieces that touch, and the mean seam between them."""
-    pairs, seams = [], []
-    for axis in axes:
-        before, after = ((*[slice(None)] * axis, cut) for cut in (np.s_[:-1], np.s_[1:]))
-        first, second = pieces[before], pieces[after]
-        outlines = np.unravel_index(np.flatnonzero(first != second), first.shape)
-        both = np.sort([first[outlines], second[outlines]], axis=0)
-        pairs.append(both[:, both[0] > 0])
-        seams.append(np.maximum(seam[before][outlines], seam[after][outlines])[both[0] > 0])
-    unique, border, lengths = _unique_pairs(np.concatenate(pairs, axis=1))
-    return unique, np.bincount(border, np.concatenate(seams)) / lengths
+def borders_between(pieces: ndarray, maps: Maps, *, is_volume: bool) -> tuple[ndarray, ndarray]:
+    """The (2, border) pieces that touch, and (border, feature) values that no zoom moves."""
+    faces, flat = [], pieces.ravel()
+    is_inside = flat > 0
+    for axis in range(0 if is_volume else 1, 3):
+        step, length = int(np.prod(pieces.shape[axis + 1 :])), pieces.shape[axis]
+        meet = (flat[:-step] != flat[step:]) & is_inside[:-step] & is_inside[step:]
+        before = np.flatnonzero(meet)
+        before = before[before // step % length < length - 1]
+        faces.append(np.stack([before, before + step]))
+    sides = np.concatenate(faces, axis=1)
+    pairs, border, counts = _unique_pairs(np.sort(flat[sides], axis=0))
+
+    features = []
+    for each in (maps.seam, maps.depth, maps.inside):
+        values, highest = each.take(sides).mean(axis=0) / 255, np.zeros(len(counts))
+        np.maximum.at(highest, border, values)
+        features += [np.bincount(border, values, len(counts)) / counts, highest]
+    features.append(np.log(features[0] + 0.02))
+
+    runs, ndim = Runs.of(pieces), 2 + is_volume
+    narrow, wide = np.sort(np.bincount(runs.values, runs.lengths)[pairs], axis=0) ** (1 / ndim)
+    features += [np.log(counts ** (1 / (ndim - 1)) / narrow), np.log(narrow / wide)]
+    return pairs, np.stack(features, axis=1)
 
 
 def _same_in_next_plane(pieces: ndarray) -> ndarray:

@@ -38,7 +38,7 @@ class Look:
     @property
     def merit(self) -> float:
         # A few blobs agree by chance, and a coarse look takes a whole clump for one.
-        return self.agreement - 0.1 / (1 + self.count) - 0.015 * np.log2(self.step)
+        return self.agreement - 0.3 / (1 + self.count) - 0.03 * np.log2(self.step)
 
 
 class Survey:

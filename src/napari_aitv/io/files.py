@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.axes import Layout
 from napari_aitv.io import planes
 from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile
 from napari_aitv.io.numbering import Planes, find_planes
 from napari_aitv.io.sniff import COMPANION, EXTENSIONS, format_of, image_extension
 from napari_aitv.io.unread import why_unread
-from napari_aitv.recording.axes import Layout
 from napari_aitv.runtime.atomic import atomic_path
 from napari_aitv.runtime.memory import TooLargeError
 from napari_aitv.runtime.validation import whole

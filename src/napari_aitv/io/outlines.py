@@ -12,7 +12,7 @@ import numpy as np
 import roifile
 from scipy import ndimage
 
-from napari_aitv.recording.axes import Layout
+from napari_aitv.axes import Layout
 from napari_aitv.runtime.atomic import atomic_path
 from napari_aitv.runtime.memory import require_memory
 

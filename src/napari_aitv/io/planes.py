@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_aitv.axes import Layout
 from napari_aitv.io.calibration import calibration
 from napari_aitv.io.image import ImageFile, named_channels, sizes_by_axis
 from napari_aitv.io.numbering import Planes
 from napari_aitv.io.on_disk import in_parts
-from napari_aitv.recording.axes import Layout
 from napari_aitv.runtime.lazy import Window
 
 FORMATS = ("tiff", "picture", "netpbm", "npy", "mrc")

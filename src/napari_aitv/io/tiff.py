@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from napari_aitv.axes import Layout
 from napari_aitv.io import ome
 from napari_aitv.io.calibration import calibration, uncalibrated
 from napari_aitv.io.dimensions import scanned
@@ -18,7 +19,6 @@ from napari_aitv.io.on_disk import on_disk
 from napari_aitv.io.palette import resolve_palette
 from napari_aitv.io.sniff import COMPANION
 from napari_aitv.io.tiff_metadata import SOFTWARE, Stated, stated
-from napari_aitv.recording.axes import Layout
 
 _OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in"}
 _ORIENTATION = 274

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from napari_aitv.axes import Layout
 from napari_aitv.io.calibration import Lengths, assumed, in_metres
 from napari_aitv.io.ome import pixels_element
 from napari_aitv.io.units import METRES, positive, seconds, unit_named, usual_step
-from napari_aitv.recording.axes import Layout
 
 SOFTWARE = "napari-aitv"
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}

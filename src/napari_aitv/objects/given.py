@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.axes import CHANNELS, SPATIAL, guess_axes, squeezed, with_spare_letters
 from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.tables import Table
-from napari_aitv.recording.axes import CHANNELS, SPATIAL, guess_axes, squeezed, with_spare_letters
 from napari_aitv.recording.stack import checked_array, open_stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.recording.axes import SPATIAL
+from napari_aitv.axes import SPATIAL
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.compiled import kernel
 

@@ -7,12 +7,12 @@ from magicgui.widgets import ComboBox, Container, FloatSpinBox
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from napari_aitv.axes import squeezed
 from napari_aitv.plugin.fields import Numbers, layer_box
 from napari_aitv.plugin.layer_axes import suggest_axes
 from napari_aitv.plugin.layout import labelled
 from napari_aitv.plugin.opened import finest
 from napari_aitv.plugin.source import Source
-from napari_aitv.recording.axes import squeezed
 from napari_aitv.settings.options import BLURS, Settings
 from napari_aitv.smoothing.psf import bead_psf
 

@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from psygnal import Signal
 
+from napari_aitv.axes import CHANNELS
 from napari_aitv.plugin.blur_controls import BlurControls
 from napari_aitv.plugin.fields import LogSlider, Numbers, PathBox, choice
 from napari_aitv.plugin.layout import Fold, Text, column, labelled
@@ -16,7 +17,6 @@ from napari_aitv.plugin.mask_control import MaskControl
 from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.results_folder import remembered_folder
 from napari_aitv.plugin.source_controls import SourceControls
-from napari_aitv.recording.axes import CHANNELS
 from napari_aitv.runs.presets import PRESETS
 from napari_aitv.settings.declaration import Form, Group, Option
 from napari_aitv.settings.options import AS_PUBLISHED, LIGHTING, MAX_CLASSES, OPTIONS, Settings

@@ -9,10 +9,10 @@ import numpy as np
 from napari.layers import Layer
 from scipy import ndimage
 
+from napari_aitv.axes import CHANNELS, squeezed
 from napari_aitv.io.image import PLACED_IN_THE_WORLD
 from napari_aitv.plugin.opened import OPENED, finest
 from napari_aitv.plugin.world import to_world
-from napari_aitv.recording.axes import CHANNELS, squeezed
 from napari_aitv.runtime.memory import require_memory
 
 Arrange = Callable[[Any], Any]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from napari_aitv.axes import CHANNELS, SPATIAL, Layout, guess_axes, squeezed
 from napari_aitv.plugin.grids import Grid, same_pixels
 from napari_aitv.plugin.label_data import METADATA
 from napari_aitv.plugin.layer_axes import named_leading_axes, stated_axes, suggest_axes
 from napari_aitv.plugin.opened import OPENED, finest, sliceable
 from napari_aitv.plugin.source import Source
-from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, guess_axes, squeezed
 from napari_aitv.settings.options import Settings
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from napari.layers import Image
 
+from napari_aitv.axes import Layout, guess_axes, squeezed
 from napari_aitv.io.image import ImageFile
 from napari_aitv.plugin.opened import finest
-from napari_aitv.recording.axes import Layout, guess_axes, squeezed
 from napari_aitv.settings.options import Settings
 
 _AXIS_NAMES = {"time": "T", "channel": "C", "position": "P", **{a.lower(): a for a in "PTCZYX"}}

@@ -11,6 +11,7 @@ from napari.layers import Labels
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
+from napari_aitv.axes import CHANNELS, SPATIAL
 from napari_aitv.plugin.colours import OPACITY, label_colours
 from napari_aitv.plugin.label_data import PREVIEW
 from napari_aitv.plugin.masks import mask_reader
@@ -19,7 +20,6 @@ from napari_aitv.plugin.outputs import replace_layer
 from napari_aitv.plugin.source import Source
 from napari_aitv.plugin.tasks import Tasks
 from napari_aitv.plugin.world import indices_in_view, to_world
-from napari_aitv.recording.axes import CHANNELS, SPATIAL
 from napari_aitv.recording.stack import open_stack
 from napari_aitv.runs import preview
 from napari_aitv.runtime.job import Job

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
+from napari_aitv.axes import CHANNELS, SPATIAL, Layout, squeezed
 from napari_aitv.plugin.grids import Grid, resampled
 from napari_aitv.plugin.opened import OPENED, finest, sliceable
 from napari_aitv.plugin.source import Source
-from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, squeezed
 from napari_aitv.recording.stack import checked_array
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.memory import require_memory

@@ -10,6 +10,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
+from napari_aitv.axes import SPATIAL, Layout
 from napari_aitv.objects.given import measure_given
 from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.tables import FRAME_COLUMNS, Table
@@ -18,7 +19,6 @@ from napari_aitv.plugin.label_source import LabelSource
 from napari_aitv.plugin.opened import finest
 from napari_aitv.plugin.volumes import with_millilitres
 from napari_aitv.plugin.world import indices_in_view, position_of, to_world
-from napari_aitv.recording.axes import SPATIAL, Layout
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
 from napari_aitv.small.table import COLUMNS

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
+from napari_aitv.axes import SPATIAL
 from napari_aitv.io.image import ImageFile
-from napari_aitv.recording.axes import SPATIAL
 
 OPENED = "napari_aitv_file"
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from napari_aitv.axes import CHANNELS
 from napari_aitv.findings import Findings
 from napari_aitv.objects.tables import Table
 from napari_aitv.pipeline import run, suits_chunks
@@ -23,7 +24,6 @@ from napari_aitv.plugin.opened import OPENED
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source
 from napari_aitv.plugin.volumes import class_volumes
-from napari_aitv.recording.axes import CHANNELS
 from napari_aitv.recording.stack import channel_number
 from napari_aitv.result import Result, findings_of, relabel
 from napari_aitv.runs.preview import some_values

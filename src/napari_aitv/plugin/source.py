@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from napari_aitv.axes import CHANNELS, SPATIAL, Layout
 from napari_aitv.io.calibration import perpendicular_sizes
 from napari_aitv.io.image import ImageFile
 from napari_aitv.plugin.grids import Arrange, Grid, same_pixels
 from napari_aitv.plugin.layer_axes import plain_axes, stated_axes, tiff_behind
 from napari_aitv.plugin.opened import OPENED, finest
 from napari_aitv.plugin.world import to_world
-from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout
 from napari_aitv.settings.options import Settings
 
 

@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from psygnal import Signal
 
+from napari_aitv.axes import squeezed
 from napari_aitv.io.sniff import is_named_like_a_mask
 from napari_aitv.plugin.fields import Chooser, LayerTicks, layer_box
 from napari_aitv.plugin.layer_axes import suggest_axes
@@ -16,7 +17,6 @@ from napari_aitv.plugin.layout import Text
 from napari_aitv.plugin.opened import channel_layers, finest
 from napari_aitv.plugin.source import Source
 from napari_aitv.plugin.world import indices_in_view, position_of
-from napari_aitv.recording.axes import squeezed
 from napari_aitv.recording.stack import channel_number
 from napari_aitv.settings.options import OPTIONS, Settings
 

@@ -3,9 +3,9 @@
 import numpy as np
 from napari.layers import Labels, Points, Tracks
 
+from napari_aitv.axes import SPATIAL
 from napari_aitv.plugin.label_data import METADATA
 from napari_aitv.plugin.placement import placement
-from napari_aitv.recording.axes import SPATIAL
 
 
 def can_show_tracks(labels: Labels) -> bool:

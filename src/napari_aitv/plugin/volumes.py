@@ -1,7 +1,7 @@
 """The volumes of a scan in millilitres, as its readers think of them."""
 
+from napari_aitv.axes import Layout
 from napari_aitv.objects.tables import FRAME_COLUMNS, Table
-from napari_aitv.recording.axes import Layout
 
 _MILLILITRES = {"mm": 1e-3, "cm": 1.0}  # in the cube of each
 _MOST_LISTED = 8

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from napari_aitv.axes import SPATIAL, Layout
 from napari_aitv.io.files import write_labels
 from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile, calibrated, sizes_by_axis
 from napari_aitv.io.outlines import write_outlines
@@ -13,7 +14,6 @@ from napari_aitv.io.sniff import image_extension
 from napari_aitv.io.units import METRES, unit_named
 from napari_aitv.plugin.label_source import LabelSource
 from napari_aitv.plugin.opened import OPENED
-from napari_aitv.recording.axes import SPATIAL, Layout
 from napari_aitv.runtime.memory import require_memory
 
 KINDS = (

@@ -13,6 +13,7 @@ from napari_aitv.recording.structure import Structure
 _TRIAL_PLANES = 4
 _SOFTEST = 64  # pixels; a field is empty if a background this pliant leaves only noise
 _FLAT = 40  # times the field's width: so stiff a surface no longer even tilts
+_IN_SMALL_FIELDS = 0.1  # how much better a levelled image must then fit the edges
 _AS_GOOD = 0.03  # the relative error of a fit to the edges
 
 
@@ -50,6 +51,8 @@ def choose_background(whole: Trial, structure: Structure, method: str) -> float:
     # A background that even a stiff surface finds does harm before the outlines show it. What
     # only a pliant one finds may be the objects themselves.
     fits[0] *= 1 + 2 * _AS_GOOD * (1 - 2 * harms[1])
+    # So may what it finds in a field that is hardly wider than they are.
+    fits[0] *= 1 + _IN_SMALL_FIELDS * ramp(usual * _FLAT / flat, none=0.3, full=0.7)
     odds = harms * (np.maximum(fits, 1e-9) / max(*fits, 1e-9)) ** (1 / _AS_GOOD)
     shares = odds / (odds.sum() + 1e-300)
     need = is_uneven * ramp(shares[1:].sum(), none=0.1, full=0.9)
@@ -126,12 +129,16 @@ def _has_wide_objects(trial: Trial, width: float) -> bool:
         return total / (weight + 1e-9)
 
     levels = [blurred(bins, half) for half in halves]
-    low, high = np.quantile(np.mean(levels, axis=0)[bins >= 0], (0.02, 0.98))
-    match = variance = squares = 0.0
-    for half, level, other in zip(halves, levels, levels[::-1], strict=True):
-        mask = other > (low + high) / 2
-        edges = (mask - blurred(mask, half)) * half
-        match += (edges * (bins - level)).sum()
-        variance += (edges**2 * level).sum() / trial.side**2
-        squares += (edges**2).sum()
-    return bool(match > max(3 * np.sqrt(variance), squares * (high - low) / 8))
+    low, common, rare = np.quantile(np.mean(levels, axis=0)[bins >= 0], (0.02, 0.98, 0.999))
+
+    def has_edges_under(high: float) -> bool:
+        match = variance = squares = 0.0
+        for half, level, other in zip(halves, levels, levels[::-1], strict=True):
+            mask = other > (low + high) / 2
+            edges = (mask - blurred(mask, half)) * half
+            match += (edges * (bins - level)).sum()
+            variance += (edges**2 * level).sum() / trial.side**2
+            squares += (edges**2).sum()
+        return bool(match > max(3 * np.sqrt(variance), squares * (high - low) / 8))
+
+    return has_edges_under(common) or has_edges_under(rare)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.recording.axes import CHANNELS, SPATIAL, Layout, guess_axes, squeezed
+from napari_aitv.axes import CHANNELS, SPATIAL, Layout, guess_axes, squeezed
 from napari_aitv.runtime.lazy import as_dask
 from napari_aitv.runtime.memory import require_memory
 from napari_aitv.runtime.validation import pixels_of, real_array, require_real

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.axes import Layout
 from napari_aitv.classify.brain import with_brain
 from napari_aitv.detection.finder import ObjectFinder
 from napari_aitv.paper.model import Signal
 from napari_aitv.pipeline import run_on
 from napari_aitv.recipe import Recipe, describe_recording, make_recipe, smooth_sample
-from napari_aitv.recording.axes import Layout
 from napari_aitv.recording.describe import Recording, seen_in
 from napari_aitv.recording.stack import Stack, without_grey_copies
 from napari_aitv.result import Result

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import ndarray
 
+from napari_aitv.axes import SPATIAL
 from napari_aitv.numerics.parts import parts
-from napari_aitv.recording.axes import SPATIAL
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.team import Team
 from napari_aitv.settings.options import Settings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_aitv.recording.axes import SPATIAL
+from napari_aitv.axes import SPATIAL
 from napari_aitv.recording.stack import Stack
 from napari_aitv.settings.options import Settings
 from napari_aitv.smoothing.psf import gaussian_psf, motion_psf

@@ -6,11 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from napari_aitv.axes import CHANNELS, Layout
 from napari_aitv.io.files import labels_extension, write_labels
 from napari_aitv.io.image import ImageFile
 from napari_aitv.objects.csv_file import plain_columns
 from napari_aitv.pipeline import run, suits_chunks
-from napari_aitv.recording.axes import CHANNELS, Layout
 from napari_aitv.runs.batch.fit import aligned_mask, fit_to_file, with_spacing
 from napari_aitv.runs.batch.output import OutputFolder
 from napari_aitv.runs.batch.records import ENDING, Record, read_record, write_record

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from napari_aitv.recording.axes import Layout
+from napari_aitv.axes import Layout
 from napari_aitv.runtime.atomic import atomic_path
 
 _WIDEST = 1500  # pixels

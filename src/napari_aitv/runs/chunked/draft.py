@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.axes import Layout
 from napari_aitv.io import ngff
-from napari_aitv.recording.axes import Layout
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runs.chunked.chunk import ChunkWork, Notes
 from napari_aitv.runtime.atomic import atomic_path, put_in_place, remove

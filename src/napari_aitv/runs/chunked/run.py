@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.api import takes_settings
+from napari_aitv.axes import SPATIAL
 from napari_aitv.classify.brain import with_brain
 from napari_aitv.detection.finder import ObjectFinder
 from napari_aitv.doubt import warn_if_none_found, warn_if_unsure
@@ -21,7 +22,6 @@ from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.tables import Table, class_table
 from napari_aitv.objects.tracks import track_numbers, with_objects_to_track
 from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
-from napari_aitv.recording.axes import SPATIAL
 from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.stack import Stack, open_stack, without_grey_copies
 from napari_aitv.runs.chunked.chunk import ChunkWork, checksum
