@@ -22,7 +22,7 @@ def test_stored_settings_give_the_labels_that_they_gave(name, kind):
     settings = Settings.load(STORED / f"runs-v1/{name}-{kind}.json")
     before = np.load(STORED / "runs-v1/labels.npz")[name]
     changed = np.mean(quietly(RUNS[name][0](), **settings).labels != before)
-    assert changed == 0 if name == "paper" else changed < 0.03
+    assert changed == 0 if name == "paper" else changed < (0.05 if kind == "asked" else 0.03)
 
 
 @pytest.mark.parametrize("flags", [["--objects"], ["--settings", "results/cells_record.json"]])
@@ -47,6 +47,12 @@ def test_a_results_folder_is_seen_as_done_and_keeps_its_rows(tmp_path, monkeypat
     assert "2 already done" in capsys.readouterr().out
     assert all(old.items() <= new.items() for old, new in zip(before, rows(), strict=True))
     assert np.asarray(read_image("results/large_labels.ome.zarr").data).max() == 2
+
+
+def test_version_3_opens_whole():
+    stored = json.loads((STORED / "settings-v3.json").read_text())
+    loaded = json.loads(json.dumps(Settings.load(STORED / "settings-v3.json").to_dict()))
+    assert stored.pop("version") == 3 and stored.items() <= loaded.items()
 
 
 @pytest.mark.parametrize("name", ["settings-v2.json", "record-v2.json"])

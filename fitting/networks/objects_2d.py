@@ -19,6 +19,7 @@ from fitting.networks.planes import (
     draw_real_scene,
     draw_scene,
     draw_sparse_scene,
+    draw_tissue_scene,
 )
 from fitting.networks.targets import object_targets
 from fitting.networks.training import settle_norms, train
@@ -29,11 +30,12 @@ _FIRST_STEPS, _TUNING_STEPS = 30_000, 8_000
 STEPS = _FIRST_STEPS + _TUNING_STEPS
 REAL = tuple(REAL_ODDS)
 WIDTHS = (16, 32, 56, 80, 96)
-_SCENES, _SPARSE_SCENES, _REAL_SCENES = 13_000, 1_200, 4_000
+_SCENES, _SPARSE_SCENES, _REAL_SCENES, _TISSUE_SCENES = 13_000, 1_200, 4_000, 400
 _CROPS, _WHOLE_SCENES = (8, 160), (3, 256)  # a batch's count and side
 _LATE = 19_500
 """From this step on, the network also sees what a wide field has: no object and no edge nearby."""
-_TUNING_SHARES = (0.5, 0.05, 0.45)  # of the usual, the sparse and the real scenes
+# Of the usual, the sparse, the real and the tissue scenes, in each half of the tuning.
+_TUNING_SHARES = (0.5, 0.05, 0.45, 0), (0.44, 0.05, 0.45, 0.06)
 _SPARSE = 0.08  # of the late crops
 _INVERTED = 0.07  # of the crops, which teach the polarity alone
 
@@ -88,7 +90,7 @@ def _first_loss(
 
 def _tuning_loss(sets: list[Example], network: nn.Module, rng: Generator, step: int) -> Tensor:
     count, side = _CROPS if step % 3 else _WHOLE_SCENES
-    chosen = rng.choice(len(sets), count, p=_TUNING_SHARES)
+    chosen = rng.choice(len(sets), count, p=_TUNING_SHARES[step > _TUNING_STEPS // 2])
     return _loss(network, [_crop(rng, sets[number], side) for number in chosen])
 
 
@@ -108,6 +110,7 @@ def example_sets(data: Path, folder: Path) -> list[Example]:
         (folder, partial(draw_scene, data=data), _SCENES),
         (folder / "sparse", draw_sparse_scene, _SPARSE_SCENES),
         (folder / "real", partial(draw_real_scene, data=data), _REAL_SCENES),
+        (folder / "tissue", draw_tissue_scene, _TISSUE_SCENES),
     )
     return [
         stored_examples(place, partial(example, draw), count=count, seed=SEED + number)

@@ -16,7 +16,7 @@ from fitting.networks.unet import AcrossPlanes, UNet
 from fitting.networks.volumes import draw_volume
 
 SEED = 30
-STEPS = 6_000
+STEPS = 5_000
 REAL = (*objects_2d.REAL, "embryos")
 _SCENES = 1_200
 _BATCHES = ((2, 14, 96, 96), (3, 20, 64, 64), (2, 28, 64, 64), (6, 9, 64, 64))

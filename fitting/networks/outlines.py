@@ -205,6 +205,18 @@ def _packed(rng: Generator, side: int, radius: float, *, is_lattice: bool) -> np
     )
 
 
+def crowded_field(rng: Generator, side: int, radius: float) -> np.ndarray:
+    """Round objects that fill much of it."""
+    if rng.random() < 0.3:
+        return _packed(rng, side, radius, is_lattice=False)
+    canvas = _Canvas(side, overlap=rng.uniform(0.03, 0.2), is_piled=False)
+    shape, cover = _round(rng), rng.uniform(0.2, 0.65)
+    for centre in rng.uniform(0, side, (4 * _MOST_TRIES, 2)):
+        if canvas.area < cover * side**2 and not canvas.is_taken(centre):
+            canvas.add(shape(radius * np.exp(rng.normal(0, 0.15)), rng.uniform(0, 7)), centre)
+    return canvas.objects
+
+
 def generated_field(rng: Generator, side: int) -> Field:
     kind = one_of(
         rng,

@@ -8,9 +8,10 @@ from numpy.random import Generator
 from scipy import ndimage
 from skimage import draw, segmentation
 
-from fitting.networks.chance import blurred, log_uniform, one_of
-from fitting.networks.outlines import generated_field
+from fitting.networks.chance import blurred, grain, log_uniform, one_of, zero_to_one
+from fitting.networks.outlines import crowded_field, generated_field
 from fitting.networks.painting import captioned, exposed, lamp, painted, surroundings
+from fitting.networks.targets import depth_of, greatest_of
 from fitting.real import Real, real_images
 
 SIDE = 256
@@ -64,6 +65,25 @@ def draw_real_scene(rng: Generator, data: Path) -> Scene:
     if rng.random() < (0.4 if name == "particles" else 0.02):
         image = captioned(rng, image)
     return Scene(image, objects, real.is_dark)
+
+
+def draw_tissue_scene(rng: Generator) -> Scene:
+    """A section through packed nuclei: blurred, over the haze of others, with a few bright ones."""
+    radius = log_uniform(rng, 3, 11)
+    objects = crowded_field(rng, SIDE, radius)
+    centres = ndimage.center_of_mass(objects > 0, objects, np.unique(objects)[1:])
+    brightness = np.exp(rng.normal(0, rng.uniform(0.15, 0.45), objects.max() + 1))
+    is_bright = grain(rng, objects.shape, 2.5 * radius) > rng.uniform(1.8, 3)
+    is_bright = is_bright[tuple(np.transpose(centres).astype(int))]
+    brightness[np.unique(objects)[1:][is_bright]] *= rng.uniform(2, 6)
+    depth = depth_of(objects, SQUARE)
+    stain = (depth / greatest_of(depth, objects)) ** rng.uniform(0.2, 0.8) * brightness[objects]
+    stain *= np.exp(rng.uniform(0, 0.3) * grain(rng, objects.shape, radius / 4))
+    light = blurred(np.float32(stain), radius * rng.uniform(0.15, 0.45))
+    light += rng.uniform(0, 1.5) * blurred(light, radius * rng.uniform(0.8, 1.5))
+    haze = rng.uniform(0, 0.6)
+    light += haze * zero_to_one(grain(rng, objects.shape, radius * rng.uniform(1, 5)))
+    return Scene(exposed(rng, light + 0.1, log_uniform(rng, 20, 2000)), objects)
 
 
 def draw_sparse_scene(rng: Generator) -> Scene:

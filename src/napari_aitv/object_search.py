@@ -60,7 +60,7 @@ class ObjectSearch:
         frames = [each.objects for each in found]
         objects = numbered(frames, scene.counts, mask, self.object_filter, sift)
         notes = Notes.of([(frame, slice(None)) for frame in range(len(found))], found)
-        return objects, notes if self.finder.label is None else None
+        return objects, notes if self.finder.by_network else None
 
     def _maps(self, labels: ndarray, scene: Scene, job: Job) -> list[Maps | None]:
         if (mapper := self.finder.mapper) is None:
@@ -114,7 +114,7 @@ class ObjectChoice:
             self.stack,
             sample,
             partial(Survey, sample, self.stack.aspect) if shows_class else lambda: self.survey,
-            label=label if method == "classes" else None,
+            label=label,
             is_dark=self.settings.dark_objects is True and not shows_class,
             settings=self.settings.replace(object_method=method),
             team=job,

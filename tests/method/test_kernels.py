@@ -119,9 +119,15 @@ def test_halve(rng, shape):
     n, height, width = shape[0], shape[1] // 2, shape[2] // 2
     quads = finer[:, : 2 * height, : 2 * width].reshape(n, height, 2, width, 2)
     means = np.empty((n, height, width), np.float32)
-    spread, _, count = structure.halve(finer, means)
+    structure.halve(finer, means)
     np.testing.assert_allclose(means, quads.mean(axis=(2, 4)), rtol=1e-5)
-    assert spread * count == pytest.approx(quads.var(axis=(2, 4)).sum(), rel=1e-4)
+
+
+def test_compare(rng):
+    blocks = rng.uniform(0, 9, (2, 9, 14)).astype(np.float32)
+    fours = np.lib.stride_tricks.sliding_window_view(blocks, (3, 3), (1, 2))[..., ::2, ::2]
+    spread, level, _ = structure.compare(blocks, 2, np.float32(99), np.empty_like(blocks))
+    assert (spread, level) == pytest.approx((fours.var(axis=(3, 4)).mean(), fours.mean()), rel=1e-4)
 
 
 def test_cells(rng):
@@ -190,7 +196,7 @@ def test_mean_field_update(rng, shape, n_classes):
     ours, kept = Beliefs(slopes, biases, shape, SOLO), slice(n_classes == 2, None)
     ours._old[...] = np.pad(np.rint(255 * beliefs[kept]), [(0, 0), *[(reach, reach)] * 2], "edge")
     ours.see(evidence - 1, evidence + 3, 0.25)
-    ours.advance(1, 0.5, Prior(2, -3, 4, 0, 0, 0, 0, 0))
+    ours.advance(1, 0.5, Prior(2, -3, 4, 0, 0, 0, 0, 0, 0))
     np.testing.assert_allclose(ours.now / 255, expected[kept], atol=0.01)
 
 

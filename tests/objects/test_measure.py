@@ -128,6 +128,7 @@ def test_padding_is_a_border_and_no_ground_and_chunks_agree(tmp_path):
     image = STAINS[:, :, :145] + 100
     image[:, :, :20] = 0
     options = {"axes": "CYX", "channel": 0, "objects": True, "min_size": 50}
+    options["object_method"] = "classes"
     whole = segment(image, **options).object_table
     is_cut = (whole["centroid_x"] < 40) | (whole["centroid_x"] > 120)
     assert whole["touches_border"].tolist() == is_cut.tolist() and is_cut.sum() == 6

@@ -56,7 +56,7 @@ def choose_finder(
     sample: Grey,
     survey: Callable[[], Survey],
     *,
-    label: int | None,
+    label: int,
     is_dark: bool,
     settings: Settings,
     team: Team,
@@ -72,10 +72,12 @@ def choose_finder(
         usual = np.clip(0.85 * width / np.array(spacing), 1, extent).prod()
         settings = settings.replace(min_size=round(_LEAST_SHARE * float(usual)))
 
-    needs_maps = settings.split or label is None
+    by_network = settings.object_method == "network"
+    needs_maps = settings.split or by_network
     mapper = _mapper(sample, width=width, spacing=spacing, depth=extent[0], is_dark=is_dark)
     finder = ObjectFinder(
         label=label,
+        by_network=by_network,
         mapper=mapper if needs_maps and settings.n_classes != 1 else None,
         splitting=settings.splitting if settings.split else None,
         fill_holes=settings.fill_holes,

@@ -18,8 +18,10 @@ _WIDEST = 4  # usual widths; it bounds the work, and what a chunk must see
 
 @dataclass(frozen=True)
 class ObjectFinder:
-    label: int | None
-    """The class whose pieces the objects are; None if the network outlines them."""
+    label: int
+    """Of the objects' class."""
+    by_network: bool
+    """Whether the network outlines them. Else they are the pieces of that class."""
     mapper: Mapper | None
     """None if the connected parts of the class will do."""
     splitting: float | None
@@ -51,22 +53,31 @@ class ObjectFinder:
 
         Those that the network outlines have their sureness as their note.
         """
-        is_outlined = maps is not None and self.label is None
-        region = maps.is_inside if maps and is_outlined else labels == self.label
-        region = filled(region) if self.fill_holes else region
+        if self.by_network and maps:
+            region = self._outlined(maps, labels)
+        else:
+            region = filled(labels == self.label) if self.fill_holes else labels == self.label
         if is_seen is not None:
             region &= is_seen
         if maps and self.mapper and self.splitting is not None:
             is_volume = self.mapper.is_of_volumes
             region = cut_into_objects(region, maps, splitting=self.splitting, is_volume=is_volume)
         objects, _ = components(region)
-        if not (maps and is_outlined):
+        if not (self.by_network and maps):
             return Found(objects, np.zeros((0, 3), int), np.zeros((0, 1)))
         return Found(
-            objects, first_pixels(objects), self.evidence(objects, maps, team).sureness[1:, None]
+            objects, first_pixels(objects), self._evidence(objects, maps, team).sureness[1:, None]
         )
 
-    def evidence(self, objects: ndarray, maps: Maps, team: Team) -> Evidence:
+    def _outlined(self, maps: Maps, labels: ndarray) -> ndarray:
+        region = maps.is_inside
+        if self.fill_holes:
+            return filled(region)
+        # The network closes holes by itself, so they are taken from the class.
+        in_class = labels == self.label
+        return region & (in_class | ~filled(in_class))
+
+    def _evidence(self, objects: ndarray, maps: Maps, team: Team) -> Evidence:
         assert self.mapper
         return Evidence.of(
             objects,

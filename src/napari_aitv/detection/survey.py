@@ -16,9 +16,8 @@ from napari_aitv.networks.zoom import Zoom
 from napari_aitv.numerics.components import components, filled
 from napari_aitv.runtime.team import SOLO, Team
 
-_STEPS = (2, 4, 8, 16)
-_SIDE, _LEAST_SIDE = 256, 24  # of a look, in the network's pixels
-_SMALL = 14  # pixels; narrower objects may be lost in bins of two
+_STEPS = (1, 2, 4, 8, 16)
+_SIDE, _LEAST_SIDE = 192, 24  # of a look, in the network's pixels
 _UNKNOWN_WIDTH = 16.0
 _AS_GOOD = 0.02  # the error of a look's merit
 
@@ -70,12 +69,8 @@ class Survey:
     def looks(self, is_dark: bool, team: Team) -> list[Look]:
         if is_dark not in self._looks:
             shortest = min(np.multiply(self._plane.recorded.shape, self._aspect))
-            steps = [step for step in _STEPS if shortest >= _LEAST_SIDE * step]
-            looks = team.map(lambda step: self.look(step, is_dark), steps)
-            best = max(looks, key=lambda look: look.merit, default=None)
-            if best is None or best.width < _SMALL or best.agreement < 0.8:
-                looks.append(self.look(1, is_dark))
-            self._looks[is_dark] = looks
+            steps = [step for step in _STEPS if step == 1 or shortest >= _LEAST_SIDE * step]
+            self._looks[is_dark] = team.map(lambda step: self.look(step, is_dark), steps)
         return self._looks[is_dark]
 
     def look(self, step: int, is_dark: bool) -> Look:

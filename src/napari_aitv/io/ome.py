@@ -34,7 +34,8 @@ def pixels_element(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> 
     found = file.is_ome and ElementTree.fromstring(file.ome_metadata).findall("{*}Image/{*}Pixels")
     if not found:
         return None
-    return found[int(series.name) if series.kind == "ome" else min(series.index, len(found) - 1)]
+    number = int(series.name) if series.kind == "ome" else file.series.index(series)
+    return found[min(number, len(found) - 1)]
 
 
 def named_files(path: Path) -> list[Path]:

@@ -131,10 +131,11 @@ class GainSearch:
         places, logs = self._objects(known)
         found = gain.trend(places[:, 1:], logs, self._grid[1:], clear=8)
         # Outlines follow each object's brightness, so only a strong gain matters. And the peaks
-        # of thin objects tell of their widths.
+        # of thin objects tell of their widths, and among dark ones dirt passes for dim objects.
         is_strong = ramp(np.ptp(found.logs), none=np.log(2.5), full=np.log(4.5))
         is_wide = ramp(self.size, none=5.5, full=7)
-        return Gain(found.logs[None, None], found.share * is_strong * is_wide)
+        share = found.share * is_strong * is_wide
+        return Gain(found.logs[None, None], 0.0 if self.is_dark else share)
 
     def _objects(self, known: ndarray) -> tuple[ndarray, ndarray]:
         index, logs = self._peaks

@@ -141,7 +141,6 @@ class Item:
             "unit": image.unit or ("" if image.spacing else "pixel"),
             "time_step": image.time_step,
             "photons_per_pixel": result.photons,
-            "sureness": result.sureness,
             "corrections": result.corrections,
             "warnings": [*doubts, *dict.fromkeys(of_reading), *result.warnings],
             "measurements": {kind: plain_columns(table) for kind, table in tables.items() if table},

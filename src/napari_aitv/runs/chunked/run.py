@@ -218,7 +218,7 @@ def _finish_objects(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> Ta
     measures, find = measure_objects(labels, stack, job, draft.blank()), work.recipe.settings.find
     if isinstance(finder, ObjectFinder):
         _warn_of_wide_objects(measures, finder, work.tiling, stack, job)
-        if finder.label is not None:
+        if not finder.by_network:
             return measures
     parts = [
         (notes["places"], notes["values"], table[notes["owners"]])
