@@ -9,14 +9,14 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fitting import borders, filaments, polarity, priors, quality, rules, spots
+from fitting import filaments, objects, polarity, priors, quality, rules, spots
 
 MODELS = {
     "polarity": polarity,
     "quality": quality,
     "priors": priors,
     "rules": rules,
-    "borders": borders,
+    "objects": objects,
     "spots": spots,
     "filaments": filaments,
 }

@@ -15,10 +15,10 @@ from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.team import Team
 from napari_aitv.settings.options import Settings
 
-_LEAST_SHARE = 0.1  # of the usual object's size
+_LEAST_SHARE = 0.12  # of the usual object's size
 _PIXELS_FOR_SCALING = 2**17
 # Widths in the network's pixels.
-_NARROWEST, _WIDEST, _WIDEST_IF_NOISY, _WIDEST_IN_VOLUMES = 8, 40, 22, 28
+_NARROWEST, _WIDEST, _WIDEST_IF_NOISY, _WIDEST_IN_VOLUMES = 8, 48, 32, 28
 _NOISY = 0.2  # of the objects' height
 # A stack needs so many planes, and an object so many of them, for the 3D network.
 _LEAST_PLANES, _LEAST_PLANES_ACROSS, _MOST_PLANES_ACROSS = 6, 1.8, 22

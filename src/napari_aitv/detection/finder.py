@@ -9,10 +9,11 @@ from napari_aitv.detection.cutting import cut_into_objects
 from napari_aitv.detection.maps import Mapper, Maps
 from napari_aitv.detection.sureness import Evidence
 from napari_aitv.networks.tiling import STRIDE
-from napari_aitv.numerics.components import components, filled, first_pixels
+from napari_aitv.numerics.components import Runs, components, filled, first_pixels
 from napari_aitv.numerics.found import Found
 from napari_aitv.runtime.team import Team
 
+_LEAST_SURENESS, _PLAINLY_INSIDE = 0.3, 0.9
 _WIDEST = 4  # usual widths; it bounds the work, and what a chunk must see
 
 
@@ -65,9 +66,16 @@ class ObjectFinder:
         objects, _ = components(region)
         if not (self.by_network and maps):
             return Found(objects, np.zeros((0, 3), int), np.zeros((0, 1)))
-        return Found(
-            objects, first_pixels(objects), self._evidence(objects, maps, team).sureness[1:, None]
-        )
+        evidence = self._evidence(objects, maps, team)
+        sureness = evidence.sureness[1:]
+        # A clump that is badly cut is unsure too, but is plainly there.
+        is_kept = (sureness > _LEAST_SURENESS) | (evidence.inside[1:] > _PLAINLY_INSIDE)
+        if not is_kept.all():
+            runs = Runs.of(objects)
+            objects = runs.painted(
+                np.r_[0, is_kept.cumsum() * is_kept].astype(np.int32)[runs.values]
+            )
+        return Found(objects, first_pixels(objects), sureness[is_kept, None])
 
     def _outlined(self, maps: Maps, labels: ndarray) -> ndarray:
         region = maps.is_inside

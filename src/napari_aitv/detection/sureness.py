@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
+from scipy import special
 
+from napari_aitv import fitted
 from napari_aitv.detection.maps import Maps
 from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.runtime.compiled import kernel
@@ -63,8 +65,16 @@ class Evidence:
         return float(np.quantile(self.width, 0.5, weights=self.pixels, method="inverted_cdf"))
 
     @property
+    def features(self) -> ndarray:
+        """(object, feature): how well its depths agree, how plainly it is inside, and its bulk."""
+        agreement = 1 - self.mismatch / np.maximum(self.mass, 1e-9)
+        mean_depth = self.mass / np.maximum(2 * self.pixels, 1)
+        return np.stack([agreement, self.inside, mean_depth], axis=1)
+
+    @property
     def sureness(self) -> ndarray:
-        return 1 - self.mismatch / np.maximum(self.mass, 1e-9)
+        """The chance that each is one whole, true object."""
+        return special.expit(fitted.network("sureness")(self.features))
 
     @property
     def agreement(self) -> float:

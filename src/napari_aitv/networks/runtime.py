@@ -22,7 +22,8 @@ def _session(name: str) -> Any:
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_cpu_mem_arena = False  # it would hold the largest tile's memory for good
+    # An arena saves a fifth of the time, but holds the largest tile's memory for good.
+    options.enable_cpu_mem_arena = name.endswith("2d")
     return onnxruntime.InferenceSession(_contents(name), options, ["CPUExecutionProvider"])
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-_PERCENTILES = (1, 99.8)
+_PERCENTILES = (1, 99.8, 99.97)
 _FARTHEST = 1e3
 
 
@@ -21,10 +21,12 @@ class Scaling:
     def measure(cls, recorded: ndarray, smoothed: ndarray, *, is_dark: bool) -> "Scaling":
         """From the same pixels of the recording and of its smoothing."""
         sign = -1 if is_dark else 1
-        low, high = np.percentile(sign * smoothed, _PERCENTILES).tolist()
+        low, high, highest = np.percentile(sign * smoothed, _PERCENTILES).tolist()
+        # A few objects in a wide field lie above `high`; but so may debris, which must not rule.
+        span = min(max(high - low, (highest - low) / 2), 3 * (high - low))
         # In an empty field the span would be that of the ripples that the noise leaves.
         noise = float(np.std(recorded - smoothed))
-        return cls(background=sign * low, span=sign * (max(high - low, noise) or 1.0))
+        return cls(background=sign * low, span=sign * (max(span, noise) or 1.0))
 
     def apply(self, values: ndarray, out: ndarray | None = None) -> ndarray:
         out = np.subtract(values, np.float32(self.background), out=out)

@@ -38,7 +38,9 @@ class Network:
             stops = [cut.stop + halo for cut, halo in zip(core, self.halo, strict=True)]
             tile = inputs[:, *map(slice, starts, stops)].swapaxes(0, 1)
             margins = [(0, 0), (0, 0), *((0, -length % STRIDE) for length in tile.shape[2:])]
-            found = run(self.name, np.ascontiguousarray(np.pad(tile, margins, "symmetric")))
+            found = run(
+                self.name, np.ascontiguousarray(np.pad(tile, margins, "symmetric"), np.float32)
+            )
             within = [slice(c.start - at, c.stop - at) for c, at in zip(core, starts, strict=True)]
             out[:, *core] = found.swapaxes(0, 1)[:, *within]
             finished.append(core)

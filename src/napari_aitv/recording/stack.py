@@ -17,7 +17,7 @@ from napari_aitv.settings.options import BLURS, Settings
 _BYTES = {"auto": (20, 28), "paper": (40, 300)}
 _BLUR_BYTES = 48
 _OBJECT_BYTES = (10, 40)  # likewise; objects are found in a whole frame at a time
-_SCRATCH = 40  # for each pixel of a small frame, in which tiles and tables count for much
+_TILE_BYTES, _IN_TILES = 170, 2**22  # for each pixel that a network works on; and how many may be
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,8 @@ def bytes_needed(stack: Stack, settings: Settings) -> int:
     if settings.objects or settings.track or settings.find != "regions":
         whole_job += _OBJECT_BYTES[0]
         work = max(
-            work, _OBJECT_BYTES[1] * prod(shape[-3:]) + _SCRATCH * min(prod(shape[-3:]), 2**18)
+            work,
+            _OBJECT_BYTES[1] * prod(shape[-3:]) + _TILE_BYTES * min(prod(shape[-3:]), _IN_TILES),
         )
     return whole_job * prod(shape) + work
 
