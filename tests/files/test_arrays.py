@@ -100,7 +100,7 @@ def test_an_axis_of_length_1_changes_nothing(plain, place, axes, spacing):
     for table, expected in (
         (result.object_table, plain.object_table),
         (result.class_table, plain.class_table),
-        (plain.object_table, measured),
+        (measured | {"sureness": result.object_table["sureness"]}, plain.object_table),
     ):
         for name, column in expected.items():
             np.testing.assert_allclose(table[name], column, err_msg=name)

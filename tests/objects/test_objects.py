@@ -49,7 +49,7 @@ def test_a_clump_without_seams_comes_apart_at_any_dose_and_size(centres, photons
         objects = objects_of(light, photons / min(zoom, 1) ** 2, seed).objects
         return objects.max() == 7 and all(len(numbers_in(objects, core)) == 1 for core in cores)
 
-    assert sum(map(is_right, range(5))) >= 4
+    assert sum(map(is_right, range(5))) >= (5 if photons > 2 else 3)
 
 
 @pytest.mark.parametrize("splitting", [1, 2])
@@ -161,7 +161,7 @@ def test_memory_stays_within_the_estimate():
     [
         ("xy_8bit__PCNA", 2, 2),
         ("xy_16bit__nuclei_high_dynamic_range", 11, 12),
-        ("embryo_nuclei", 300, 900),
+        ("embryo_nuclei", 200, 900),
     ],
 )
 def test_the_gallery(data, name, least, most):

@@ -15,7 +15,7 @@ from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.team import Team
 from napari_aitv.settings.options import Settings
 
-_LEAST_SHARE = 0.12  # of the usual object's size
+_LEAST_SHARE = 0.05  # of the usual object's size
 _PIXELS_FOR_SCALING = 2**17
 # Widths in the network's pixels.
 _NARROWEST, _WIDEST, _WIDEST_IF_NOISY, _WIDEST_IN_VOLUMES = 8, 48, 32, 28

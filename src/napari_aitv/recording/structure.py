@@ -120,6 +120,9 @@ class Structure:
         near = _excess_at(self.bins, 16)
         far = _excess_at(self.means[2], 64) if near > 2.2 else np.inf
         is_shared = ramp(near, none=2.2, full=3.5) * ramp(far / near, none=2.6, full=1.8)
+        if is_shared:  # nor does it ever fall, as a lattice does where its period fits a block
+            growth = min(far / near, _excess_at(self.means[3], 256) / far)
+            is_shared *= ramp(growth, none=0.6, full=0.9)
         return float(np.sqrt(near * far) ** is_shared) if is_shared else 1.0
 
 
