@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +16,7 @@ from skimage import feature, filters, measure, segmentation
 from benchmarks.datasets import Pair, nuclei, nuclei_files
 from benchmarks.report import in_turn, table
 from napari_aitv import dice, read_image, samples, segment
+from napari_aitv.networks.tiling import Network
 
 
 def scores(found: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
@@ -46,25 +49,61 @@ def watershed(image: np.ndarray, sigma: float = 1, apart: int = 5, li: bool = Fa
     return np.where(np.bincount(found.ravel())[found] < 15, 0, found)
 
 
-def accuracy(data: Path) -> str:
-    sets: dict[str, list[Pair]] = {}
+Set = tuple[list[Pair], dict[str, Any]]
+"""Images with their numbered objects, and the options that they need."""
+
+_KINDS = ("textured", "hazy", "spread", "stained", "particles", "worms", "neuroblastoma")
+
+
+def kind(data: Path, name: str) -> list[Pair]:
+    folders = (sorted((data / "kinds" / name / part).iterdir()) for part in ("images", "masks"))
+    pairs = [[read_image(path).data for path in both] for both in zip(*folders, strict=True)]
+    return [(image[1] if name == "neuroblastoma" else image, truth) for image, truth in pairs]
+
+
+def sets_of(data: Path) -> dict[str, Set]:
+    sets: dict[str, Set] = {}
     for name, photons in product(("bbbc039", "dsb2018"), (None, 1)):
         truths = (measure.label(mask) for _, mask in nuclei_files(data, name))
         images = (image for image, _ in nuclei(data, name, photons, 0).pairs)
-        sets[f"{name}, {'1 photon' if photons else 'as recorded'}"] = list(
-            zip(images, truths, strict=True)
-        )
+        pairs = list(zip(images, truths, strict=True))
+        sets[f"{name}, {'1 photon' if photons else 'as recorded'}"] = pairs, {}
+    sets |= {name: (kind(data, name), {"dark_objects": "auto"}) for name in _KINDS}
     crowded = (read_image(data / f"stacks/synthetic_{part}.tif").data for part in ("image", "mask"))
-    sets["StarDist's 3D sample"] = [tuple(crowded)]
+    sets["StarDist's 3D sample"] = [tuple(crowded)], {}
+    sets["embryos, 3D"] = kind(data, "embryos"), {"spacing": (2, 0.8, 0.8)}
+    return sets
+
+
+def ours_on(pairs: list[Pair], options: dict[str, Any]) -> np.ndarray:
+    return np.mean([scores(segment(f, objects=True, **options).objects, t) for f, t in pairs], 0)
+
+
+def without_smoothing(pairs: list[Pair], options: dict[str, Any]) -> np.ndarray:
+    """The network gets the recording as both its inputs."""
+    predict = Network.predict
+    with patch.object(Network, "predict", lambda own, x, *rest: predict(own, x[[0, 0]], *rest)):
+        return ours_on(pairs, options)
+
+
+def tuned_watershed(pairs: list[Pair]) -> np.ndarray:
+    """It is told each image's polarity."""
+    bright = []
+    for image, truth in pairs:
+        grey = np.float32(image[..., :3].mean(axis=-1) if image.ndim > truth.ndim else image)
+        around = ndimage.binary_dilation(truth, iterations=4) & (truth == 0)
+        is_dark = grey[truth > 0].mean() < grey[around].mean()
+        bright.append((grey.max() - grey if is_dark else grey, truth))
+    grid = product((1, 2), (4, 9, 15), (False, True))
+    return np.max([np.mean([scores(watershed(f, *g), t) for f, t in bright], 0) for g in grid], 0)
+
+
+def accuracy(data: Path) -> str:
     rows = []
-    for name, pairs in sets.items():
-        ours = np.mean([scores(segment(f, objects=True).objects, t) for f, t in pairs], axis=0)
-        grid = product((1, 2), (4, 9, 15), (False, True))
-        tuned = np.max(
-            [np.mean([scores(watershed(f, *g), t) for f, t in pairs], axis=0) for g in grid], 0
-        )
-        rows.append([name, *(f"{value:.3f}" for value in (*ours, *tuned))])
-    return table(["", "F1", "mAP", "Tuned watershed, F1", "Its mAP"], rows)
+    for name, (pairs, options) in sets_of(data).items():
+        each = ours_on(pairs, options), without_smoothing(pairs, options), tuned_watershed(pairs)
+        rows.append([name, *(f"{f1:.3f} / {precision:.3f}" for f1, precision in each)])
+    return table(["F1 / mAP", "Ours", "Without the smoothing", "Tuned watershed"], rows)
 
 
 def peak_bytes(work: Callable[[], object]) -> int:
