@@ -5,6 +5,7 @@ import warnings
 import zlib
 from pathlib import Path
 from time import perf_counter
+from types import SimpleNamespace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,13 +17,14 @@ MODELS = {
     "quality": quality,
     "priors": priors,
     "rules": rules,
-    "objects": objects,
+    "objects": SimpleNamespace(fit=objects.fit_planes),
+    "volumes": SimpleNamespace(fit=objects.fit_volumes),
     "spots": spots,
     "filaments": filaments,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("data", type=Path, help="The folder of bbbc039/, dsb2018/ and drive/.")
+parser.add_argument("data", type=Path, help="The folder of the images that may be fitted on.")
 parser.add_argument("--only", nargs="+", choices=MODELS, default=list(MODELS))
 arguments = parser.parse_args()
 warnings.simplefilter("ignore")

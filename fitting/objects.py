@@ -1,5 +1,6 @@
-"""What the 2D network's maps say: which cuts are false, and how sure each object is."""
+"""What the networks' maps say: which cuts are false, and how sure each object is."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -7,14 +8,15 @@ from numpy.random import Generator
 
 from fitting.networks.examples import network_input
 from fitting.networks.planes import draw_real_scene, draw_scene
+from fitting.networks.volumes import draw_volume
 from fitting.training import train
 from napari_aitv.detection.cutting import borders_between, cut_into_objects, cut_into_pieces
-from napari_aitv.detection.maps import OF_PLANES, Maps
+from napari_aitv.detection.maps import OF_PLANES, OF_VOLUMES, Maps
 from napari_aitv.detection.sureness import Evidence
 from napari_aitv.numerics.components import components, filled
 from napari_aitv.runtime.team import SOLO
 
-_SCENES = 1_200
+_PLANES, _VOLUMES = 1_200, 160
 _MOST_OF_A_SCENE = 25  # examples, or crowded scenes would outvote the rest
 
 Examples = tuple[np.ndarray, np.ndarray]
@@ -26,36 +28,63 @@ def _shared_pixels(found: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return np.bincount(pairs, minlength=np.prod(shape)).reshape(shape)
 
 
-def _borders(rng: Generator, maps: Maps, truth: np.ndarray) -> Examples:
+@dataclass(frozen=True)
+class _Case:
+    maps: Maps
+    truth: np.ndarray
+    spacing: tuple[float, ...] = (1, 1, 1)
+
+    @property
+    def is_volume(self) -> bool:
+        return self.truth.ndim == 3
+
+
+def _borders(rng: Generator, case: _Case) -> Examples:
     """A cut is false if both pieces lie mostly in one true object."""
-    pieces = cut_into_pieces(filled(maps.is_inside), maps, is_volume=False)
-    pairs, features = borders_between(pieces, maps, is_volume=False)
-    first, second = _shared_pixels(pieces, truth).argmax(axis=1)[pairs]
+    pieces = cut_into_pieces(filled(case.maps.is_inside), case.maps, is_volume=case.is_volume)
+    pairs, features = borders_between(pieces, case.maps, is_volume=case.is_volume)
+    first, second = _shared_pixels(pieces, case.truth).argmax(axis=1)[pairs]
     kept = rng.permutation(np.flatnonzero(first + second))[:_MOST_OF_A_SCENE]
     return features[kept], (first == second)[kept]
 
 
-def _objects(rng: Generator, maps: Maps, truth: np.ndarray) -> Examples:
+def _objects(rng: Generator, case: _Case) -> Examples:
     """An object is right if it overlaps a true one by over half of their union."""
-    pieces = cut_into_objects(filled(maps.is_inside), maps, splitting=1, is_volume=False)
+    maps, is_volume = case.maps, case.is_volume
+    pieces = cut_into_objects(filled(maps.is_inside), maps, splitting=1, is_volume=is_volume)
     objects, _ = components(pieces)
-    evidence = Evidence.of(objects, maps, spacing=(1, 1, 1), widest=200, team=SOLO)
-    shared = _shared_pixels(objects, truth)
+    evidence = Evidence.of(
+        objects, maps, spacing=case.spacing, widest=200, is_volume=is_volume, team=SOLO
+    )
+    shared = _shared_pixels(objects, case.truth)
     unions = shared.sum(axis=0) + shared.sum(axis=1)[:, None] - shared
     is_right = (2 * shared > unions)[:, 1:].any(axis=1)
     kept = rng.permutation(np.flatnonzero(evidence.pixels > 8))[:_MOST_OF_A_SCENE]
     return evidence.features[kept], is_right[kept]
 
 
-def fit(data: Path, rng: Generator) -> str:
-    cases = []
-    for draw in [draw_scene, draw_real_scene] * (_SCENES // 2):
-        scene = draw(rng, data)
-        inputs = network_input(rng, scene.image, is_dark=scene.is_dark)
-        cases.append((Maps(*OF_PLANES.predict(inputs[:, None], SOLO)[:3]), scene.objects))
-    borders = [_borders(rng, *case) for case in cases]
-    train("borders", borders, layers=(12,), alpha=0.1, epochs=150)
-    objects = [_objects(rng, *case) for case in cases]
-    train("sureness", objects, layers=(6,), alpha=0.1, epochs=80)
+def _fit_on(rng: Generator, cases: list[_Case], *, ndim: int, passes: int) -> str:
+    borders = [_borders(rng, case) for case in cases]
+    train(f"borders_{ndim}d", borders, layers=(12,), alpha=0.1, epochs=150 * passes)
+    objects = [_objects(rng, case) for case in cases]
+    train(f"sureness_{ndim}d", objects, layers=(6,), alpha=0.1, epochs=80 * passes)
     counts = (sum(len(answers) for _, answers in each) for each in (borders, objects))
     return "{} borders and {} objects".format(*counts)
+
+
+def fit_planes(data: Path, rng: Generator) -> str:
+    cases = []
+    for draw in [draw_scene, draw_real_scene] * (_PLANES // 2):
+        scene = draw(rng, data)
+        inputs = network_input(rng, scene.image, is_dark=scene.is_dark)
+        cases.append(_Case(Maps(*OF_PLANES.predict(inputs[:, None], SOLO)[:3]), scene.objects))
+    return _fit_on(rng, cases, ndim=2, passes=1)
+
+
+def fit_volumes(data: Path, rng: Generator) -> str:
+    cases = []
+    for _ in range(_VOLUMES):
+        scene, spacing = draw_volume(rng, data)
+        inputs = network_input(rng, scene.image, is_dark=False, axes="ZYX", spacing=tuple(spacing))
+        cases.append(_Case(Maps(*OF_VOLUMES.predict(inputs, SOLO)), scene.objects, tuple(spacing)))
+    return _fit_on(rng, cases, ndim=3, passes=4)

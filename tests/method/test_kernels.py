@@ -209,7 +209,7 @@ def test_sums(rng, shape):
     assert sums.rows[1, 2:5] / sums.pixels[1] == pytest.approx(ndimage.center_of_mass(labels))
 
 
-@pytest.mark.parametrize("name", ["polarity", "quality", "spots"])
+@pytest.mark.parametrize("name", ["polarity", "quality", "borders_2d", "spots"])
 @pytest.mark.parametrize("cases", [0, 1, 1500])
 def test_a_network_is_its_stored_layers(rng, name, cases):
     network = fitted.network(name)

@@ -16,7 +16,7 @@ def cut_into_objects(region: ndarray, maps: Maps, *, splitting: float, is_volume
     """Numbers with gaps. Unless it `is_volume`, the planes are cut alone and then joined."""
     pieces = cut_into_pieces(region, maps, core=_CORE ** (splitting**-0.3), is_volume=is_volume)
     pairs, features = borders_between(pieces, maps, is_volume=is_volume)
-    is_false = fitted.network("borders")(features) > 3 * np.log(splitting)
+    is_false = fitted.network(f"borders_{2 + is_volume}d")(features) > 3 * np.log(splitting)
     pieces = _joined(pieces, pairs[:, is_false])
     return pieces if is_volume or len(pieces) == 1 else _joined(pieces, _same_in_next_plane(pieces))
 

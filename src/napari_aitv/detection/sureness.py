@@ -30,6 +30,7 @@ class Evidence:
     """The sum of both depths."""
     inside: ndarray
     """The mean of that map."""
+    ndim: int
 
     @classmethod
     def of(
@@ -55,7 +56,9 @@ class Evidence:
         flat = (np.ravel(each) for each in (objects, depth, maps.depth, maps.inside))
         add_up(*flat, sums)
         pixels, deepest, mismatch, mass, inside = sums.T
-        return cls(pixels, 2 * deepest, mismatch, mass, inside / np.maximum(pixels, 1))
+        return cls(
+            pixels, 2 * deepest, mismatch, mass, inside / np.maximum(pixels, 1), 2 + is_volume
+        )
 
     @property
     def usual_width(self) -> float:
@@ -74,7 +77,7 @@ class Evidence:
     @property
     def sureness(self) -> ndarray:
         """The chance that each is one whole, true object."""
-        return special.expit(fitted.network("sureness")(self.features))
+        return special.expit(fitted.network(f"sureness_{self.ndim}d")(self.features))
 
     @property
     def agreement(self) -> float:
