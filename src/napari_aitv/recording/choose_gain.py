@@ -127,15 +127,16 @@ class GainSearch:
         fall = abs(found.logs[-1] - found.logs[0]) / (np.ptp(found.logs) + 1e-9)
         return Gain(found.logs.reshape(1, -1, 1, 1), found.share * ramp(fall, none=0.55, full=0.8))
 
-    def across_objects(self, known: ndarray) -> Gain:
+    def across_objects(self, known: ndarray, *, is_asked: bool) -> Gain:
+        # The peaks of thin objects tell of their widths, and among dark ones dirt passes for dim.
+        is_telling = 0.0 if self.is_dark else ramp(self.size, none=5.5, full=7)
+        if not (is_telling or is_asked):
+            return NO_GAIN
         places, logs = self._objects(known)
         found = gain.trend(places[:, 1:], logs, self._grid[1:], clear=8)
-        # Outlines follow each object's brightness, so only a strong gain matters. And the peaks
-        # of thin objects tell of their widths, and among dark ones dirt passes for dim objects.
+        # Outlines follow each object's brightness, so only a strong gain matters.
         is_strong = ramp(np.ptp(found.logs), none=np.log(2.5), full=np.log(4.5))
-        is_wide = ramp(self.size, none=5.5, full=7)
-        share = found.share * is_strong * is_wide
-        return Gain(found.logs[None, None], 0.0 if self.is_dark else share)
+        return Gain(found.logs[None, None], found.share * is_strong * is_telling)
 
     def _objects(self, known: ndarray) -> tuple[ndarray, ndarray]:
         index, logs = self._peaks

@@ -168,7 +168,7 @@ def _with_gain(lighting: Lighting, thumbnail: Thumbnail, *, has_tissues: bool) -
                 lighting.sample, channel=c, darkness=darkness, n_tissues=count, known=fading
             )
         elif settings.shading is not False:
-            found = search.across_objects(fading)
+            found = search.across_objects(fading, is_asked=settings.shading is True)
         share = (settings.shading_share or 1.0) if settings.shading else round(found.share, 2)
         shading = share * found.logs
         for name, logs in (("shading", shading), ("fading", fading)):
