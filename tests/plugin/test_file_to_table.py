@@ -42,9 +42,10 @@ def test_the_channel_in_view_is_segmented_edited_and_saved(app, two_stains, file
     )
 
     labels.features = labels.features.assign(note=list("abcdefghijkl"))
+    erased = "abcdefghijkl"[labels.data[20, 20] - 1]
     labels.fill((20, 20), 0)
     app.until(lambda: len(labels.features) == 11)
-    assert labels.features["note"].tolist() == list("bcdefghijkl")
+    assert labels.features["note"].tolist() == list("abcdefghijkl".replace(erased, ""))
     for seen, name in enumerate(["=tubulin", "DAPI"]):  # a look at the other stain costs nothing
         viewer.dims.set_point(0, 1 - seen)
         assert channel.current_choice == name
@@ -78,6 +79,7 @@ def test_layers_of_channels_are_measured_filtered_and_exported(
     dapi.visible = False
     assert (controls.input.image.value, controls.settings().channel) == (tubulin, 1)
     controls.input.channel.value, controls.fields["objects"].value = 0, True
+    controls.fields["object_method"].value = "classes"  # whose discs are exact, and in order
     app.press(app.widget.segment)
     labels, measure = viewer.layers["cells DAPI labels"], app.add("Measure")
     view, sieve, stain = measure.table, measure.sieve, "mean_intensity_=tubulin"

@@ -74,7 +74,7 @@ def _unevenness(trial: Trial, contrast: float) -> float:
     if len(steps) > 1:  # a drift through the stack; one leap is none
         spans.append(1.5 * (abs(steps.sum()) - np.abs(steps).max()))
     by_chance = 1 / trial.side  # in deviations of a pixel's noise, as the contrast is
-    return ramp((max(spans, default=0) - by_chance) / (contrast + 1e-9), none=0.17, full=0.32)
+    return ramp((max(spans, default=0) - by_chance) / (contrast + 1e-9), none=0.21, full=0.32)
 
 
 class _Edges:
