@@ -13,7 +13,7 @@ from fitting.training import train
 from napari_aitv.detection.cutting import borders_between, cut_into_objects, cut_into_pieces
 from napari_aitv.detection.maps import OF_PLANES, OF_VOLUMES, Maps
 from napari_aitv.detection.sureness import Evidence
-from napari_aitv.numerics.components import components, filled
+from napari_aitv.numerics.components import Runs, filled
 from napari_aitv.runtime.team import SOLO
 
 _PLANES, _VOLUMES = 1_200, 160
@@ -22,7 +22,8 @@ _MOST_OF_A_SCENE = 25  # examples, or crowded scenes would outvote the rest
 Examples = tuple[np.ndarray, np.ndarray]
 
 
-def _shared_pixels(found: np.ndarray, truth: np.ndarray) -> np.ndarray:
+def _shared_pixels(runs: Runs, truth: np.ndarray) -> np.ndarray:
+    found = runs.painted(runs.values)
     shape = int(found.max()) + 1, int(truth.max()) + 1
     pairs = np.ravel_multi_index((found.ravel(), truth.ravel()), shape)
     return np.bincount(pairs, minlength=np.prod(shape)).reshape(shape)
@@ -51,8 +52,7 @@ def _borders(rng: Generator, case: _Case) -> Examples:
 def _objects(rng: Generator, case: _Case) -> Examples:
     """An object is right if it overlaps a true one by over half of their union."""
     maps, is_volume = case.maps, case.is_volume
-    pieces = cut_into_objects(filled(maps.is_inside), maps, splitting=1, is_volume=is_volume)
-    objects, _ = components(pieces)
+    objects = cut_into_objects(filled(maps.is_inside), maps, splitting=1, is_volume=is_volume)
     evidence = Evidence.of(
         objects, maps, spacing=case.spacing, widest=200, is_volume=is_volume, team=SOLO
     )

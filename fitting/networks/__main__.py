@@ -24,4 +24,6 @@ record = {
     "real_images": recipe.REAL,
     "sha256_of_real_images": hash_of([arguments.data / name for name in recipe.REAL]),
 }
-export(recipe.trained(arguments.data, arguments.work), arguments.name, record)
+network = recipe.trained(arguments.data, arguments.work)
+inputs = recipe.usual_inputs(arguments.data, arguments.work)
+export(network, arguments.name, inputs=inputs, record=record)

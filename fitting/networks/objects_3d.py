@@ -63,11 +63,19 @@ def from_planes(of_planes: UNet) -> UNet:
     return network.to(memory_format=torch.channels_last)
 
 
+def _examples(data: Path, work: Path) -> Example:
+    return stored_examples(work / "objects_3d", partial(example, data), count=_SCENES, seed=SEED)
+
+
+def usual_inputs(data: Path, work: Path) -> np.ndarray:
+    return _examples(data, work)[0][:20].swapaxes(1, 2)
+
+
 def trained(data: Path, work: Path) -> UNet:
     """Its outputs are inside, depth and seam."""
     folder = work / "objects_3d"
-    examples = stored_examples(folder, partial(example, data), count=_SCENES, seed=SEED)
-    network = from_planes(objects_2d.trained(data, work))
+    examples = _examples(data, work)
+    network = from_planes(objects_2d.tuned(data, work))
     train(
         network,
         partial(_loss, examples),

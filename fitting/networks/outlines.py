@@ -120,6 +120,28 @@ def _spread(rng: Generator) -> Shape:
     return shape
 
 
+def _crawling(rng: Generator) -> Shape:
+    """A spindle or a fan, whose thin arms may be many times as long as it is wide, and may fork."""
+
+    def shape(radius: float, heading: float) -> np.ndarray:
+        stretch, longest = np.sqrt(log_uniform(rng, 1, 7)), min(rng.uniform(1, 9) * radius, 130)
+        along, across = _grid(rng, max(1.1 * longest, 1.3 * radius * stretch) + 3, heading)
+        ragged = np.exp(rng.uniform(0, 0.2) * grain(rng, along.shape, 0.5 * radius))
+        nearness = (ragged * np.hypot(along / stretch, across * stretch) / radius + 1e-3) ** -3
+        for arm in range(rng.integers(5)):
+            direction = np.pi * arm + rng.normal(0, 0.2 if arm < 2 else 0.7)
+            path = _path(rng, longest * rng.uniform(0.4, 1), 5, 0.13, direction)
+            tip = max(radius * rng.uniform(0.05, 0.2), 1.3)
+            radii = tip + radius / stretch * rng.uniform(0.2, 0.7) * np.array(
+                [1, 0.45, 0.15, 0.05, 0]
+            )
+            radii[-1] *= rng.choice([1, 1, 2])
+            nearness += (_tube(along, across, path, radii) + 1e-3) ** -3
+        return nearness ** (-1 / 3)
+
+    return shape
+
+
 class _Canvas:
     def __init__(self, side: int, *, overlap: float, is_piled: bool) -> None:
         self.objects, self._reach = np.zeros((side, side), np.int32), np.ones((side, side))
@@ -214,6 +236,16 @@ def crowded_field(rng: Generator, side: int, radius: float) -> np.ndarray:
     for centre in rng.uniform(0, side, (4 * _MOST_TRIES, 2)):
         if canvas.area < cover * side**2 and not canvas.is_taken(centre):
             canvas.add(shape(radius * np.exp(rng.normal(0, 0.15)), rng.uniform(0, 7)), centre)
+    return canvas.objects
+
+
+def crawling_field(rng: Generator, side: int, radius: float) -> np.ndarray:
+    """A few cells, which seldom touch."""
+    canvas = _Canvas(side, overlap=rng.choice([0, 0.03, 0.1]), is_piled=False)
+    shape, cover = _crawling(rng), log_uniform(rng, 0.04, 0.3)
+    for centre in rng.uniform(0, side, (30, 2)):
+        if canvas.area < cover * side**2 and not canvas.is_taken(centre):
+            canvas.add(shape(radius * np.exp(rng.normal(0, 0.25)), rng.uniform(0, 7)), centre)
     return canvas.objects
 
 

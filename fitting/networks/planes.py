@@ -43,10 +43,10 @@ def draw_scene(rng: Generator, data: Path, *, aside: bool = False) -> Scene:
     name = one_of(rng, REAL_ODDS) if kind == "repainted" else kind
     files = real_images(data, name, aside=aside)
     real = files[rng.integers(len(files))]
-    image, objects = _view(rng, real, _zoom(rng, real, name))
+    image, objects = real_view(rng, real, _zoom(rng, real, name))
     if kind == "repainted":
         return _recorded(
-            rng, objects, radius=_usual_radius(objects), are_cells=name == "neuroblastoma"
+            rng, objects, radius=usual_radius(objects), are_cells=name == "neuroblastoma"
         )
     return Scene(_recorded_anew(rng, image, objects, real, name), objects, real.is_dark)
 
@@ -57,7 +57,7 @@ def draw_real_scene(rng: Generator, data: Path) -> Scene:
     files = real_images(data, name)
     real = files[rng.integers(len(files))]
     zoom = _zoom(rng, real, name) if name == "particles" or rng.random() < 0.5 else 1
-    image, objects = _view(rng, real, zoom)
+    image, objects = real_view(rng, real, zoom)
     if name in _NUCLEI and objects.any() and rng.random() < 0.6:
         light = np.maximum(image - np.quantile(real.image, 0.01), 0)
         light = light / (light[objects > 0].mean() + 1e-9) + log_uniform(rng, 0.1, 0.4)
@@ -115,7 +115,7 @@ def _recorded(
     )
 
 
-def _usual_radius(objects: np.ndarray) -> float:
+def usual_radius(objects: np.ndarray) -> float:
     sizes = np.bincount(objects.ravel())[1:]
     return (
         float(np.clip(np.sqrt(np.median(sizes[sizes > 0]) / np.pi), 3, 60)) if sizes.any() else 10
@@ -123,7 +123,7 @@ def _usual_radius(objects: np.ndarray) -> float:
 
 
 def _zoom(rng: Generator, real: Real, name: str) -> float:
-    radius = _usual_radius(real.objects)
+    radius = usual_radius(real.objects)
     if name == "particles":
         return min(log_uniform(rng, 7, 48) / radius, 1.5)
     if rng.random() < 0.55:
@@ -133,7 +133,7 @@ def _zoom(rng: Generator, real: Real, name: str) -> float:
     return log_uniform(rng, 0.5, 1.7)
 
 
-def _view(rng: Generator, real: Real, zoom: float) -> tuple[np.ndarray, np.ndarray]:
+def real_view(rng: Generator, real: Real, zoom: float) -> tuple[np.ndarray, np.ndarray]:
     """A square around some object. At a zoom of 1 it mostly holds the recorded pixels."""
     image = real.image.astype(np.float32)
     if image.ndim == 3:
@@ -174,7 +174,7 @@ def _recorded_anew(
         light = light * blurred(factors[segmentation.expand_labels(objects, 6)], 1)
         return exposed(rng, light + rng.uniform(0.05, 0.4), log_uniform(rng, 5, 200))
     if rng.random() < 0.25:
-        light = light + surroundings(rng, objects, radius=_usual_radius(objects), spacing=SQUARE)
+        light = light + surroundings(rng, objects, radius=usual_radius(objects), spacing=SQUARE)
         return exposed(rng, (light + 0.2) * lamp(rng, light.shape), log_uniform(rng, 2, 100))
     least = 0.2 if name in _NUCLEI else 1
     return exposed(rng, light + log_uniform(rng, 0.08, 0.5), log_uniform(rng, least, 30 * least))

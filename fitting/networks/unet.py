@@ -30,21 +30,10 @@ class AcrossPlanes(nn.Module):
         self.volumes = 1
 
     def forward(self, planes: Tensor) -> Tensor:
-        if not self.training:
-            return self._of_one_volume(planes)
         _, width, tall, wide = planes.shape
         columns = planes.permute(0, 2, 3, 1).reshape(self.volumes, -1, tall * wide, width)
         mixed = self.along_z(columns.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
         return planes + mixed.reshape(-1, tall, wide, width).permute(0, 3, 1, 2)
-
-    def _of_one_volume(self, planes: Tensor) -> Tensor:
-        """The same without a transposition, which is free in PyTorch but slow in onnxruntime."""
-        step = self.along_z.dilation[0]
-        before, own, after = self.along_z.weight.detach().split(1, dim=2)
-        own = own + torch.eye(len(own))[..., None, None]
-        padded = functional.pad(planes, (0, 0, 0, 0, 0, 0, step, step))
-        mixed = functional.conv2d(planes, own) + functional.conv2d(padded[: -2 * step], before)
-        return mixed + functional.conv2d(padded[2 * step :], after)
 
 
 class UNet(nn.Module):
@@ -67,6 +56,10 @@ class UNet(nn.Module):
         self.head = nn.Conv2d(widths[0], 4 * outputs, 3, padding=1)
 
     def forward(self, image: Tensor) -> Tensor:
+        return functional.pixel_shuffle(self.blocks(image), 2)
+
+    def blocks(self, image: Tensor) -> Tensor:
+        """The logits at half the height and width, with those of 2 x 2 pixels as channels."""
         features, skips = self.stem(compressed(image)), []
         for level, encode in enumerate(self.encode):
             features = self.descend[level - 1](features) if level else features
@@ -77,4 +70,4 @@ class UNet(nn.Module):
             coarse = functional.interpolate(self.ascend[level](features), scale_factor=2.0)
             features = self.across[len(skips) + level](skips[level] + coarse)
             features = self.decode[level](features)
-        return functional.pixel_shuffle(self.head(features), 2)
+        return self.head(features)

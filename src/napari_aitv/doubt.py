@@ -107,7 +107,7 @@ def warn_if_inverted(log_odds: float, is_dark: bool, job: Job) -> None:
 
 def warn_if_unsure(sureness: float | None, settings: Settings, job: Job) -> None:
     """Of objects that the network outlined. Their `sureness` is None if there are none."""
-    if settings.object_method != "network" or settings.n_classes == 1:
+    if not settings.objects or settings.object_method != "network" or settings.n_classes == 1:
         return
     if sureness is None:
         job.warn(

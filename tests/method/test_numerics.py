@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from skimage import measure, segmentation
 
-from napari_aitv.numerics.components import components, filled
+from napari_aitv.numerics.components import Runs, components, filled
 from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.numerics.extremes import opened
-from napari_aitv.numerics.flooding import flooded
+from napari_aitv.numerics.flooding import UNREACHED, flooded
 from napari_aitv.numerics.gaussian import gaussian
 from napari_aitv.runtime.team import SOLO
 
@@ -54,7 +54,22 @@ def test_a_flood_reaches_what_a_watershed_does_and_keeps_each_basin_whole(shape,
     expected = segmentation.watershed(255 - heights, seeds, mask=region)
     np.testing.assert_array_equal(found > 0, expected > 0)
     np.testing.assert_array_equal(found[seeds > 0], seeds[seeds > 0])
-    assert components(found)[1] == seeds.max()
+    assert components(found.clip(0))[1] == seeds.max()
+    np.testing.assert_array_equal(found == UNREACHED, region & (expected == 0))
+
+
+@given(shapes, st.integers(0, 9999), st.booleans())
+def test_runs_list_each_face_between_two_objects_once(shape, seed, along_z):
+    numbers = np.random.default_rng(seed).choice(4, shape, p=(0.2, 0.6, 0.1, 0.1))
+    index, expected = np.arange(numbers.size).reshape(shape), []
+    for axis in range(0 if along_z else 1, 3):
+        along = index.swapaxes(0, axis)
+        expected += zip(along[:-1].ravel().tolist(), along[1:].ravel().tolist(), strict=True)
+    flat = numbers.ravel()
+    expected = [(a, b) for a, b in expected if flat[a] and flat[b] and flat[a] != flat[b]]
+    pixels, owners = Runs.of(numbers).faces(along_z=along_z)
+    assert sorted(map(tuple, pixels.T.tolist())) == sorted(expected)
+    np.testing.assert_array_equal(owners, flat[pixels])
 
 
 def test_a_flood_parts_two_basins_in_their_valley():

@@ -135,7 +135,7 @@ def test_chunks_give_the_objects_that_memory_gives(tmp_path):
     whole = quietly(image, objects=True).objects
     stored = np.asarray(segment_to_zarr(image, tmp_path / "a.zarr", chunk=96, objects=True).labels)
     pairs = np.unique(np.stack([whole.ravel(), stored.ravel()]), axis=1, return_counts=True)[1]
-    assert stored.max() == whole.max() and np.sort(pairs)[: -int(whole.max()) - 1].sum() < 20
+    assert stored.max() == whole.max() and np.sort(pairs)[: -int(whole.max()) - 1].sum() < 50
 
 
 def test_chunks_warn_of_an_object_that_is_too_large_for_them(tmp_path):

@@ -7,48 +7,44 @@ from scipy import sparse
 from napari_aitv import fitted
 from napari_aitv.detection.maps import Maps
 from napari_aitv.numerics.components import Runs
-from napari_aitv.numerics.flooding import flooded
+from napari_aitv.numerics.flooding import UNREACHED, flooded
+from napari_aitv.runtime.team import SOLO, Team
 
 _CORE = 0.5  # of depth less seam
 
 
-def cut_into_objects(region: ndarray, maps: Maps, *, splitting: float, is_volume: bool) -> ndarray:
-    """Numbers with gaps. Unless it `is_volume`, the planes are cut alone and then joined."""
-    pieces = cut_into_pieces(region, maps, core=_CORE ** (splitting**-0.3), is_volume=is_volume)
+def cut_into_objects(
+    region: ndarray, maps: Maps, *, splitting: float, is_volume: bool, team: Team = SOLO
+) -> Runs:
+    """Numbered from 1. Unless it `is_volume`, the planes are cut alone and then joined."""
+    core = _CORE ** (splitting**-0.3)
+    pieces = cut_into_pieces(region, maps, core=core, is_volume=is_volume, team=team)
     pairs, features = borders_between(pieces, maps, is_volume=is_volume)
     is_false = fitted.network(f"borders_{2 + is_volume}d")(features) > 3 * np.log(splitting)
-    pieces = _joined(pieces, pairs[:, is_false])
-    return pieces if is_volume or len(pieces) == 1 else _joined(pieces, _same_in_next_plane(pieces))
+    objects = _joined(pieces, pairs[:, is_false])
+    if not is_volume and len(region) > 1:
+        objects = _joined(objects, _same_in_next_plane(objects.painted(objects.values)))
+    return objects.in_order()
 
 
 def cut_into_pieces(
-    region: ndarray, maps: Maps, *, core: float = _CORE, is_volume: bool
-) -> ndarray:
+    region: ndarray, maps: Maps, *, core: float = _CORE, is_volume: bool, team: Team = SOLO
+) -> Runs:
     """One for each core, and one for each part of the region that has none."""
     heights = (maps.depth >> 1) + (~maps.seam >> 1)
     cores = Runs.of(region & (heights > int(127 * (1 + core))))
     numbers, count = cores.parts(cores.values, along_z=is_volume)
-    pieces = flooded(cores.painted(numbers), heights, region, along_z=is_volume)
+    pieces = flooded(cores.painted(numbers), heights, region, along_z=is_volume, team=team)
 
-    coreless = Runs.of(region & (pieces == 0))
-    numbers, more = coreless.parts(coreless.values, along_z=is_volume)
-    if more:
-        pieces += coreless.painted(np.where(numbers, numbers + count, 0))
-    return pieces
+    runs = Runs.of(pieces)
+    coreless, _ = runs.parts(runs.values == UNREACHED, along_z=is_volume)
+    return runs.replaced(np.where(coreless, coreless + count, runs.values))
 
 
-def borders_between(pieces: ndarray, maps: Maps, *, is_volume: bool) -> tuple[ndarray, ndarray]:
+def borders_between(pieces: Runs, maps: Maps, *, is_volume: bool) -> tuple[ndarray, ndarray]:
     """The (2, border) pieces that touch, and (border, feature) values that no zoom moves."""
-    faces, flat = [], pieces.ravel()
-    is_inside = flat > 0
-    for axis in range(0 if is_volume else 1, 3):
-        step, length = int(np.prod(pieces.shape[axis + 1 :])), pieces.shape[axis]
-        meet = (flat[:-step] != flat[step:]) & is_inside[:-step] & is_inside[step:]
-        before = np.flatnonzero(meet)
-        before = before[before // step % length < length - 1]
-        faces.append(np.stack([before, before + step]))
-    sides = np.concatenate(faces, axis=1)
-    pairs, border, counts = _unique_pairs(np.sort(flat[sides], axis=0))
+    sides, owners = pieces.faces(along_z=is_volume)
+    pairs, border, counts = _unique_pairs(np.sort(owners, axis=0))
 
     features = []
     for each in (maps.seam, maps.depth, maps.inside):
@@ -57,8 +53,8 @@ def borders_between(pieces: ndarray, maps: Maps, *, is_volume: bool) -> tuple[nd
         features += [np.bincount(border, values, len(counts)) / counts, highest]
     features.append(np.log(features[0] + 0.02))
 
-    runs, ndim = Runs.of(pieces), 2 + is_volume
-    narrow, wide = np.sort(np.bincount(runs.values, runs.lengths)[pairs], axis=0) ** (1 / ndim)
+    ndim = 2 + is_volume
+    narrow, wide = np.sort(np.bincount(pieces.values, pieces.lengths)[pairs], axis=0) ** (1 / ndim)
     features += [np.log(counts ** (1 / (ndim - 1)) / narrow), np.log(narrow / wide)]
     return pairs, np.stack(features, axis=1)
 
@@ -85,11 +81,8 @@ def _unique_pairs(pairs: ndarray) -> tuple[ndarray, ndarray, ndarray]:
     return np.stack(np.divmod(keys, base)), index, counts
 
 
-def _joined(pieces: ndarray, pairs: ndarray) -> ndarray:
-    if not pairs.size:
-        return pieces
-    runs = Runs.of(pieces)
-    size = int(runs.values.max()) + 1
+def _joined(pieces: Runs, pairs: ndarray) -> Runs:
+    size = int(pieces.values.max()) + 1
     graph = sparse.coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (size, size))
     numbers = sparse.csgraph.connected_components(graph, directed=False)[1]
-    return runs.painted(numbers[runs.values])
+    return pieces.replaced(numbers[pieces.values])

@@ -9,7 +9,7 @@ from napari_aitv.detection.cutting import cut_into_objects
 from napari_aitv.detection.maps import Mapper, Maps
 from napari_aitv.detection.sureness import Evidence
 from napari_aitv.networks.tiling import STRIDE
-from napari_aitv.numerics.components import Runs, components, filled, first_pixels
+from napari_aitv.numerics.components import Runs, filled
 from napari_aitv.numerics.found import Found
 from napari_aitv.runtime.team import Team
 
@@ -60,22 +60,26 @@ class ObjectFinder:
             region = filled(labels == self.label) if self.fill_holes else labels == self.label
         if is_seen is not None:
             region &= is_seen
-        if maps and self.mapper and self.splitting is not None:
-            is_volume = self.mapper.is_of_volumes
-            region = cut_into_objects(region, maps, splitting=self.splitting, is_volume=is_volume)
-        objects, _ = components(region)
+        objects = self._cut(region, maps, team)
         if not (self.by_network and maps):
-            return Found(objects, np.zeros((0, 3), int), np.zeros((0, 1)))
+            return Found(objects.painted(objects.values), np.zeros((0, 3), int), np.zeros((0, 1)))
         evidence = self._evidence(objects, maps, team)
-        sureness = evidence.sureness[1:]
+        sureness = evidence.sureness
         # A clump that is badly cut is unsure too, but is plainly there.
-        is_kept = (sureness > _LEAST_SURENESS) | (evidence.inside[1:] > _PLAINLY_INSIDE)
-        if not is_kept.all():
-            runs = Runs.of(objects)
-            objects = runs.painted(
-                np.r_[0, is_kept.cumsum() * is_kept].astype(np.int32)[runs.values]
-            )
-        return Found(objects, first_pixels(objects), sureness[is_kept, None])
+        is_kept = (sureness > _LEAST_SURENESS) | (evidence.inside > _PLAINLY_INSIDE)
+        kept = objects.replaced(objects.values * is_kept[objects.values]).in_order()
+        return Found(
+            kept.painted(kept.values), kept.first_pixels(), sureness[1:][is_kept[1:], None]
+        )
+
+    def _cut(self, region: ndarray, maps: Maps | None, team: Team) -> Runs:
+        if maps is None or self.mapper is None or self.splitting is None:
+            runs = Runs.of(region)
+            return runs.replaced(runs.parts(runs.values)[0])
+        is_volume = self.mapper.is_of_volumes
+        return cut_into_objects(
+            region, maps, splitting=self.splitting, is_volume=is_volume, team=team
+        )
 
     def _outlined(self, maps: Maps, labels: ndarray) -> ndarray:
         region = maps.is_inside
@@ -85,7 +89,7 @@ class ObjectFinder:
         in_class = labels == self.label
         return region & (in_class | ~filled(in_class))
 
-    def _evidence(self, objects: ndarray, maps: Maps, team: Team) -> Evidence:
+    def _evidence(self, objects: Runs, maps: Maps, team: Team) -> Evidence:
         assert self.mapper
         return Evidence.of(
             objects,

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy import ndarray
 
 from napari_aitv.detection.grey import Grey
@@ -12,7 +11,7 @@ from napari_aitv.networks.zoom import Zoom
 from napari_aitv.runtime.team import Team
 
 OF_PLANES = Network("objects_2d", outputs=4, tile=(1, 1056, 1056), halo=(0, 64, 64))
-OF_VOLUMES = Network("objects_3d", outputs=3, tile=(40, 160, 160), halo=(8, 32, 32))
+OF_VOLUMES = Network("objects_3d", outputs=3, tile=(40, 160, 320), halo=(8, 32, 32))
 
 
 @dataclass(frozen=True)
@@ -42,9 +41,7 @@ class Mapper:
         return self.network == OF_VOLUMES
 
     def maps(self, frame: Grey, team: Team, report: Report) -> Maps:
-        recorded, smoothed = frame.recorded, frame.smoothed
-        inputs = np.empty((2, *self.zoom.shape_for_network(recorded.shape)), np.float32)
-        for scaled, values in zip(inputs, (recorded, smoothed), strict=True):
-            self.scaling.apply(self.zoom.to_network(values, team), out=scaled)
-        outputs = self.network.predict(inputs, team, report)
-        return Maps(*(self.zoom.to_image(each, recorded.shape, team) for each in outputs[:3]))
+        inputs = [self.zoom.to_network(each, team) for each in (frame.recorded, frame.smoothed)]
+        outputs = self.network.predict(inputs, team, report, scaling=self.scaling)
+        shape = frame.recorded.shape
+        return Maps(*(self.zoom.to_image(each, shape, team) for each in outputs[:3]))

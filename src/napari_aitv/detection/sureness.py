@@ -12,8 +12,9 @@ from scipy import special
 
 from napari_aitv import fitted
 from napari_aitv.detection.maps import Maps
+from napari_aitv.numerics.components import Runs
 from napari_aitv.numerics.distance import distance_inside
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger
 from napari_aitv.runtime.team import Team
 
 
@@ -35,7 +36,7 @@ class Evidence:
     @classmethod
     def of(
         cls,
-        objects: ndarray,
+        objects: Runs,
         maps: Maps,
         *,
         spacing: tuple[float, ...],
@@ -43,18 +44,14 @@ class Evidence:
         team: Team,
         is_volume: bool = False,
     ) -> "Evidence":
-        """`objects` is (Z, Y, X), and numbered without gaps."""
-        core = objects > 0
-        for axis in range(0 if is_volume else 1, 3):
-            numbers, kept = objects.swapaxes(0, axis), core.swapaxes(0, axis)
-            meet = (numbers[:-1] != numbers[1:]) & kept[:-1] & kept[1:]
-            kept[:-1] &= ~meet
-            kept[1:] &= ~meet
+        """`objects` are numbered without gaps."""
+        core = objects.painted(objects.values > 0)
+        core.ravel()[objects.faces(along_z=is_volume)[0]] = False
         steps = spacing if is_volume else (widest, *spacing[1:])
         depth = distance_inside(core, steps, widest / 2, team)
-        sums = np.zeros((int(objects.max()) + 1, 5))
-        flat = (np.ravel(each) for each in (objects, depth, maps.depth, maps.inside))
-        add_up(*flat, sums)
+        sums = np.zeros((int(objects.values.max()) + 1, 5))
+        flat = (np.ravel(each) for each in (depth, maps.depth, maps.inside))
+        add_up(objects.bounds, objects.values.astype(np.int64), *flat, sums)
         pixels, deepest, mismatch, mass, inside = sums.T
         return cls(
             pixels, 2 * deepest, mismatch, mass, inside / np.maximum(pixels, 1), 2 + is_volume
@@ -87,20 +84,32 @@ class Evidence:
 
 @kernel
 def add_up(
-    objects: ndarray, depth: ndarray, mapped: ndarray, inside: ndarray, sums: ndarray
-) -> None:
-    unclaimed = 0
-    for i in range(len(objects)):
-        if objects[i]:
-            sums[objects[i], 1] = max(sums[objects[i], 1], depth[i], 0.5)
+    bounds: ndarray, objects: ndarray, depth: ndarray, mapped: ndarray, inside: ndarray,
+    sums: ndarray,
+) -> None:  # fmt: skip
+    """Over the runs of each object, in the order of the fields of `Evidence`."""
+    for run in range(len(objects)):
+        own, start, stop = sums[objects[run]], bounds[run], bounds[run + 1]
+        if objects[run]:
+            deepest = np.float32(0.5)
+            for value in depth[start:stop]:
+                deepest = larger(deepest, value)
+            own[1] = max(own[1], deepest)
         else:
-            unclaimed += mapped[i]
-    sums[0, 2] = sums[0, 3] = unclaimed / 255
-    for i in range(len(objects)):
-        if objects[i]:
-            own = sums[objects[i]]
-            drawn, given = max(depth[i], 0.5) / own[1], mapped[i] / 255
-            own[0] += 1
-            own[2] += abs(drawn - given)
-            own[3] += drawn + given
-            own[4] += inside[i] / 255
+            unclaimed = 0
+            for value in mapped[start:stop]:
+                unclaimed += value
+            own[2] = own[3] = own[2] + unclaimed / 255
+    for run in range(len(objects)):
+        if objects[run]:
+            own, mismatch, mass, within = sums[objects[run]], 0.0, 0.0, 0
+            scale = 255 / own[1]
+            for i in range(bounds[run], bounds[run + 1]):
+                drawn = max(depth[i], 0.5) * scale
+                mismatch += abs(drawn - mapped[i])
+                mass += drawn + mapped[i]
+                within += inside[i]
+            own[0] += bounds[run + 1] - bounds[run]
+            own[2] += mismatch / 255
+            own[3] += mass / 255
+            own[4] += within / 255

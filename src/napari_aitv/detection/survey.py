@@ -13,7 +13,7 @@ from napari_aitv.detection.maps import OF_PLANES, Maps
 from napari_aitv.detection.sureness import Evidence
 from napari_aitv.networks.scaling import Scaling
 from napari_aitv.networks.zoom import Zoom
-from napari_aitv.numerics.components import components, filled
+from napari_aitv.numerics.components import filled
 from napari_aitv.runtime.team import SOLO, Team
 
 _STEPS = (1, 2, 4, 8, 16)
@@ -76,20 +76,19 @@ class Survey:
     def look(self, step: int, is_dark: bool) -> Look:
         zoom = Zoom.of(step, spacing=self._aspect)
         part = self._plane[None, *self._window(np.multiply(zoom.steps[1:], _SIDE))]
-        inputs = np.stack([zoom.to_network(each, SOLO) for each in (part.recorded, part.smoothed)])
+        inputs = [zoom.to_network(each, SOLO) for each in (part.recorded, part.smoothed)]
         scaling = Scaling.measure(*inputs, is_dark=is_dark)
-        *outputs, votes = OF_PLANES.predict(scaling.apply(inputs), SOLO)
+        *outputs, votes = OF_PLANES.predict(inputs, SOLO, scaling=scaling)
 
         maps = Maps(*outputs)
-        pieces = cut_into_objects(filled(maps.is_inside), maps, splitting=1, is_volume=False)
-        objects, count = components(pieces)
+        objects = cut_into_objects(filled(maps.is_inside), maps, splitting=1, is_volume=False)
         evidence = Evidence.of(objects, maps, spacing=(1, 1, 1), widest=_SIDE / 2, team=SOLO)
         chances = (votes[0, ::4, ::4] + 0.5) / 256
         return Look(
             step=step,
             width=step * evidence.usual_width,
             agreement=evidence.agreement,
-            count=count,
+            count=len(evidence.pixels) - 1,
             inversion=float(np.log(chances / (1 - chances)).mean()),
         )
 

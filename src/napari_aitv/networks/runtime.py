@@ -11,19 +11,21 @@ from numpy import ndarray
 FOLDER = files(__package__) / "files"
 
 
-def run(name: str, tile: ndarray) -> ndarray:
-    """From float32 (Z, input, Y, X) to uint8 (Z, output, Y, X), in the calling thread alone."""
-    return _session(name).run(None, {"image": tile})[0]
+def run(name: str, tile: ndarray, *, keeps_memory: bool) -> ndarray:
+    """From float32 (Z, input, Y, X) to uint8 (Z, output, Y, X), in the calling thread alone.
+
+    A network that `keeps_memory` saves a fifth of the time, but holds its largest tile's for good.
+    """
+    return _session(name, keeps_memory).run(None, {"image": tile})[0]
 
 
 @cache
-def _session(name: str) -> Any:
+def _session(name: str, keeps_memory: bool) -> Any:
     import onnxruntime  # a run that makes masks alone need not wait for it
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    # An arena saves a fifth of the time, but holds the largest tile's memory for good.
-    options.enable_cpu_mem_arena = name.endswith("2d")
+    options.enable_cpu_mem_arena = keeps_memory
     return onnxruntime.InferenceSession(_contents(name), options, ["CPUExecutionProvider"])
 
 

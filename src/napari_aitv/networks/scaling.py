@@ -32,3 +32,6 @@ class Scaling:
         out = np.subtract(values, np.float32(self.background), out=out)
         out *= np.float32(1 / self.span)
         return out.clip(-_FARTHEST, _FARTHEST, out=out)
+
+
+AS_IT_IS = Scaling(background=0, span=1)

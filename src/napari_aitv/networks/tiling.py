@@ -1,6 +1,6 @@
 """Running a network on an array of any size, in overlapping tiles."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.networks.runtime import run
+from napari_aitv.networks.scaling import AS_IT_IS, Scaling
 from napari_aitv.runtime.team import Team
 
 STRIDE = 32
@@ -26,9 +27,16 @@ class Network:
     tile: tuple[int, int, int]
     halo: tuple[int, int, int]
 
-    def predict(self, inputs: ndarray, team: Team, report: Report = lambda _: None) -> ndarray:
-        """From (input, Z, Y, X) to (output, Z, Y, X), in which 255 stands for 1."""
-        shape = inputs.shape[1:]
+    def predict(
+        self,
+        inputs: Sequence[ndarray] | ndarray,
+        team: Team,
+        report: Report = lambda _: None,
+        *,
+        scaling: Scaling = AS_IT_IS,
+    ) -> ndarray:
+        """From (Z, Y, X) inputs to (output, Z, Y, X), in which 255 stands for 1."""
+        shape = inputs[0].shape
         out = np.empty((self.outputs, *shape), np.uint8)
         cores = list(product(*map(_cuts, shape, self.tile, (1, STRIDE, STRIDE))))
         finished = []
@@ -36,11 +44,9 @@ class Network:
         def predict_tile(core: tuple[slice, ...]) -> None:
             starts = [max(cut.start - halo, 0) for cut, halo in zip(core, self.halo, strict=True)]
             stops = [cut.stop + halo for cut, halo in zip(core, self.halo, strict=True)]
-            tile = inputs[:, *map(slice, starts, stops)].swapaxes(0, 1)
-            margins = [(0, 0), (0, 0), *((0, -length % STRIDE) for length in tile.shape[2:])]
-            found = run(
-                self.name, np.ascontiguousarray(np.pad(tile, margins, "symmetric"), np.float32)
-            )
+            window = tuple(map(slice, starts, stops))
+            tile = _tile_of([values[window] for values in inputs], scaling)
+            found = run(self.name, tile, keeps_memory=self.tile[0] == 1)
             within = [slice(c.start - at, c.stop - at) for c, at in zip(core, starts, strict=True)]
             out[:, *core] = found.swapaxes(0, 1)[:, *within]
             finished.append(core)
@@ -48,6 +54,16 @@ class Network:
 
         team.map(predict_tile, cores)
         return out
+
+
+def _tile_of(parts: list[ndarray], scaling: Scaling) -> ndarray:
+    """(Z, input, Y, X), mirrored at its far sides up to a multiple of the stride."""
+    depth, height, width = parts[0].shape
+    tile = np.empty((depth, len(parts), height, width), np.float32)
+    for number, part in enumerate(parts):
+        scaling.apply(part, out=tile[:, number])
+    margins = (0, 0), (0, 0), (0, -height % STRIDE), (0, -width % STRIDE)
+    return np.pad(tile, margins, "symmetric") if np.any(margins) else tile
 
 
 def _cuts(length: int, most: int, stride: int) -> list[slice]:

@@ -36,6 +36,40 @@ class Runs:
     def painted(self, values: ndarray) -> ndarray:
         return values.repeat(self.lengths).reshape(self.shape)
 
+    def replaced(self, values: ndarray) -> "Runs":
+        """With other values, so that neighbouring runs may be alike."""
+        return Runs(self.shape, self.bounds, values)
+
+    def in_order(self) -> "Runs":
+        """With the values but 0 numbered from 1, in the order in which they begin."""
+        found, first, index = np.unique(self.values, return_index=True, return_inverse=True)
+        ranks = np.where(found == 0, -1, first).argsort().argsort() + (found[0] != 0)
+        return self.replaced(ranks.astype(index_type(len(found)))[index])
+
+    def first_pixels(self) -> ndarray:
+        """(value, 3): where each value but 0 begins."""
+        found, first = np.unique(self.values, return_index=True)
+        return np.stack(np.unravel_index(self.bounds[first[found > 0]], self.shape), axis=1)
+
+    def faces(self, *, along_z: bool) -> tuple[ndarray, ndarray]:
+        """Where two unlike values but 0 meet: the (2, face) flat indices, and their values."""
+        _, height, width = self.shape
+        starts, values = self.bounds[:-1], self.values
+        after = np.flatnonzero(_are_unlike(values[:-1], values[1:]) & (starts[1:] % width > 0)) + 1
+        sides = [np.stack([starts[after] - 1, starts[after]])]
+        for step, period in ((width, height * width), (height * width, self.bounds[-1]))[
+            : 1 + along_z
+        ]:
+            stretches = np.empty((2, 2 * len(values)), np.int64)
+            count = list_faces(self.bounds, values.astype(np.int64), step, period, stretches)
+            first, lengths = stretches[:, :count]
+            before = np.repeat(first - (lengths.cumsum() - lengths), lengths) + np.arange(
+                lengths.sum()
+            )
+            sides.append(np.stack([before, before + step]))
+        pixels = np.concatenate(sides, axis=1)
+        return pixels, values[self.bounds.searchsorted(pixels, "right") - 1]
+
     def parts(self, values: ndarray, along_z: bool = True) -> tuple[ndarray, int]:
         """Per run, its connected part among the runs of its value but 0; and how many there are."""
         numbers = np.empty(len(values), np.int64)
@@ -43,18 +77,15 @@ class Runs:
         return numbers.astype(index_type(count)), count
 
 
+def _are_unlike(first: ndarray, second: ndarray) -> ndarray:
+    return (first != second) & (first > 0) & (second > 0)
+
+
 def components(values: ndarray) -> tuple[ndarray, int]:
     """The connected parts of each value but 0, numbered in the order in which they begin."""
     runs = Runs.of(values)
     numbers, count = runs.parts(runs.values)
     return runs.painted(numbers), count
-
-
-def first_pixels(numbers: ndarray) -> ndarray:
-    """(part, 3): where each of the `components` begins."""
-    runs = Runs.of(numbers)
-    found, first = np.unique(runs.values, return_index=True)
-    return np.stack(np.unravel_index(runs.bounds[first[found > 0]], numbers.shape), axis=1)
 
 
 def filled(region: ndarray) -> ndarray:
@@ -68,6 +99,26 @@ def filled(region: ndarray) -> ndarray:
     is_filled[gaps[is_outer]] = False
     is_filled[0] = True
     return runs.painted(is_filled.take(gaps))
+
+
+@kernel
+def list_faces(bounds: ndarray, values: ndarray, step: int, period: int, stretches: ndarray) -> int:
+    """The start and length of each stretch that has another value but 0 `step` pixels on."""
+    count = other = 0
+    for i in range(len(values)):
+        if not values[i] or bounds[i] % period + step >= period:
+            continue
+        while bounds[other + 1] <= bounds[i] + step:
+            other += 1
+        j = other
+        while bounds[j] < bounds[i + 1] + step:
+            if values[j] and values[j] != values[i]:
+                start = max(bounds[i], bounds[j] - step)
+                stretches[0, count] = start
+                stretches[1, count] = min(bounds[i + 1], bounds[j + 1] - step) - start
+                count += 1
+            j += 1
+    return count
 
 
 @kernel

@@ -121,7 +121,7 @@ def _as_segmented(source: LabelSource) -> dict[str, Any]:
 
 
 def _stored_columns(layer: Labels) -> Table:
-    """Of spots and filaments in labels on disk, which no edit can have changed."""
+    """What a search noted of labels on disk, which no edit can have changed."""
     if isinstance(finest(layer), np.ndarray):
         return {}
     return {name: layer.features[name].to_numpy() for name in COLUMNS if name in layer.features}

@@ -12,7 +12,7 @@ from napari_aitv.numerics.parts import parts
 from napari_aitv.recording.stack import Stack
 from napari_aitv.small.centre_lines import measure_lines
 
-COLUMNS = ("signal", "length", "width", "branch_points")
+COLUMNS = ("sureness", "signal", "length", "width", "branch_points")
 
 
 @dataclass(frozen=True)
