@@ -10,7 +10,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, optimize, spatial
 from skimage import feature, filters, measure, segmentation
 
 from benchmarks.datasets import Pair, nuclei, nuclei_files
@@ -52,6 +52,7 @@ def watershed(image: np.ndarray, sigma: float = 1, apart: int = 5, li: bool = Fa
 Set = tuple[list[Pair], dict[str, Any]]
 """Images with their numbered objects, and the options that they need."""
 
+_DOSES = {None: "as recorded", 1: "1 photon", 0.3: "0.3 photons"}
 _KINDS = ("textured", "hazy", "spread", "stained", "particles", "worms", "neuroblastoma")
 
 
@@ -63,11 +64,11 @@ def kind(data: Path, name: str) -> list[Pair]:
 
 def sets_of(data: Path) -> dict[str, Set]:
     sets: dict[str, Set] = {}
-    for name, photons in product(("bbbc039", "dsb2018"), (None, 1)):
+    for name, photons in [*product(("bbbc039", "dsb2018"), (None, 1)), ("bbbc039", 0.3)]:
         truths = (measure.label(mask) for _, mask in nuclei_files(data, name))
         images = (image for image, _ in nuclei(data, name, photons, 0).pairs)
         pairs = list(zip(images, truths, strict=True))
-        sets[f"{name}, {'1 photon' if photons else 'as recorded'}"] = pairs, {}
+        sets[f"{name}, {_DOSES[photons]}"] = pairs, {}
     sets |= {name: (kind(data, name), {"dark_objects": "auto"}) for name in _KINDS}
     crowded = (read_image(data / f"stacks/synthetic_{part}.tif").data for part in ("image", "mask"))
     sets["StarDist's 3D sample"] = [tuple(crowded)], {}
@@ -82,7 +83,11 @@ def ours_on(pairs: list[Pair], options: dict[str, Any]) -> np.ndarray:
 def without_smoothing(pairs: list[Pair], options: dict[str, Any]) -> np.ndarray:
     """The network gets the recording as both its inputs."""
     predict = Network.predict
-    with patch.object(Network, "predict", lambda own, x, *rest: predict(own, x[[0, 0]], *rest)):
+
+    def of_recording_alone(own: Network, inputs: Any, *rest: Any, **more: Any) -> np.ndarray:
+        return predict(own, [inputs[0]] * 2, *rest, **more)
+
+    with patch.object(Network, "predict", of_recording_alone):
         return ours_on(pairs, options)
 
 
@@ -155,12 +160,31 @@ def speed(data: Path) -> str:
 
 
 def vessels(data: Path) -> str:
-    found = []
-    for photo in sorted(data.glob("fundus/*_test.tif")):
-        truth = read_image(photo.with_name(f"{photo.name[:2]}_manual1.gif")).data
-        labels = segment(read_image(photo).data, find="filaments", dark_objects="auto").labels
-        found.append(f"{dice(labels, truth):.3f}")
-    return f"DRIVE photographs, Dice: {', '.join(found)}\n"
+    photos = sorted(data.glob("fundus/*_test.tif"))
+    drive = [(photo, photo.with_name(f"{photo.name[:2]}_manual1.gif")) for photo in photos]
+    sets = {
+        "DRIVE": [[read_image(path).data for path in pair] for pair in drive],
+        "CHASE_DB1": kind(data, "chase"),
+    }
+    rows = []
+    for name, pairs in sets.items():
+        results = (segment(image, find="filaments", dark_objects="auto") for image, _ in pairs)
+        each = [dice(r.labels, truth > 0) for r, (_, truth) in zip(results, pairs, strict=True)]
+        rows.append(
+            [f"{name}, {len(each)} photographs", f"{np.mean(each):.3f}", f"{min(each):.3f}"]
+        )
+    return table(["Vessels, Dice", "Mean", "Worst"], rows)
+
+
+def marked_spots(data: Path) -> str:
+    rows = []
+    for name in ("smfish", "tissue"):
+        marks = np.loadtxt(data / f"spots/{name}.csv", delimiter=",", skiprows=1)
+        found = segment(read_image(data / f"spots/{name}.png").data, find="spots").object_table
+        apart = spatial.distance.cdist(np.c_[found["centroid_y"], found["centroid_x"]], marks)
+        hits = (apart[optimize.linear_sum_assignment(apart.clip(max=2.5))] < 2.5).sum()
+        rows.append([name, *map(str, apart.shape), f"{2 * hits / sum(apart.shape):.3f}"])
+    return table(["Spots", "Found", "Marked", "F1"], rows)
 
 
 if __name__ == "__main__":
@@ -168,5 +192,5 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path)
     folder = parser.parse_args().data
     warnings.simplefilter("ignore", UserWarning)
-    for part in (speed, vessels, accuracy):
+    for part in (speed, vessels, marked_spots, accuracy):
         print(part(folder), flush=True)

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fitting import filaments, objects, polarity, priors, quality, rules, spots
+from fitting import objects, polarity, priors, quality, rules, spots
 
 MODELS = {
     "polarity": polarity,
@@ -20,7 +20,6 @@ MODELS = {
     "objects": SimpleNamespace(fit=objects.fit_planes),
     "volumes": SimpleNamespace(fit=objects.fit_volumes),
     "spots": spots,
-    "filaments": filaments,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

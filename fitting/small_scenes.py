@@ -1,4 +1,4 @@
-"""Spots and filaments on uneven grounds."""
+"""Spots on uneven grounds."""
 
 import math
 from pathlib import Path
@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from fitting import subjects
-from fitting.real import real_images
+from fitting.networks import chance
 from fitting.scenes import Scene, recorded
 from fitting.stages import JOB, described
 from fitting.subjects import clouds, log_uniform
@@ -60,8 +60,8 @@ def _cells(rng: Generator, shape: tuple[int, ...], softest: float) -> tuple[ndar
 def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
     """The scene's truth is empty; the spots' centres and their width come with it."""
     shape = (20, 80, 80) if rng.random() < 0.15 else (256, 256)
-    is_large = rng.random() < 0.1 and len(shape) == 2
-    width = rng.uniform(3, 8) if is_large else log_uniform(rng, 0.7, 3.2)
+    is_large = rng.random() < 0.3 and len(shape) == 2
+    width = log_uniform(rng, 2.4, 8) if is_large else log_uniform(rng, 0.7, 3.2)
     sigma = np.array([width * rng.uniform(0.6, 1.6), width, width][-len(shape) :])
     if (kind := rng.random()) < 0.08:  # so dark that a few stray photons look like a spot
         ground = np.full(shape, log_uniform(rng, 0.01, 0.3))
@@ -72,6 +72,8 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
         ground *= log_uniform(rng, 0.2, 60)
     if rng.random() < 0.15:
         ground = ground * (1 + rng.uniform(0.3, 2) * _fibres(rng, shape, width, 5)[0])
+    grain = _grain(rng, ground, sigma) if rng.random() < 0.25 and not is_large else np.zeros(shape)
+    ground = np.maximum(ground + grain, 0.01)
     count = (
         int(log_uniform(rng, 0.001, 0.02) * np.prod(shape / sigma) / 5 ** (len(shape) - 2) / 2) + 1
     )
@@ -86,6 +88,7 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
         * np.sqrt((ground.mean() + 3 / pixels) / pixels)
         * 2
     )
+    typical = max(typical, log_uniform(rng, 3, 12) * np.quantile(np.abs(grain), 0.95))
     grid, is_varied = np.ix_(*map(np.arange, shape)), rng.random() < 0.4
     for centre in centres:
         # Foci that are larger are mostly brighter too.
@@ -96,7 +99,20 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
             for axis, at, s in zip(grid, centre, own, strict=True)
         ]
         ground += math.prod(bells) * typical * rng.uniform(0.5, 1.6) * growth ** rng.uniform(2, 4)
-    return Scene(recorded(rng, ground), np.zeros(shape), {"find": "spots"}), centres, sigma
+    image = recorded(rng, ground)
+    if rng.random() < 0.08:  # denoised or resampled, so that neighbours share their noise
+        image = ndimage.gaussian_filter(1.0 * image, sigma * rng.uniform(0.3, 0.7))
+    return Scene(image, np.zeros(shape), {"find": "spots"}), centres, sigma
+
+
+def _grain(rng: Generator, ground: ndarray, sigma: ndarray) -> ndarray:
+    """Of a tissue, in patches: about as fine as the spots, a little skewed, and over the noise."""
+    ripples = chance.grain(rng, ground.shape, sigma * log_uniform(rng, 0.6, 2))
+    skew = rng.uniform(0.02, 0.4)
+    ripples = np.expm1(skew * ripples - skew**2 / 2) / skew
+    patches = chance.grain(rng, ground.shape, rng.uniform(12, 40)) > rng.uniform(-2, 0.7)
+    amount = log_uniform(rng, 0.8, 8) * np.sqrt(ground / sigma.prod())
+    return ripples * ndimage.gaussian_filter(1.0 * patches, 2) * np.minimum(amount, 0.6 * ground)
 
 
 def _fibres(
@@ -119,56 +135,6 @@ def _fibres(
     power = 2 if width < 2 else rng.choice([2, 6, 20])
     profile = 0.5 ** ((distance / (1.18 * width)) ** power)
     return ndimage.gaussian_filter(crest[tuple(nearest)] * profile, 0.4), profile >= 0.5
-
-
-def filaments(rng: Generator, data: Path, ndim: int) -> Scene:
-    shape, options = (256, 256) if ndim == 2 else (36, 64, 64), {"find": "filaments"}
-    width = (
-        log_uniform(rng, 0.6, 2) if rng.random() < 0.68 else rng.uniform(2, 6.8 if ndim == 2 else 4)
-    )
-    clarity = log_uniform(rng, 1.5, 6 if rng.random() < 0.65 else 40)
-    contrast = clarity / np.sqrt(width if rng.random() < 0.7 else 1) ** (ndim - 1)
-    if ndim == 2 and rng.random() < 0.35:
-        light, truth = subjects.vessels(rng, data)
-        light = ndimage.gaussian_filter(light, rng.choice([0, 0, 0.6]))
-        clarity = contrast = log_uniform(rng, 1.3, 5)
-    else:
-        light, truth = _fibres(rng, shape, width, int(log_uniform(rng, 2, max(30 / width, 9))))
-    ground = np.full(shape, log_uniform(rng, 0.05, 6))
-    if rng.random() < 0.06:  # nothing to find
-        light, truth = 0 * light, truth & False
-    if rng.random() < 0.55:
-        ground += log_uniform(rng, 0.2, 3) * uneven_ground(rng, data, shape, rng.uniform(1.5, 3))
-    if rng.random() < 0.3:  # specks
-        specks = ndimage.gaussian_filter(1.0 * (rng.random(shape) < 4e-4), min(width, 2.5))
-        ground += rng.uniform(0.3, 2) * specks / (specks.max() + 1e-9)
-    if rng.random() < 0.25 and clarity > 4:  # the grain of a real stain
-        grain = clouds(rng, shape, rng.uniform(0.8, 2)) ** 3
-        ground += rng.uniform(0.03, 0.2) * grain / grain.mean() * clouds(rng, shape, 20)
-    if ndim == 3:
-        deep = int(rng.choice([1, 2, 3]))
-        light = ndimage.gaussian_filter(light, (rng.uniform(0, 1.2), 0, 0))
-        light, truth, ground = (values[::deep] for values in (light, truth, ground))
-        options["spacing"] = (deep, 1, 1)
-    if rng.random() < 0.15:
-        photons = (contrast / 0.3) ** 2 * np.exp(-0.35 * light - 0.1 * ground)
-        return Scene(recorded(rng, photons), truth, options | {"dark_objects": True})
-    return Scene(
-        recorded(rng, contrast**2 * (ground.mean() + 0.5) * (light + ground)), truth, options
-    )
-
-
-def photograph(rng: Generator, data: Path, number: int) -> Scene:
-    """A training photograph of a retina: as it is at first, then at other sizes and with noise."""
-    files = real_images(data, "drive")
-    image, truth = files[number % len(files)].image, files[number % len(files)].objects
-    if number >= 2 * len(files):
-        zoom = log_uniform(rng, 0.8, 1.5)
-        truth = ndimage.zoom(1.0 * (truth > 0), zoom, order=1) > 0.5
-        image = ndimage.zoom(1.0 * image, (zoom, zoom, 1)[: image.ndim], order=1)
-        image = image + rng.normal(0, rng.uniform(0.5, 3), image.shape)
-    turned = (np.rot90(values, number // len(files)) for values in (image, truth))
-    return Scene(*turned, {"find": "filaments", "dark_objects": True})
 
 
 def seen(scene: Scene) -> tuple[Recording, ndarray, ndarray]:

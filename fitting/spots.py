@@ -11,7 +11,8 @@ from fitting.subjects import log_uniform
 from fitting.training import Examples, train
 from napari_aitv import fitted
 from napari_aitv.runtime.team import SOLO
-from napari_aitv.small.spots import SURE, evidence_in
+from napari_aitv.small.spot_prior import SURE
+from napari_aitv.small.spots import evidence_in
 
 
 def _examples(rng: np.random.Generator, data: Path) -> Examples:
@@ -29,8 +30,8 @@ def _examples(rng: np.random.Generator, data: Path) -> Examples:
 
 
 def fit(data: Path, rng: np.random.Generator) -> str:
-    examples = [each for _ in range(4000) for each in _examples(rng, data)]
-    train("spots", examples, (32, 8), 0.01, 30)
+    examples = [each for _ in range(4500) for each in _examples(rng, data)]
+    train("spots", examples, (48, 16), 0.01, 30)
     odds = np.concatenate([fitted.network("spots")(features) for features, _ in examples])
     found, true = odds > 0, np.concatenate([answers for _, answers in examples])
     store("spots", fitted.numbers("spots") | {"weak_share": true[odds < SURE].mean()})

@@ -9,7 +9,7 @@ import torch
 from fitting.networks.export import export, hash_of
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("name", choices=("objects_2d", "objects_3d"))
+parser.add_argument("name", choices=("objects_2d", "objects_3d", "filaments_2d", "filaments_3d"))
 parser.add_argument("data", type=Path, help="The folder that `python -m fitting` takes.")
 parser.add_argument("work", type=Path, help="A folder for the scenes and checkpoints; 10 GB.")
 arguments = parser.parse_args()

@@ -21,13 +21,18 @@ _AS_RECORDED = {"background": 0} | dict.fromkeys(
 )
 
 
+def smoothed_at_random(rng: Generator, image: np.ndarray, **options: object) -> np.ndarray:
+    """The strength varies, as it does once an image is binned."""
+    with warnings.catch_warnings(action="ignore"):
+        strength = log_uniform(rng, 0.5, 1.6)
+        return smooth(image, smoothing=strength, workers=1, **_AS_RECORDED, **options)
+
+
 def network_input(
     rng: Generator, image: np.ndarray, *, is_dark: bool, **options: object
 ) -> np.ndarray:
-    """The recording and its smoothing. The strength varies, as it does once an image is binned."""
-    with warnings.catch_warnings(action="ignore"):
-        strength = log_uniform(rng, 0.5, 1.6)
-        smoothed = smooth(image, smoothing=strength, workers=1, **_AS_RECORDED, **options)
+    """For objects: the recording and its smoothing."""
+    smoothed = smoothed_at_random(rng, image, **options)
     scaling = Scaling.measure(image, smoothed, is_dark=is_dark)
     return scaling.apply(np.stack([image, smoothed]))
 

@@ -51,7 +51,7 @@ def export(network: UNet, name: str, *, inputs: Iterable[np.ndarray], record: di
     with TemporaryDirectory() as folder:
         in_floats = Path(folder) / "floats.onnx"
         write_in_floats(network, in_floats)
-        write_in_integers(in_floats, path, inputs)
+        write_in_integers(in_floats, path, inputs, stride=network.stride)
     record = record | {"sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
     path.with_suffix(".json").write_text(json.dumps(record, indent=2) + "\n")
 
@@ -72,7 +72,9 @@ def write_in_floats(network: UNet, path: Path) -> None:
     )
 
 
-def write_in_integers(in_floats: Path, path: Path, inputs: Iterable[np.ndarray]) -> None:
+def write_in_integers(
+    in_floats: Path, path: Path, inputs: Iterable[np.ndarray], *, stride: int
+) -> None:
     nodes = list(onnx.load(in_floats).graph.node)
     kinds = [node.op_type for node in nodes]
     # The first layer keeps its floats, since a dim object may be less than one step of 256.
@@ -89,7 +91,7 @@ def write_in_integers(in_floats: Path, path: Path, inputs: Iterable[np.ndarray])
     )
     model = onnx.load(path)
     _read_shapes_of_integers(model.graph)
-    _end_in_bytes(model.graph)
+    _end_in_bytes(model.graph, stride)
     _drop_unused_constants(model.graph)
     onnx.save(model, path)
 
@@ -102,7 +104,7 @@ def _read_shapes_of_integers(graph: onnx.GraphProto) -> None:
             node.input[0] = sources.get(node.input[0], node.input[0])
 
 
-def _end_in_bytes(graph: onnx.GraphProto) -> None:
+def _end_in_bytes(graph: onnx.GraphProto, stride: int) -> None:
     """255 stands for 1. The pixels are put in their places last, when they are smallest."""
     graph.initializer.append(numpy_helper.from_array(np.array(1 / 255, np.float32), "byte_step"))
     graph.initializer.append(numpy_helper.from_array(np.array(0, np.uint8), "byte_zero"))
@@ -110,7 +112,7 @@ def _end_in_bytes(graph: onnx.GraphProto) -> None:
         helper.make_node("QuantizeLinear", ["chances", "byte_step", "byte_zero"], ["blocks"])
     )
     graph.node.append(
-        helper.make_node("DepthToSpace", ["blocks"], ["maps"], blocksize=2, mode="CRD")
+        helper.make_node("DepthToSpace", ["blocks"], ["maps"], blocksize=stride, mode="CRD")
     )
     graph.output[0].CopyFrom(
         helper.make_tensor_value_info("maps", onnx.TensorProto.UINT8, [None] * 4)

@@ -58,12 +58,18 @@ def example(draw: Callable[[Generator], Scene], rng: Generator) -> Example:
     return inputs, object_targets(scene.objects, SQUARE)
 
 
-def varied(rng: Generator, inputs: np.ndarray, targets: np.ndarray) -> Example:
-    """Turned, mirrored and scaled, as by a brighter or a sparser field around it."""
+def turned(rng: Generator, inputs: np.ndarray, targets: np.ndarray) -> Example:
+    """And mirrored."""
     flipped = tuple(axis for axis in range(1, inputs.ndim) if rng.random() < 0.5)
     inputs, targets = np.flip(inputs.astype(np.float32), flipped), np.flip(targets, flipped)
     if rng.random() < 0.5:
-        inputs, targets = inputs.swapaxes(-1, -2), targets.swapaxes(-1, -2)
+        return inputs.swapaxes(-1, -2), targets.swapaxes(-1, -2)
+    return inputs, targets
+
+
+def varied(rng: Generator, inputs: np.ndarray, targets: np.ndarray) -> Example:
+    """Turned and scaled, as by a brighter or a sparser field around it."""
+    inputs, targets = turned(rng, inputs, targets)
     gain = log_uniform(rng, 0.2, 6) if rng.random() < 0.2 else log_uniform(rng, 0.7, 1.3)
     return gain * inputs + rng.normal(0, 0.015) + rng.choice([0, 0, 0, 0.3]) * rng.random(), targets
 

@@ -11,12 +11,13 @@ from torch import Tensor, nn
 from fitting.networks import objects_2d
 from fitting.networks.examples import Example, network_input, stored_examples
 from fitting.networks.targets import object_targets
-from fitting.networks.training import train
-from fitting.networks.unet import AcrossPlanes, UNet
+from fitting.networks.training import tune
+from fitting.networks.unet import UNet
 from fitting.networks.volumes import draw_volume
 
 SEED = 30
-STEPS = 5_000
+_ROUNDS = ((5_000, 0.0025), (4_000, 0.0018))  # steps and rate
+STEPS = sum(steps for steps, _ in _ROUNDS)
 REAL = (*objects_2d.REAL, "embryos")
 _SCENES = 1_200
 _BATCHES = ((2, 14, 96, 96), (3, 20, 64, 64), (2, 28, 64, 64), (6, 9, 64, 64))
@@ -58,9 +59,7 @@ def from_planes(of_planes: UNet) -> UNet:
     for name in ("head.weight", "head.bias"):
         weights[name] = weights[name][: network.head.out_channels]
     network.load_state_dict(weights)
-    widths = (*objects_2d.WIDTHS, *objects_2d.WIDTHS[:-1])
-    network.across = nn.ModuleList(map(AcrossPlanes, widths, _DILATIONS))
-    return network.to(memory_format=torch.channels_last)
+    return network.with_planes_that_meet(_DILATIONS)
 
 
 def _examples(data: Path, work: Path) -> Example:
@@ -73,16 +72,7 @@ def usual_inputs(data: Path, work: Path) -> np.ndarray:
 
 def trained(data: Path, work: Path) -> UNet:
     """Its outputs are inside, depth and seam."""
-    folder = work / "objects_3d"
     examples = _examples(data, work)
     network = from_planes(objects_2d.tuned(data, work))
-    train(
-        network,
-        partial(_loss, examples),
-        steps=STEPS,
-        rate=0.0025,
-        is_tuning=True,
-        seed=SEED,
-        checkpoint=folder / "checkpoint.pt",
-    )
+    tune(network, partial(_loss, examples), rounds=_ROUNDS, seed=SEED, folder=work / "objects_3d")
     return network

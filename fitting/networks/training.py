@@ -114,3 +114,25 @@ def train(
             print(f"{step}: loss {np.mean(losses):.4f}, {perf_counter() - began:.0f} s", flush=True)
             losses.clear()
     network.eval()
+
+
+def tune(
+    network: nn.Module,
+    loss_of: Loss,
+    *,
+    rounds: tuple[tuple[int, float], ...],
+    seed: int,
+    folder: Path,
+) -> None:
+    """Each round has its steps and its rate, which falls to zero."""
+    for number, (steps, rate) in enumerate(rounds):
+        checkpoint = folder / f"round-{number}.pt"
+        train(
+            network,
+            loss_of,
+            steps=steps,
+            rate=rate,
+            seed=seed + number,
+            checkpoint=checkpoint,
+            is_tuning=True,
+        )

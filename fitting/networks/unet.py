@@ -39,13 +39,14 @@ class AcrossPlanes(nn.Module):
 class UNet(nn.Module):
     """From (plane, 2, Y, X) to logits of the same height and width.
 
-    A stem of stride 2 and a pixel shuffle back make it four times cheaper. Most weights lie on
+    A `stride` of 2, with a pixel shuffle back, makes it four times cheaper. Most weights lie on
     the coarse levels, where they cost the least.
     """
 
-    def __init__(self, widths: tuple[int, ...], outputs: int) -> None:
+    def __init__(self, widths: tuple[int, ...], outputs: int, *, stride: int = 2) -> None:
         super().__init__()
-        self.stem = _layer(2, widths[0], size=4, stride=2)
+        self.stride = stride
+        self.stem = _layer(2, widths[0], size=2 + stride, stride=stride)
         pairs = list(pairwise(widths))
         self.descend = nn.ModuleList(_layer(fine, coarse, stride=2) for fine, coarse in pairs)
         self.encode = nn.ModuleList(_layer(width, width) for width in widths)
@@ -53,13 +54,19 @@ class UNet(nn.Module):
         self.decode = nn.ModuleList(_layer(fine, fine) for fine, _ in pairs)
         self.across = nn.ModuleList(nn.Identity() for _ in range(2 * len(widths) - 1))
         """Before each layer of `encode` and then of `decode`; a volume's planes meet here."""
-        self.head = nn.Conv2d(widths[0], 4 * outputs, 3, padding=1)
+        self.head = nn.Conv2d(widths[0], stride**2 * outputs, 3, padding=1)
+
+    def with_planes_that_meet(self, dilations: tuple[int, ...]) -> "UNet":
+        """Turns into a network for volumes, which at first gives what it gave before."""
+        widths = [layer[0].in_channels for layer in (*self.encode, *self.decode)]
+        self.across = nn.ModuleList(map(AcrossPlanes, widths, dilations))
+        return self.to(memory_format=torch.channels_last)
 
     def forward(self, image: Tensor) -> Tensor:
-        return functional.pixel_shuffle(self.blocks(image), 2)
+        return functional.pixel_shuffle(self.blocks(image), self.stride)
 
     def blocks(self, image: Tensor) -> Tensor:
-        """The logits at half the height and width, with those of 2 x 2 pixels as channels."""
+        """The logits of each block of the stem, with its pixels as channels."""
         features, skips = self.stem(compressed(image)), []
         for level, encode in enumerate(self.encode):
             features = self.descend[level - 1](features) if level else features

@@ -13,8 +13,6 @@ from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.polarity import looks_dark
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
-from napari_aitv.small.found import Finder
-from napari_aitv.small.spots import SpotFinder
 
 _MOST_CHANNELS = 4  # more than this is rare in fluorescence
 _WEAK = 0.7  # an expected Dice
@@ -76,22 +74,10 @@ def doubts(
 def _polarity_doubt(recording: Recording, asked: Settings) -> str | None:
     lighting = recording.lighting
     structure = lighting.sample.structures[lighting.lead or 0]
-    if asked.dark_objects is False and looks_dark(structure, asked.find):
+    if asked.dark_objects is False and looks_dark(structure):
         return (
             "The objects look dark on a bright ground, and the mask holds what is bright. To have "
             "the dark ones, set dark_objects to True or 'auto'."
-        )
-    return None
-
-
-def small_doubt(recording: Recording, finder: Finder, asked: Settings) -> str | None:
-    if not isinstance(finder, SpotFinder):
-        return _polarity_doubt(recording, asked)
-    # Whoever moves the sensitivity has looked at the result.
-    if finder.swing > _SPOTS_SWING and asked.sensitivity == 1:
-        return (
-            "Many spots are barely clear of the noise, so their count is uncertain. Look at them "
-            "closely; a lower sensitivity keeps the clear ones alone."
         )
     return None
 

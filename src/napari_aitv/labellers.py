@@ -1,6 +1,7 @@
 """The last stages for each kind of `find`: from a scene to its classes and objects."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -95,7 +96,7 @@ class SmallThings:
 
         def find(number: int, team: Team) -> Found:
             index = indices[number]
-            found = self.finder.find(counts[index], smoothed[index], team)
+            found = self.finder.find(counts[index], smoothed[index], team, partial(report, number))
             objects[index] = found.objects
             report(number, 1.0)
             return Found(objects[index], found.places, found.notes)

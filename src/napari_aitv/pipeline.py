@@ -83,7 +83,7 @@ def _finish(
     again, notes = partial(_finish_anew, smoothing, signal, said), found.notes
     stages = Stages(
         stack, signal, scene.levelled, classes, objects, asked, again, job.size, notes, recipe.gain,
-        counts=found.counts,
+        counts=found.counts, spot_heights=recipe.spot_heights,
     )  # fmt: skip
     warn_if_unsure(stages.sureness, classes.settings, job)
     warnings = tuple(dict.fromkeys([*said, *job.warnings]))

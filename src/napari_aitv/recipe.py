@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from numpy import ndarray
+
 from napari_aitv.classify.choose import ClassChoice
 from napari_aitv.classify.scene import Scene
 from napari_aitv.classify.thresholds import Thresholds
 from napari_aitv.detection.choose import uses_network
-from napari_aitv.doubt import doubts, small_doubt, warn_if_inverted
+from napari_aitv.doubt import doubts, warn_if_inverted
 from napari_aitv.labellers import Labelled, Labeller, Regions, SmallThings
 from napari_aitv.object_search import ObjectChoice
 from napari_aitv.objects.numbering import ObjectFilter
@@ -19,7 +21,10 @@ from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.memo import Memo
 from napari_aitv.settings.options import Settings
-from napari_aitv.small.choose import choose_finder
+from napari_aitv.small.choose_filaments import choose_filament_finder
+from napari_aitv.small.choose_spots import choose_spot_finder
+from napari_aitv.small.found import Finder, some_parts
+from napari_aitv.small.spots import SpotFinder
 from napari_aitv.smoothing.choose import choose_smoother
 from napari_aitv.smoothing.given_blur import blur_kernel
 from napari_aitv.smoothing.smoother import Smoother
@@ -76,6 +81,11 @@ class Recipe:
         """Any part of the stack that is in memory."""
         signal = self.smoother.smooth(self.sensor.count(part, job).counts, job)
         return self.labeller.label(self.scene(part, signal, job), part, job, sift)
+
+    @property
+    def spot_heights(self) -> ndarray | None:
+        finder = self.labeller.finder
+        return finder.heights if isinstance(finder, SpotFinder) else None
 
     @property
     def gain(self) -> float:
@@ -154,14 +164,23 @@ def _are_dark(smoothing: Smoothing, scene: Scene, asked: Settings, job: Job) -> 
 def _small_things(
     smoothing: Smoothing, scene: Scene, asked: Settings, job: Job
 ) -> tuple[Labeller, Settings]:
-    recording, channel = smoothing.recording, smoothing.recording.lighting.lead or 0
-    settings, seen = recording.settings.replace(**smoothing.weights), scene[:, channel]
-    finder, settings = choose_finder(recording.stack, seen.counts, seen.smoothed, settings, job)
-    if doubt := small_doubt(recording, finder, asked):
-        job.warn(doubt)
-    return SmallThings(
-        finder, channel, ObjectFilter.of(settings) if settings.objects else None
-    ), settings
+    recording, stack = smoothing.recording, smoothing.recording.stack
+    settings = recording.settings.replace(**smoothing.weights)
+    seen = [scene[:, channel] for channel in range(stack.n_channels)]
+    channels = [some_parts(each.counts, each.smoothed, stack.is_volume) for each in seen]
+    finder: Finder
+    if asked.find == "filaments":
+        finder, channel, settings = choose_filament_finder(
+            stack, channels, asked=asked, settings=settings, job=job
+        )
+    else:
+        channel = recording.lighting.lead or 0
+        gain = float(smoothing.smoother.zero_and_gain[1, channel])
+        finder, settings = choose_spot_finder(
+            stack, channels[channel], gain=gain, settings=settings, job=job
+        )
+    object_filter = ObjectFilter.of(settings) if settings.objects else None
+    return SmallThings(finder, channel, object_filter), settings
 
 
 def _scene(lights: tuple[Light, ...], part: Stack, signal: Signal, job: Job) -> Scene:

@@ -38,6 +38,7 @@ class Stages:
     gain: float = 1
     counts: np.ndarray | None = None
     """As the classes saw them, if not as the smoothing did: a dark surround is no data."""
+    spot_heights: np.ndarray | None = None
 
     @property
     def seen_counts(self) -> np.ndarray:

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw
 from recording.recordings import camera, counter, quietly
 from scenes import discs
 from scipy import ndimage
+from skimage import segmentation
 
 from napari_aitv import dice, read_image, samples, segment, segment_to_zarr
 from napari_aitv.small.centre_lines import bridged, measure_lines
-from napari_aitv.small.ridge_features import derivatives
 
 Y, X = np.mgrid[:200, :260]
 CELLS = ndimage.gaussian_filter(1.0 * (discs(Y.shape, 35, 100) > 0), 2)
@@ -61,13 +62,28 @@ def test_a_ring_has_its_circumference():
     )
 
 
-def test_curvatures_are_the_hessians_eigenvalues(rng):
-    matrix = rng.normal(size=(3, 3))
-    places = np.indices((3, 3, 3)) * np.reshape((2, 1, 1), (3, 1, 1, 1))
-    values = np.einsum("i...,ij,j...", places, matrix, places).astype(np.float32)
-    out = np.empty((4, 3, 3, 3), np.float32)
-    derivatives(values, np.float32([2, 1, 1]), np.float32(1), out)
-    assert out[1:, 1, 1, 1] / 3 == pytest.approx(np.linalg.eigvalsh(matrix + matrix.T), abs=1e-3)
+def test_the_rims_of_nuclei_are_no_filaments():
+    nuclei = discs(Y.shape, 22, 70) * (Y > 60)
+    rims = segmentation.find_boundaries(nuclei, mode="inner") + 0.1 * (nuclei > 0)
+    light = ndimage.gaussian_filter(2 * rims, 1) + stroke((20, 10), (40, 250), 3)
+    assert table_of(light)["length"] == pytest.approx([241], rel=0.05)
+
+
+@pytest.mark.parametrize("width", [3, 12, 36])
+def test_the_width_is_found_unasked_and_can_be_given(width):
+    grid = np.mgrid[:480, :480]
+    truth = stroke((40, 60), (440, 200), width, grid) | stroke((100, 440), (420, 330), width, grid)
+    image = counter(4 + 12 * ndimage.gaussian_filter(1.0 * truth, width / 8))
+    result = segment(image, find="filaments", spacing=(0.5, 0.5))
+    assert result.settings.diameter == pytest.approx(width / 2, rel=0.35)
+    assert dice(result.labels, truth) > 0.85
+    assert quietly(image, find="filaments", diameter=5).settings.diameter == 5
+
+
+def test_faint_fibres_are_doubted():
+    light = sum(stroke((y, 10), (y + 25, 250), 1.5) for y in range(10, 170, 30))
+    with pytest.warns(UserWarning, match="filaments are uncertain"):
+        segment(counter(30 + 5.5 * light), find="filaments")
 
 
 def test_a_volume_with_spacing():
@@ -97,7 +113,28 @@ def test_a_stack_of_fundus_photographs_needs_no_channel_and_no_mask():
         np.stack(images), axes="ZYXS", slicewise=True, find="filaments", dark_objects="auto"
     )
     assert dice(result.labels, truths) > 0.85
-    assert result.labels[:, np.abs(radii[0] - 122) < 6].mean() < 0.05
+    is_false = result.labels & ~ndimage.binary_dilation(truths, np.ones((1, 5, 5)))
+    assert is_false[:, np.abs(radii[0] - 122) < 6].mean() < 0.01
+
+
+@pytest.mark.parametrize("change", ["caption", "crop", "enlarged", "red fibres"])
+def test_a_photograph_gives_its_vessels_however_it_was_saved(change):
+    image, truth, _ = photograph(3)
+    if change == "caption":
+        page = Image.new("L", truth.shape)
+        ImageDraw.Draw(page).text((4, 238), "2026-01-01 10:00", 255, font_size=12)
+        image = np.maximum(image, 4 * np.array(page, int)[..., None])
+    elif change == "crop":
+        image, truth = image[60:200, 50:190], truth[60:200, 50:190]
+    elif change == "enlarged":
+        image, truth = (
+            ndimage.zoom(1.0 * image, (3, 3, 1), order=1),
+            truth.repeat(3, 0).repeat(3, 1),
+        )
+    else:
+        image = image[..., [1, 0, 2]]
+    result = segment(image, axes="YXS", find="filaments", dark_objects="auto")
+    assert result.settings.dark_objects and dice(result.labels, truth) > 0.78
 
 
 def test_an_empty_field_and_the_wrong_polarity_are_warned_of():
@@ -120,7 +157,7 @@ def test_settings_and_chunks_repeat_it(tmp_path):
 
 def test_a_real_photograph(data):
     photo, truth = (read_image(data / f"fundus/02_{n}").data for n in ("test.tif", "manual1.gif"))
-    assert dice(quietly(photo, find="filaments", dark_objects="auto").labels, truth) > 0.78
+    assert dice(quietly(photo, find="filaments", dark_objects="auto").labels, truth) > 0.82
 
 
 @pytest.mark.parametrize("channel", [None, 1])

@@ -5,7 +5,7 @@ from scenes import discs
 from scipy import ndimage
 from scipy.spatial import distance
 
-from napari_aitv import gaussian_psf, samples, segment, segment_to_zarr
+from napari_aitv import gaussian_psf, read_image, samples, segment, segment_to_zarr
 
 CELLS = ndimage.gaussian_filter(1.0 * (discs((240, 240), 30, 80) > 0), 1.5)
 RNG = np.random.default_rng(0)
@@ -22,8 +22,8 @@ def centres_of(table):
     return np.stack([table[f"centroid_{a}"] for a in "zyx" if f"centroid_{a}" in table], axis=1)
 
 
-def errors(table, centres):
-    assert len(table["label"]) == pytest.approx(len(centres), abs=1)
+def errors(table, centres, lost=1):
+    assert len(table["label"]) == pytest.approx(len(centres), abs=lost)
     return distance.cdist(centres, centres_of(table)).min(axis=1)
 
 
@@ -33,7 +33,8 @@ def test_spots_on_and_off_cells_with_their_size_place_and_signal(sigma):
     result = segment(
         camera(3 + 15 * CELLS + bells(CELLS.shape, CENTRES, sigma, photons)), find="spots"
     )
-    assert np.median(errors(result.object_table, CENTRES)) < max(0.25, sigma / 8)
+    lost = 3 if sigma > 2 else 1  # on the rims of the cells
+    assert np.median(errors(result.object_table, CENTRES, lost)) < max(0.25, sigma / 8)
     assert result.settings.spot_size == pytest.approx((sigma, sigma), rel=0.15)
     assert np.median(result.object_table["signal"]) == pytest.approx(3 * photons, rel=0.2)
     np.testing.assert_array_equal(result.labels, result.objects > 0)
@@ -60,6 +61,42 @@ def test_a_bright_cell_and_a_dim_one_are_treated_alike():
 def test_rims_and_noise_are_no_spots(ground):
     with pytest.warns(UserWarning, match="No spots"):
         assert not segment(counter(ground), find="spots").objects.any()
+
+
+def grainy(level, seed=0):
+    ripples = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=CELLS.shape), 1.4)
+    return level * (1 + CELLS * (2 + 0.35 * ripples / ripples.std()))
+
+
+def test_the_grain_of_a_tissue_is_no_spots():
+    assert quietly(counter(grainy(100)), find="spots").objects.max() < 10
+    result = quietly(counter(grainy(100) + bells(CELLS.shape, CENTRES, 1.4, 9000)), find="spots")
+    assert errors(result.object_table, CENTRES).max() < 1
+
+
+def test_stray_probes_are_cut_off_at_the_valley_unless_a_height_is_given():
+    rng = np.random.default_rng(1)
+    stray = np.reshape(np.mgrid[30:230:30, 30:230:30], (2, -1)).T
+    light = sum(bells(CELLS.shape, [at], 1.4, rng.uniform(200, 500)) for at in stray)
+    image = camera(5 + light + bells(CELLS.shape, CENTRES, 1.4, 3000))
+    result = quietly(image, find="spots")
+    assert errors(result.object_table, CENTRES).max() < 1
+    # A camera's gain is 3 here, and a bell of this width is a twelfth as high as its sum.
+    assert 3 * 500 / 12.3 < result.settings.spot_height < 3 * 3000 / 12.3
+    assert result.reclassify(spot_height=0).objects.max() > 100
+    np.testing.assert_array_equal(quietly(image, **result.settings).objects, result.objects)
+
+
+def test_a_few_bright_clusters_do_not_make_grain_of_the_spots():
+    light = bells(CELLS.shape, CENTRES, 1.4, 500) + bells(CELLS.shape, CENTRES[::16], 1.4, 5000)
+    result = segment(counter(5 + light), find="spots")
+    assert result.settings.spot_height == 0 and errors(result.object_table, CENTRES).max() < 1
+
+
+@pytest.mark.parametrize(("name", "count"), [("smfish", 268), ("tissue", 103)])
+def test_real_spots_on_real_grain(data, name, count):
+    result = quietly(read_image(data / f"spots/{name}.png").data, find="spots")
+    assert int(result.objects.max()) == pytest.approx(count, rel=0.15)
 
 
 def test_two_that_touch_are_two():

@@ -36,6 +36,31 @@ def test_the_levelling_of_regions_is_hidden_and_does_not_count(app, find):
     assert controls.settings() == Settings(find=find, objects=True)
 
 
+def test_the_cut_among_the_spots_heights_can_be_dragged_and_forgotten(app):
+    app.viewer.add_image(samples.spots(size=128).image, name="foci")
+    widget = app.widget
+    widget.controls.find.value = "spots"
+    app.press(widget.segment)
+    labels = app.viewer.layers["foci labels"]
+    count, heights = labels.data.max(), widget.outcome.values
+    assert not widget.thresholds.native.isHidden() and widget.automatic.native.isHidden()
+
+    widget.histogram.dragged.emit((float(np.median(heights)),))
+    app.until(lambda: labels.data.max() < count)
+    assert labels.data.max() == pytest.approx(count / 2, abs=2)
+    assert widget.controls.settings().spot_height == pytest.approx(np.median(heights), rel=0.01)
+    app.press(widget.automatic)
+    app.until(lambda: labels.data.max() == count)
+
+
+def test_labels_on_a_colour_photograph_are_not_orange(app):
+    app.viewer.add_image(np.multiply.outer(samples.fibres().image, (3, 2, 1)), name="eye", rgb=True)
+    app.widget.controls.find.value = "filaments"
+    app.press(app.widget.segment)
+    red, _, blue, _ = app.viewer.layers["eye labels"].get_color(1)
+    assert blue > 2 * red
+
+
 def test_filaments_come_with_their_lengths(app):
     app.viewer.add_image(samples.fibres().image, name="fibres")
     app.widget.controls.find.value = "filaments"
@@ -47,7 +72,7 @@ def test_filaments_come_with_their_lengths(app):
     ("options", "shown"),
     [
         ({"objects": True, "splitting": 1.7}, "objects"),
-        ({"find": "spots", "sensitivity": 1.3, "spot_size": 1.5}, "spots"),
+        ({"find": "spots", "sensitivity": 1.3, "spot_size": 1.5, "spot_height": 40}, "spots"),
         ({"find": "filaments"}, "filaments"),
     ],
 )

@@ -67,7 +67,8 @@ def choose_finder(
     if settings.diameter is None:
         diameter = pixel * survey().width(is_dark=is_dark, team=team)
         settings = settings.replace(diameter=float(f"{diameter:.3g}"))
-    width = _in_pixels(settings, pixel, longest=max(np.multiply(extent, spacing)))
+    assert settings.diameter
+    width = stack.in_pixels(settings.diameter)
     if settings.min_size is None:
         usual = np.clip(0.85 * width / np.array(spacing), 1, extent).prod()
         settings = settings.replace(min_size=round(_LEAST_SHARE * float(usual)))
@@ -85,17 +86,6 @@ def choose_finder(
         width=width,
     )
     return finder, settings
-
-
-def _in_pixels(settings: Settings, pixel: float, *, longest: float) -> float:
-    assert settings.diameter
-    width = settings.diameter / pixel
-    if not 0.9 < width < max(4 * longest, 64):
-        raise ValueError(
-            f"diameter={settings.diameter:g} is {width:.3g} pixels, which no object of this image "
-            f"can be. Give it in the unit of the spacing, in which a pixel is {pixel:g}."
-        )
-    return width
 
 
 def _mapper(

@@ -77,8 +77,14 @@ class ObjectFinder:
             runs = Runs.of(region)
             return runs.replaced(runs.parts(runs.values)[0])
         is_volume = self.mapper.is_of_volumes
+        sides = np.maximum(self.width / np.array(self.spacing), 1)[0 if is_volume else 1 :]
         return cut_into_objects(
-            region, maps, splitting=self.splitting, is_volume=is_volume, team=team
+            region,
+            maps,
+            usual_size=float(sides.prod()),
+            splitting=self.splitting,
+            is_volume=is_volume,
+            team=team,
         )
 
     def _outlined(self, maps: Maps, labels: ndarray) -> ndarray:

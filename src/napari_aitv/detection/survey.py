@@ -1,24 +1,26 @@
 """How wide the objects are, and whether they are dark: the 2D network looks at several zooms."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy import ndarray
 from scipy import ndimage
 
-from napari_aitv.detection.cutting import cut_into_objects
+from napari_aitv.detection.cutting import cut_into_objects, usual_size_of
 from napari_aitv.detection.grey import Grey
 from napari_aitv.detection.maps import OF_PLANES, Maps
 from napari_aitv.detection.sureness import Evidence
 from napari_aitv.networks.scaling import Scaling
 from napari_aitv.networks.zoom import Zoom
 from napari_aitv.numerics.components import filled
+from napari_aitv.numerics.windows import liveliest, window_around
 from napari_aitv.runtime.team import SOLO, Team
 
 _STEPS = (1, 2, 4, 8, 16)
 _SIDE, _LEAST_SIDE = 192, 24  # of a look, in the network's pixels
 _UNKNOWN_WIDTH = 16.0
+_OF_ROOT_OF_SIZE = 0.85  # an ellipse up to 1.8 times as long as it is wide has its own width
 _AS_GOOD = 0.02  # the error of a look's merit
 
 
@@ -75,37 +77,35 @@ class Survey:
 
     def look(self, step: int, is_dark: bool) -> Look:
         zoom = Zoom.of(step, spacing=self._aspect)
-        part = self._plane[None, *self._window(np.multiply(zoom.steps[1:], _SIDE))]
+        sides = np.multiply(zoom.steps[1:], _SIDE)
+        part = self._plane[None, *window_around(self._liveliest, sides, self._plane.recorded.shape)]
         inputs = [zoom.to_network(each, SOLO) for each in (part.recorded, part.smoothed)]
         scaling = Scaling.measure(*inputs, is_dark=is_dark)
         *outputs, votes = OF_PLANES.predict(inputs, SOLO, scaling=scaling)
 
         maps = Maps(*outputs)
-        objects = cut_into_objects(filled(maps.is_inside), maps, splitting=1, is_volume=False)
+        objects = cut_into_objects(
+            filled(maps.is_inside), maps, usual_size=None, splitting=1, is_volume=False
+        )
         evidence = Evidence.of(objects, maps, spacing=(1, 1, 1), widest=_SIDE / 2, team=SOLO)
         chances = (votes[0, ::4, ::4] + 0.5) / 256
         return Look(
             step=step,
-            width=step * evidence.usual_width,
+            width=step * width_of(evidence.usual_width, usual_size_of(objects)),
             agreement=evidence.agreement,
             count=len(evidence.pixels) - 1,
             inversion=float(np.log(chances / (1 - chances)).mean()),
         )
 
-    def _window(self, sides: ndarray) -> list[slice]:
-        """Around the liveliest place."""
-        shape = np.array(self._plane.recorded.shape)
-        sides = np.minimum(sides, shape).astype(int)
-        corner = np.clip(self._liveliest - sides // 2, 0, shape - sides)
-        return list(map(slice, corner, corner + sides))
-
     @cached_property
     def _liveliest(self) -> ndarray:
-        plane = self._plane.smoothed
-        step = max(plane.shape) // 256 + 1
-        slopes = ndimage.morphological_gradient(plane[::step, ::step], 3)
-        liveliness = ndimage.uniform_filter(slopes**2, _SIDE // step + 1, mode="constant")
-        return step * np.array(np.unravel_index(liveliness.argmax(), liveliness.shape))
+        slopes = partial(ndimage.morphological_gradient, size=3)
+        return liveliest(self._plane.smoothed, _SIDE, slopes)
+
+
+def width_of(across: float, size: float) -> float:
+    """A long object counts as up to twice as wide, since the network must see much of it."""
+    return float(np.clip(_OF_ROOT_OF_SIZE * np.sqrt(size), across, 2 * across))
 
 
 def _says(looks: list[Look]) -> ndarray:

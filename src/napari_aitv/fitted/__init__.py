@@ -24,22 +24,17 @@ class Network:
 
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]
     """Weights and biases, filled up with zeros to fours of inputs and pairs of units."""
-    inputs: int
 
     def __call__(self, features: Any) -> np.ndarray:
-        """From (..., feature) to (...)."""
-        values = np.asarray(features, np.float32)
-        columns = np.ascontiguousarray(values.reshape(-1, values.shape[-1]).T)
-        return self.of_columns(columns).reshape(values.shape[:-1])
-
-    def of_columns(self, values: np.ndarray) -> np.ndarray:
-        """From (feature, case) in float32. Not by BLAS, which rounds by its number of threads."""
+        """From (..., feature) to (...). Not by BLAS, which rounds by its number of threads."""
+        given = np.asarray(features, np.float32)
+        values = np.ascontiguousarray(given.reshape(-1, given.shape[-1]).T)
         for number, (weights, biases) in enumerate(self.layers, 1):
             out = np.empty((len(biases), values.shape[1]), np.float32)
             floor = np.float32(0 if number < len(self.layers) else -np.inf)
             layer(values, weights, biases, floor, out)
             values = out
-        return values[0]
+        return values[0].reshape(given.shape[:-1])
 
 
 @kernel
@@ -77,4 +72,4 @@ def network(name: str) -> Network:
         inputs, units = (0, -len(weights) % 4), (0, len(biases) % 2)
         padded = np.pad(weights, (inputs, units)), np.pad(biases, units)
         layers.append((padded[0].astype(np.float32), padded[1].astype(np.float32)))
-    return Network(tuple(layers), len(stored[0][0]))
+    return Network(tuple(layers))

@@ -9,6 +9,7 @@ _COLOURS = (
 )  # fmt: skip
 
 
-def label_colours() -> CyclicLabelColormap:
+def label_colours(*, is_on_colour: bool) -> CyclicLabelColormap:
     """The first colour is never shown, until a shuffle deals it to some labels."""
-    return CyclicLabelColormap(colors=["#e8e8e8", *_COLOURS])
+    first = int(is_on_colour)  # orange is lost on a retina, and on most stained tissue
+    return CyclicLabelColormap(colors=["#e8e8e8", *_COLOURS[first:], *_COLOURS[:first]])

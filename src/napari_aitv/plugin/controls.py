@@ -36,7 +36,6 @@ _DECLARED = {name: option for name, option in OPTIONS.items() if option.caption}
 _FOR_REGIONS = (
     "classes", "per_slice", "preset", "threshold_method", "levelling", "background",
     "background_method", "shading", "fading", "fill_holes", "split", "splitting", "object_method",
-    "diameter",
 )  # fmt: skip
 
 
@@ -204,8 +203,17 @@ class Controls:
         self.set_thresholds(settings.thresholds, settings)
 
     @property
-    def has_manual_thresholds(self) -> bool:
-        return bool(self._dragged)
+    def is_dragged(self) -> bool:
+        has_height = self.find.value == "spots" and bool(self.fields["spot_height"].value.strip())
+        return bool(self._dragged) or has_height
+
+    def forget_dragging(self) -> None:
+        with self.changed.blocked():
+            self.fields["spot_height"].numbers = None
+        self.set_thresholds(None)
+
+    def drag_spot_height(self, height: float) -> None:
+        self.fields["spot_height"].numbers = float(f"{height:.3g}")
 
     def set_thresholds(
         self, thresholds: tuple[float, ...] | None, chosen: Settings | None = None
@@ -225,7 +233,7 @@ class Controls:
 
     def show_weights(self, chosen: Settings | None) -> None:
         """Those of the last run, in the fields that are left to be chosen."""
-        for name in (*_SIGNS, "diameter"):
+        for name in (*_SIGNS, "diameter", "spot_height"):
             values = np.atleast_1d([] if not chosen or chosen[name] is None else chosen[name])
             shown = " ".join(f"{float(f'{value:.3g}'):g}" for value in values)
             self.fields[name].native.setPlaceholderText(f"automatic: {shown}".removesuffix(": "))
@@ -264,8 +272,9 @@ class Controls:
             "classes": True,
             "preset": True,
             "sensitivity": is_small,
+            "diameter": self.find.value in ("objects", "filaments"),
             "objects": self.find.value != "spots",
-            **dict.fromkeys(["spot_size", "points"], self.find.value == "spots"),
+            **dict.fromkeys(["spot_size", "spot_height", "points"], self.find.value == "spots"),
             **dict.fromkeys(_FOR_REGIONS if is_small else (), False),
         }
 

@@ -163,7 +163,7 @@ class LivePreview:
         within = np.diag([*view.shrink, 1.0])
         within[:-1, -1] = np.multiply(view.start, view.shrink) + (np.array(view.shrink) - 1) / 2
         place = {
-            "colormap": label_colours(),
+            "colormap": label_colours(is_on_colour=source.layer.rgb),
             "opacity": OPACITY,
             "units": source.layer.units,
             "axis_labels": source.layer.axis_labels,

@@ -197,7 +197,7 @@ class Outcome:
             data,
             name=f"{self.request.name} labels",
             features=as_features(self.table),
-            colormap=label_colours(),
+            colormap=label_colours(is_on_colour=source.layer.rgb),
             opacity=OPACITY,
             metadata=metadata,
             multiscale=isinstance(data, list),

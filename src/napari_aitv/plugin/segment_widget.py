@@ -29,7 +29,8 @@ from napari_aitv.settings.options import Settings
 
 _OUTDATED = "The labels do not show this change yet; press Segment."
 _NO_FOLDER = "The labels will be too large for memory, so they need a folder. Press Segment again."
-_TO_THRESHOLDS, _TO_OBJECTS = "Back to automatic thresholds", "Back to automatic objects"
+_TO_THRESHOLDS = "Back to automatic thresholds"
+_BACK = {"objects": "Back to automatic objects", "spots": "Back to the automatic cut"}
 _NO_TRACKS = " The objects are tracked, but napari cannot draw tracks along these axes."
 
 
@@ -52,9 +53,7 @@ class SegmentWidget(Panel):
         self.live = CheckBox(text="Live preview", tooltip="Label the slice in view as you go.")
         self.histogram = HistogramView()
         self.automatic = self.button(
-            _TO_THRESHOLDS,
-            lambda: self.controls.set_thresholds(None),
-            "Forget the dragged thresholds.",
+            _TO_THRESHOLDS, self.controls.forget_dragging, "Forget what was dragged."
         )
         self.thresholds = column(self.automatic)
         self.thresholds.native.layout().insertWidget(0, self.histogram)
@@ -66,9 +65,7 @@ class SegmentWidget(Panel):
         self.controls.changed.connect(self._on_controls)
         self.controls.input.image.changed.connect(self._on_other_image)
         self.live.changed.connect(self._on_controls)
-        self.histogram.dragged.connect(
-            lambda values: self.controls.drag_thresholds(values, self._shown)
-        )
+        self.histogram.dragged.connect(self._on_drag)
         self.preview.shown.connect(self._show_preview)
         self.preview.failed.connect(self._explain)
         self.relabelling.failed.connect(self._explain)
@@ -138,8 +135,8 @@ class SegmentWidget(Panel):
         """Relabel if the last smoothing still holds; else preview, or say that a run is due."""
         controls = self.controls
         self._watcher.watch([*controls.input.layers, controls.mask.layer])
-        self.automatic.visible = controls.has_manual_thresholds
-        self.automatic.text = _TO_OBJECTS if controls.find.value == "objects" else _TO_THRESHOLDS
+        self.automatic.visible = controls.is_dragged
+        self.automatic.text = _BACK.get(controls.find.value, _TO_THRESHOLDS)
         if self.tasks.is_busy:
             return
         try:
@@ -222,10 +219,30 @@ class SegmentWidget(Panel):
     def _show_histogram(self, values: np.ndarray | None, settings: Settings, layer: Labels) -> None:
         self._shown = settings
         self.controls.show_weights(settings)
-        if values is None or not len(values) or not settings.thresholds:
+        if values is None or not len(values):
             self.thresholds.visible = False
+        elif settings.find == "spots":
+            self._show_spot_heights(values, settings.spot_height or 0, layer)
+        else:
+            self._show_classes(values, settings, layer)
+
+    def _show_spot_heights(self, heights: np.ndarray, least: float, layer: Labels) -> None:
+        cut = max(least, 0.9 * heights.min())
+        self.histogram.show_values(heights, [cut], [None, layer.get_color(1)], is_logarithmic=True)
+        self.histogram.setToolTip("The peaks' heights, on logarithmic scales. Drag the cut.")
+        self.thresholds.visible = True
+
+    def _show_classes(self, values: np.ndarray, settings: Settings, layer: Labels) -> None:
+        self.thresholds.visible = bool(settings.thresholds)
+        if not settings.thresholds:
             return
         labels = np.arange(len(settings.thresholds) + 1) + (self.controls.mask.value is not None)
         colours = [layer.get_color(int(k)) for k in labels[:: -1 if settings.dark_objects else 1]]
         self.histogram.show_values(values, settings.thresholds, colours)
-        self.thresholds.visible = True
+        self.histogram.setToolTip("The smoothed values, on a logarithmic scale. Drag a threshold.")
+
+    def _on_drag(self, values: tuple[float, ...]) -> None:
+        if self._shown.find == "spots":
+            self.controls.drag_spot_height(values[0])
+        else:
+            self.controls.drag_thresholds(values, self._shown)

@@ -74,12 +74,11 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
     # With more classes, a wide region may be one of them, and either end may be the ground.
     has_objects = settings.n_classes == 2 and lead is not None
     if settings.dark_objects == "auto":
-        is_dark = has_objects and looks_dark(sample.structures[lead or 0], settings.find)
+        is_dark = has_objects and looks_dark(sample.structures[lead or 0])
         settings = settings.replace(dark_objects=is_dark)
-    lit, wall = None, 0.0
-    is_tight = settings.find == "filaments" and settings.padding
-    if has_objects and settings.dark_objects and (is_tight or _may_fit_surface(settings)):
-        lit, wall = lit_field(_trial(thumbnail, lead or 0, settings).bins)
+    lit = None
+    if has_objects and settings.dark_objects and _may_fit_surface(settings):
+        lit = lit_field(_trial(thumbnail, lead or 0, settings).bins)
     if lit is not None:
         lit = lit.reshape(thumbnail.bins[:, 0].shape)
         thumbnail = replace(thumbnail, given=np.where(lit[:, None], thumbnail.bins, -1))
@@ -101,10 +100,7 @@ def choose_lighting(sample: Sample, thumbnail: Thumbnail, settings: Settings) ->
     lights = tuple(_ground(thumbnail, c, settings) for c in channels)
     if lit is not None:
         field = Field(lit.astype(np.float32), thumbnail.block)
-        lights = tuple(
-            replace(light, lit=field, wall=wall if is_tight and c == lead else None)
-            for c, light in enumerate(lights)
-        )
+        lights = tuple(replace(light, lit=field) for light in lights)
     if lead is None:
         settings = settings.filled({"shading": False} | ({"fading": False} if stack.is_rgb else {}))
     if settings.per_slice:

@@ -115,6 +115,4 @@ def _with_defaults(asked: Settings) -> Settings:
 
 
 def _needs_thumbnail(settings: Settings) -> bool:
-    return settings.find == "filaments" or any(
-        settings[name] not in (0, False) for name in ("background", "shading", "fading")
-    )
+    return any(settings[name] not in (0, False) for name in ("background", "shading", "fading"))

@@ -8,21 +8,20 @@ _RIM = 2  # bins, in which the light still falls off toward the wall
 _SPECKS = 3  # bins
 
 
-def lit_field(bins: ndarray) -> tuple[ndarray | None, float]:
-    """Where (plane, Y, X) bins of counts are lit, or None if all are; and the wall's top count.
+def lit_field(bins: ndarray) -> ndarray | None:
+    """Where (plane, Y, X) bins of counts are lit, or None if all are.
 
     A surround holds every corner, around one compact field. No dark object does that.
     """
     if min(bins.shape[1:]) < 16:
-        return None, 0.0
+        return None
     lit = [_lit(plane) for plane in bins]
     if sum(each is not None for each in lit) <= len(lit) / 2:
-        return None, 0.0
-    fields = [np.ones(bins.shape[1:], bool) if each is None else each[0] for each in lit]
-    return np.stack(fields), float(np.median([each[1] for each in lit if each]))
+        return None
+    return np.stack([np.ones(bins.shape[1:], bool) if each is None else each for each in lit])
 
 
-def _lit(plane: ndarray) -> tuple[ndarray, float] | None:
+def _lit(plane: ndarray) -> ndarray | None:
     corners = plane[[1, 1, -2, -2], [1, -2, 1, -2]].clip(0)
     some = plane[::3, ::3]
     dark, bright = corners.min(), np.quantile(some, 0.9)
@@ -39,7 +38,7 @@ def _lit(plane: ndarray) -> tuple[ndarray, float] | None:
     spanned = _spanned(field) & _spanned(field.T).T
     if not 0.1 < field.mean() > 0.9 * spanned.mean() or not outer.all():
         return None
-    return ndimage.minimum_filter(spanned, 2 * _RIM + 1), wall
+    return ndimage.minimum_filter(spanned, 2 * _RIM + 1)
 
 
 def _spanned(field: ndarray) -> ndarray:

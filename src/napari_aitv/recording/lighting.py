@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray
-from scipy import ndimage
 
 from napari_aitv.numerics.grid import Field
 from napari_aitv.paper.model import NO_DATA
@@ -22,8 +21,6 @@ class Light:
     level: float = 0.0
     lit: Field | None = None
     """1 in a lit field, and 0 in its dark surround."""
-    wall: float | None = None
-    """If given, the field runs on beyond `lit` until just before the counts fall this low."""
 
     def undo(self, counts: ndarray, smoothed: ndarray, origin: tuple[int, ...]) -> ndarray:
         """Of a (Z, Y, X) part."""
@@ -56,10 +53,6 @@ def in_lit_field(lights: tuple[Light, ...], part: Stack, counts: ndarray) -> nda
     if lit is None:
         return counts
     inside = np.stack([lit.at(part.origin(n), counts.shape[2:]) > 0.5 for n in range(len(counts))])
-    for channel, light in enumerate(lights):
-        if light.wall is not None:
-            is_wall = ndimage.uniform_filter(counts[:, channel], (1, 1, 3, 3)) < light.wall
-            inside |= ~ndimage.maximum_filter(is_wall & ~inside, (1, 1, 7, 7))
     return np.where(inside[:, None], counts, np.float32(NO_DATA))
 
 

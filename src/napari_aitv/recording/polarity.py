@@ -9,15 +9,12 @@ from napari_aitv.recording.structure import BIN, Structure
 from napari_aitv.runtime.compiled import kernel
 
 _MOST_BINS = 2**16
-_MOSTLY = 1 / 3  # of the narrow things' vote: two to one
 _CLEAR = np.log(9)  # odds that count as clear evidence
 
 
-def looks_dark(structure: Structure, find: str = "regions") -> bool:
+def looks_dark(structure: Structure) -> bool:
     if min(structure.bins.shape[1:]) < 8 or not structure.is_measurable or structure.is_noise:
         return False
-    if find == "filaments" and abs(vote := _curvature(structure.bins, BIN)[1]) > _MOSTLY:
-        return vote < 0  # whatever the wider things are like
     return bool(fitted.network("polarity")(polarity_features(structure)) > _CLEAR)
 
 

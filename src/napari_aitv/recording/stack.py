@@ -42,6 +42,17 @@ class Stack:
     def origin(self, frame: int) -> tuple[int, ...]:
         return (frame, 0, 0, 0) if self.origins is None else self.origins[frame]
 
+    def in_pixels(self, diameter: float) -> float:
+        """Of the finer axis of a plane."""
+        pixel = min(self.spacing[1:])
+        longest = np.multiply(self.pixels.shape[2:], self.spacing).max() / pixel
+        if not 0.9 < diameter / pixel < max(4 * longest, 64):
+            raise ValueError(
+                f"diameter={diameter:g} is {diameter / pixel:.3g} pixels, which no object of this "
+                f"image can be. Give it in the unit of the spacing, in which a pixel is {pixel:g}."
+            )
+        return diameter / pixel
+
     @property
     def aspect(self) -> tuple[float, float]:
         """A pixel's size along Y and X, the smaller being 1."""

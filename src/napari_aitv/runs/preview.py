@@ -8,7 +8,6 @@ import numpy as np
 
 from napari_aitv.axes import Layout
 from napari_aitv.classify.brain import with_brain
-from napari_aitv.detection.finder import ObjectFinder
 from napari_aitv.paper.model import Signal
 from napari_aitv.pipeline import run_on
 from napari_aitv.recipe import Recipe, describe_recording, make_recipe, smooth_sample
@@ -97,7 +96,8 @@ def _choose_on_planes(
     reference = _reference(recording.stack, settings, view)
     smoothing = smooth_sample(seen_in(recording, reference, job), job)
     recipe, scene, used = make_recipe(smoothing, settings, job)
-    values = _values_of(smoothing.sample, scene.levelled)
+    values = recipe.spot_heights
+    values = _values_of(smoothing.sample, scene.levelled) if values is None else values
     said = used.corrections, tuple(job.warnings)
     return Choices(recipe.settings, values, *said, recipe, (settings, recording))
 
@@ -129,10 +129,10 @@ def plane_labels(
         return labels[view[0].start, 0, view[1].start].copy(), whole
     stack = replace(stack, mask=choices.brain.mask) if choices.brain else stack
     finder = maker.labeller.finder if maker else None
-    reach = ceil(finder.reach[0] / 2) if isinstance(finder, ObjectFinder) else 0
+    reach = ceil(finder.reach[0] / 2) if finder else 0
     depths = _slab(stack, choices.settings, view[1].start, reach)
     area = _cropped(view[2:], _BUDGET // stack.n_channels // (depths.stop - depths.start))
-    if isinstance(finder, ObjectFinder):  # the network then sees what it sees in the whole
+    if finder:  # the network then sees what it sees in the whole
         starts = np.array([cut.start for cut in (depths, *area)]) // finder.grid * finder.grid
         window = tuple(map(slice, starts.tolist(), (cut.stop for cut in (depths, *area))))
         depths, area = window[0], window[1:]
@@ -151,7 +151,9 @@ def plane_labels(
 
 
 def some_values(result: Result) -> np.ndarray | None:
-    """For a histogram of the image that the result's thresholds cut."""
+    """For a histogram of the image that the result's thresholds cut; or of its spots' heights."""
+    if result._stages.spot_heights is not None:
+        return result._stages.spot_heights
     return _values_of(result._stages.signal, result._stages.levelled)
 
 

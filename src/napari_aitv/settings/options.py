@@ -180,7 +180,8 @@ class Settings(Mapping[str, Any]):
     )
     diameter: float | None = option(
         None, Group.OBJECTS, Form.NUMBER, positive,
-        "Of a usual object, in the unit of spacing; of a long one, its width.",
+        "Of a usual object, in the unit of spacing; of a filament, its width; of a long object, "
+        "up to twice that.",
         caption="Diameter", is_late=True, needs="objects",
     )
     object_class: int | None = option(
@@ -218,6 +219,12 @@ class Settings(Mapping[str, Any]):
         None, Group.OBJECTS, Form.NUMBERS, one_or_several(positive),
         "A spot's standard deviation in the unit of spacing, once or per spatial axis.",
         caption="Spot size", is_late=True,
+    )
+    spot_height: float | None = option(
+        None, Group.OBJECTS, Form.NUMBER, not_negative,
+        "The least height of a spot over its surroundings, in image values. By default, the valley "
+        "between the spots and the grain, or 0 if there is none.",
+        caption="Least height", is_late=True,
     )
     track: bool = switch(
         False, Group.OBJECTS, "Track through time", "An object keeps its number through time.",

@@ -16,7 +16,7 @@ _AROUND = np.ones((3, 3, 3), bool)
 _STEPS = np.array([step for step in product((-1, 0, 1), repeat=3) if step > (0, 0, 0)])
 
 
-def _skeleton(mask: ndarray) -> ndarray:
+def skeleton(mask: ndarray) -> ndarray:
     from skimage.morphology import skeletonize
 
     if len(mask) == 1:
@@ -51,7 +51,7 @@ def _matrix(first: ndarray, second: ndarray, count: int) -> sparse.csr_array:
 def bridged(sure: ndarray, possible: ndarray) -> ndarray:
     """Number the sure filaments, joined where a possible one runs from one to another."""
     objects, count = ndimage.label(sure, _AROUND)
-    points = np.argwhere(_skeleton(possible)) if count > 1 else np.zeros((0, 3), int)
+    points = np.argwhere(skeleton(possible)) if count > 1 else np.zeros((0, 3), int)
     if not len(points):
         return objects
     (first, second), owners = _graph(points, sure.shape), objects[tuple(points.T)]
@@ -72,7 +72,7 @@ def bridged(sure: ndarray, possible: ndarray) -> ndarray:
 def measure_lines(objects: ndarray, spacing: Sequence[float]) -> tuple[ndarray, ndarray]:
     """The centre lines' pixels; and for each, its share of the length and of the branchings."""
     mask = objects > 0
-    points = np.argwhere(_skeleton(mask))
+    points = np.argwhere(skeleton(mask))
     if not len(points):
         return points, np.zeros((0, 2))
     places, count = points * np.array(spacing), len(points)

@@ -13,6 +13,7 @@ from napari_aitv.runtime.team import Team
 WIDTHS = (0.5, 0.9, 2.0)
 """Of the three blurs, in the spot's own. The middle one is its matched filter, a little sharper."""
 _RINGS = (1.5, 2.5, 3.5, 5.5)
+_GRAIN_RINGS = (4, 5.2, 6.4, 7.6, 8.8, 10, 11.2, 12.4)
 _LEAST_SCORE = 2.6  # deviations; the model never takes a lower peak for a spot
 _TURNS = np.pi * np.arange(12) / 6
 
@@ -99,6 +100,24 @@ class Evidence:
         ratio = 2 * pixels * (seen * np.log(seen / ground) - seen + ground)
         return self.sign * np.sign(seen - ground) * np.sqrt(np.maximum(ratio, 0))
 
+    def heights(self, peaks: ndarray) -> ndarray:
+        """In counts above the surroundings, if each is a bell of the size sought."""
+        matched, wide = ((1 + width**2) ** (-self.ndim / 2) for width in WIDTHS[1:])
+        band = self.at(self.blurs[1], peaks) - self.at(self.blurs[2], peaks)
+        return self.sign * band / (matched - wide)
+
+    def profiles(self, peaks: ndarray) -> ndarray:
+        """The share of each one's height that the next slices have, and how fast blur lowers it."""
+        sharp, matched, wide = (self.at(blur, peaks) for blur in self.blurs)
+        along_z = np.zeros(len(peaks))
+        if self.ndim == 3:
+            before, here, after = (
+                self.sign * (self.at(self.blurs[0], at) - self.ground(at))
+                for at in (peaks + np.array([way, 0, 0]) for way in (-1, 0, 1))
+            )
+            along_z = np.sqrt(before.clip(1e-6) * after.clip(1e-6)) / here.clip(1e-6)
+        return np.stack([along_z, (sharp - matched) / (matched - wide)], axis=1)
+
     def features(self, peaks: ndarray, noise: float) -> ndarray:
         """(peak, feature). Heights are given as shares of the peak's, which is given in noise."""
         sharp, matched, wide = (self.at(blur, peaks) for blur in self.blurs)
@@ -118,6 +137,12 @@ class Evidence:
             ordered = np.sort(drops, axis=1)
             features += [pairs[:, 0], pairs[:, 2:4].mean(axis=1), pairs[:, -1]]
             features += [ordered[:, 0], ordered[:, 3], ordered[:, -2]]
+        # Grain dips as it rises, all around. Spots only rise, and here and there.
+        around = np.hstack([self.ring(self.scores, peaks, radius) for radius in _GRAIN_RINGS])
+        dips, rises = np.quantile(around, (0.08, 0.8), axis=1)
+        for roughness in (-dips / 1.4, rises / 0.84, np.median(np.abs(around), axis=1) / 0.67):
+            features += [np.log(np.maximum(roughness, 0.7)), 4 * roughness / (noise * score)]
+        features.append(np.full(len(peaks), np.log(noise)))
         for radius in (1.5, 3.5):
             step = np.array([max(radius * self.sigma[0], 1), 0, 0])
             drops = [

@@ -6,11 +6,11 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.runtime.team import Team
-from napari_aitv.small.spot_evidence import WIDTHS, Evidence
-from napari_aitv.small.spots import evidence_in, judged_peaks, prior_shift
-
-Part = tuple[ndarray, ndarray]
-"""(Z, Y, X) counts, and their smoothed image."""
+from napari_aitv.small.found import Part
+from napari_aitv.small.grain import grain_in
+from napari_aitv.small.spot_evidence import WIDTHS
+from napari_aitv.small.spot_prior import prior_shift
+from napari_aitv.small.spots import Peaks
 
 _USUAL = 1.4  # pixels: the width of a point in an image that is sampled as the optics ask
 _SMALL, _LARGE = (1.0, 1.6, 2.6), (4.2, 6.5)
@@ -39,6 +39,8 @@ def measure_size(
         )
 
     trials = [_Trial(parts, sized(width), sign, team) for width in _SMALL]
+    # Where the spots part from the grain at some size, the other sizes have counted the grain.
+    trials = [trial for trial in trials if trial.parts_from_grain] or trials
     best = max(trials, key=lambda trial: trial.evidence)
     if best.count < _FEWEST:
         # Nuclei pass for large spots too, but then prove to be wider than the trial.
@@ -49,31 +51,30 @@ def measure_size(
     if not best.count:
         return sized(_USUAL)
     # A trial favours the peaks that noise has made more like itself, so those on both sides count.
-    sizes = [trial.measured() for trial in trials if trial.evidence > best.evidence / 2]
-    return tuple(np.exp(np.log(sizes).mean(axis=0)).tolist())
+    trials = [trial for trial in trials if trial.count]
+    logs = np.log([trial.measured() for trial in trials])
+    return tuple(np.exp(np.average(logs, 0, [trial.evidence**5 for trial in trials])).tolist())
 
 
 class _Trial:
     def __init__(
         self, parts: Sequence[Part], sigma: tuple[float, ...], sign: int, team: Team
     ) -> None:
-        self._sigma, self.count, self.evidence = sigma, 0, 0.0
-        self._ratios: list[ndarray] = []
-        for counts, smoothed in parts:
-            evidence = evidence_in(counts, smoothed, sigma, sign, team)
-            noise = evidence.noise(counts >= 0)
-            peaks, odds = judged_peaks(evidence, counts, noise)
-            odds += prior_shift(odds)  # or the many peaks of fine noise would outvote a few spots
-            self.count += int(np.count_nonzero(odds > _SURE))
-            self.evidence += float(odds[odds > _SURE].clip(0, 3 * _SURE).sum())
-            self._ratios.append(_profiles(evidence, peaks[odds > _SURE]))
+        peaks = Peaks.of(list(parts), sigma, sign, team)
+        # Without the shift, the many peaks of fine noise would outvote a few spots.
+        odds, grain = peaks.odds + prior_shift(peaks.odds), grain_in(peaks)
+        self.parts_from_grain = grain.evidence == 1
+        is_sure = (odds > _SURE) & (peaks.heights > grain.height)
+        self._sigma, self._profiles = sigma, peaks.profiles[is_sure]
+        self.count = len(self._profiles)
+        self.evidence = float(odds[is_sure].clip(0, 3 * _SURE).sum())
 
     def fits_its_blobs(self) -> bool:
         return self.count > 0 and self.measured()[2] < 1.3 * self._sigma[2]
 
     def measured(self) -> tuple[float, ...]:
         """Blurring a Gaussian adds to its variance, and lowers its peak by a known share."""
-        along_z, *in_plane = np.median(np.concatenate(self._ratios), axis=0)
+        along_z, *in_plane = np.median(self._profiles, axis=0)
         widths, (deep, tall, wide) = np.geomspace(0.4, 2.5, 40), self._sigma
         heights = [(widths**2 + blur**2) ** -(1 + (along_z > 0) / 2) for blur in WIDTHS]
         ratios = (heights[0] - heights[1]) / (heights[1] - heights[2])
@@ -82,16 +83,3 @@ class _Trial:
             seen = -1 / (2 * np.log(np.clip(along_z, 0.05, 0.98)))
             deep = float(np.sqrt(max(seen - (WIDTHS[0] * deep) ** 2, 0.25)))
         return deep, factor * tall, factor * wide
-
-
-def _profiles(evidence: Evidence, peaks: ndarray) -> ndarray:
-    """Per spot: the share of its height that the next slices have, and how fast blur lowers it."""
-    sharp, matched, wide = (evidence.at(blur, peaks) for blur in evidence.blurs)
-    along_z = np.zeros(len(peaks))
-    if evidence.ndim == 3:
-        before, here, after = (
-            evidence.sign * (evidence.at(evidence.blurs[0], at) - evidence.ground(at))
-            for at in (peaks + np.array([way, 0, 0]) for way in (-1, 0, 1))
-        )
-        along_z = np.sqrt(before.clip(1e-6) * after.clip(1e-6)) / here.clip(1e-6)
-    return np.stack([along_z, (sharp - matched) / (matched - wide)], axis=1)

@@ -1,22 +1,23 @@
 """Spots: peaks of one size that a fitted model tells from noise, rims and ridges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
-from scipy import special
 
 from napari_aitv import fitted
+from napari_aitv.networks.tiling import Report
 from napari_aitv.numerics.found import Found
 from napari_aitv.numerics.grid import without_gaps
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
+from napari_aitv.small.found import Part
 from napari_aitv.small.spot_evidence import Evidence
+from napari_aitv.small.spot_prior import Prior
 
 _RADIUS = 2.0  # deviations, which hold 86% of a spot's light in a plane
 _BATCH = 2**14
-SURE = 4.0
-"""Log odds at which a peak is a spot in any image."""
 
 
 @dataclass(frozen=True)
@@ -25,26 +26,71 @@ class SpotFinder:
     """In pixels along Z, Y and X."""
     noise: float
     sign: int
-    bias: float
-    """Added to the log odds of each peak."""
-    swing: float
-    """The peaks that come or go between half and twice the sensitivity, over those found."""
+    prior: Prior = field(compare=False)
+    sensitivity: float
+    least_height: float
+    """In counts."""
+    heights: ndarray = field(compare=False)
+    """In image values: of the sample's peaks that are spots but for their height."""
+
+    @property
+    def grid(self) -> ndarray:
+        return np.ones(3, int)
 
     @property
     def reach(self) -> tuple[float, ...]:
-        return tuple(10 * width for width in self.sigma)
+        return tuple(16 * width for width in self.sigma)
 
-    def find(self, counts: ndarray, smoothed: ndarray, team: Team) -> Found:
+    def find(self, counts: ndarray, smoothed: ndarray, team: Team, report: Report) -> Found:
         """A spot's note is its centre, measured from its pixel, and its counts above the ground."""
         evidence = evidence_in(counts, smoothed, self.sigma, self.sign, team)
         peaks, odds = judged_peaks(evidence, counts, self.noise)
-        peaks = peaks[odds > -self.bias]
+        report(0.8)
+        heights, scores = evidence.heights(peaks), evidence.at(evidence.scores, peaks)
+        is_likely = self.prior.are_likely(odds, np.c_[heights, scores], self.sensitivity)
+        peaks = peaks[is_likely & (heights > self.least_height)]
         centres, ground = evidence.centres(peaks), evidence.ground(peaks)
         objects, signal = np.zeros(counts.shape, np.int32), np.empty(len(peaks))
         sigma = np.maximum(self.sigma, 0.3)
         paint(centres, sigma, counts, ground.astype(float), objects, signal)
         objects[tuple(peaks.T)] = np.arange(1, len(peaks) + 1)
         return Found(objects, peaks, np.column_stack([centres - peaks, self.sign * signal]))
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """An entry for each peak of a sample."""
+
+    odds: ndarray
+    heights: ndarray
+    """In counts."""
+    scores: ndarray
+    """In deviations of the photon noise."""
+    backgrounds: ndarray
+    profiles: ndarray
+    """(peak, 2), as `Evidence.profiles` gives them."""
+    noise: float
+
+    @classmethod
+    def of(cls, parts: list[Part], sigma: tuple[float, ...], sign: int, team: Team) -> "Peaks":
+        seen = [(evidence_in(*part, sigma, sign, team), part[0]) for part in parts]
+        noise = float(np.median([evidence.noise(counts >= 0) for evidence, counts in seen]))
+        columns = []
+        for evidence, counts in seen:
+            peaks, odds = judged_peaks(evidence, counts, noise)
+            heights = evidence.heights(peaks), evidence.at(evidence.scores, peaks)
+            columns.append((odds, *heights, evidence.ground(peaks), evidence.profiles(peaks)))
+        names = ("odds", "heights", "scores", "backgrounds", "profiles")
+        joined = map(np.concatenate, zip(*columns, strict=True))
+        return cls(**dict(zip(names, joined, strict=True)), noise=noise)
+
+    @cached_property
+    def prior(self) -> Prior:
+        return Prior.of(self.odds, np.c_[self.heights, self.scores])
+
+    def are_likely(self, sensitivity: float = 1) -> ndarray:
+        """Whether each is a spot, but for its height."""
+        return self.prior.are_likely(self.odds, np.c_[self.heights, self.scores], sensitivity)
 
 
 def evidence_in(
@@ -61,19 +107,6 @@ def judged_peaks(evidence: Evidence, counts: ndarray, noise: float) -> tuple[nda
     batches = [peaks[start : start + _BATCH] for start in range(0, len(peaks), _BATCH)]
     odds = [fitted.network("spots")(evidence.features(batch, noise)) for batch in batches]
     return peaks, np.concatenate([np.zeros(0), *odds])
-
-
-def prior_shift(odds: ndarray) -> float:
-    """How much rarer spots are among this image's weak peaks than among those of the fit.
-
-    Where all spots are bright, or there are none, a weak peak is most likely noise. Expectation
-    maximisation finds the share of them that is not, with one peak's worth of doubt either way.
-    """
-    weak, usual, shift = odds[odds < SURE], fitted.numbers("spots")["weak_share"], 0.0
-    for _ in range(30):
-        share = (special.expit(weak + shift).sum() + usual) / (len(weak) + 1)
-        shift = float(np.clip(special.logit(share) - special.logit(usual), -SURE, 0))
-    return shift
 
 
 @kernel

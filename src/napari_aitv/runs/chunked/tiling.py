@@ -5,7 +5,6 @@ from math import ceil, prod
 
 import numpy as np
 
-from napari_aitv.detection.finder import ObjectFinder
 from napari_aitv.recipe import Recipe
 from napari_aitv.recording.opening import Opening
 from napari_aitv.recording.stack import Stack
@@ -50,7 +49,7 @@ def plan_tiling(stack: Stack, recipe: Recipe, iterations: int, chunk: int | None
     grid = np.array([4 if stack.is_volume else 1, 4, 4])
     reach[1:] += recipe.sensor.reach
     objects, finder = recipe.labeller.object_filter, recipe.labeller.finder
-    if isinstance(finder, ObjectFinder):
+    if finder is not None:
         grid = np.maximum(grid, finder.grid)
     if isinstance(ground, Opening):
         reach[1:] += 1.3 * np.array(ground.widths)
