@@ -19,7 +19,7 @@ from napari_aitv.detection.survey import width_of
 from napari_aitv.numerics.components import Runs, filled
 from napari_aitv.runtime.team import SOLO
 
-_PLANES, _VOLUMES = 2_000, 160
+_PLANES, _VOLUMES = 2_000, 360
 _MOST_OF_A_SCENE = 25  # examples, or crowded scenes would outvote the rest
 
 Examples = tuple[np.ndarray, np.ndarray]
@@ -92,7 +92,13 @@ def _objects(rng: Generator, case: _Case) -> Examples:
 
 def _fit_on(rng: Generator, cases: list[_Case], *, ndim: int, passes: int) -> str:
     borders = [_borders(rng, case) for case in cases]
-    train(f"borders_{ndim}d", borders, layers=(24,), alpha=0.1, epochs=150 * passes)
+    train(
+        f"borders_{ndim}d",
+        borders,
+        layers=(24 if ndim == 2 else 10,),
+        alpha=0.1,
+        epochs=150 * passes,
+    )
     objects = [_objects(rng, case) for case in cases]
     train(f"sureness_{ndim}d", objects, layers=(6,), alpha=0.1, epochs=80 * passes)
     counts = (sum(len(answers) for _, answers in each) for each in (borders, objects))
@@ -115,4 +121,4 @@ def fit_volumes(data: Path, rng: Generator) -> str:
         scene, spacing = draw_volume(rng, data)
         inputs = network_input(rng, scene.image, is_dark=False, axes="ZYX", spacing=tuple(spacing))
         cases.append(_Case(Maps(*OF_VOLUMES.predict(inputs, SOLO)), scene.objects, tuple(spacing)))
-    return _fit_on(rng, cases, ndim=3, passes=4)
+    return _fit_on(rng, cases, ndim=3, passes=3)

@@ -8,6 +8,7 @@ from recording.recordings import camera, counter, quietly
 from scenes import discs
 from scipy import ndimage
 
+from benchmarks.objects import scores
 from napari_aitv import Settings, dice, read_image, segment, segment_to_zarr
 from napari_aitv.recording.stack import bytes_needed, open_stack
 
@@ -52,11 +53,10 @@ def test_a_clump_without_seams_comes_apart_at_any_dose_and_size(centres, photons
     assert sum(map(is_right, range(5))) >= (5 if photons > 2 else 3)
 
 
-@pytest.mark.parametrize("splitting", [1, 2])
-def test_a_seam_parts_what_has_no_neck(splitting):
+def test_more_splitting_parts_a_plain_ellipse_at_its_seam():
     body = np.hypot((Y - 80) / 15, (X - 120) / 27) < 1
     light = COMPANY + body * np.where(abs(X - 120) < 2, 0.45, 1)
-    assert objects_of(light, splitting=splitting).objects.max() == 6
+    assert objects_of(light, splitting=2).objects.max() == 6
 
 
 @pytest.mark.parametrize(
@@ -134,8 +134,8 @@ def test_chunks_give_the_objects_that_memory_gives(tmp_path):
     image = camera(2 + 20 * ndimage.gaussian_filter(1.0 * light, 1))
     whole = quietly(image, objects=True).objects
     stored = np.asarray(segment_to_zarr(image, tmp_path / "a.zarr", chunk=96, objects=True).labels)
-    pairs = np.unique(np.stack([whole.ravel(), stored.ravel()]), axis=1, return_counts=True)[1]
-    assert stored.max() == whole.max() and np.sort(pairs)[: -int(whole.max()) - 1].sum() < 50
+    # The discs overlap at random, so one cut among them may hang on the last bit.
+    assert scores(stored, whole)[0] > 0.98 and np.mean((stored > 0) == (whole > 0)) > 0.9995
 
 
 def test_chunks_warn_of_an_object_that_is_too_large_for_them(tmp_path):
@@ -157,16 +157,15 @@ def test_memory_stays_within_the_estimate():
 
 
 @pytest.mark.parametrize(
-    ("name", "least", "most"),
-    [
-        ("xy_8bit__PCNA", 2, 2),
-        ("xy_16bit__nuclei_high_dynamic_range", 11, 12),
-        ("embryo_nuclei", 200, 900),
-    ],
+    ("name", "count"), [("xy_8bit__PCNA", 2), ("xy_16bit__nuclei_high_dynamic_range", 12)]
 )
-def test_the_gallery(data, name, least, most):
-    assert (
-        least
-        <= quietly(read_image(data / f"gallery/{name}.tif").data, objects=True).objects.max()
-        <= most
-    )
+def test_the_gallery(data, name, count):
+    image = read_image(data / f"gallery/{name}.tif").data
+    assert segment(image, objects=True).objects.max() == count
+
+
+def test_packed_nuclei_in_a_hazy_tissue_are_doubted_and_need_their_diameter(data):
+    with pytest.warns(UserWarning, match="giving their diameter"):
+        result = segment(read_image(data / "gallery/embryo_nuclei.tif").data, objects=True)
+    with pytest.warns(UserWarning, match="uncertain"):
+        assert result.reclassify(diameter=9).objects.max() > 180

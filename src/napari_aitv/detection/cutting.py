@@ -12,7 +12,9 @@ from napari_aitv.numerics.flooding import UNREACHED, flooded
 from napari_aitv.runtime.team import SOLO, Team
 
 _CORE = 0.5  # of depth less seam
-_JOINING = 0.4  # log odds. A false join loses two objects, where a false cut mostly keeps one.
+# Log odds, in a plane and in a volume. A false join loses two objects, where a false cut mostly
+# keeps one; and in a volume one object seldom has two cores.
+_JOINING = (0.4, 1.2)
 
 
 def cut_into_objects(
@@ -32,9 +34,9 @@ def cut_into_objects(
     pieces = cut_into_pieces(region, maps, core=core, is_volume=is_volume, team=team)
     usual_size = usual_size or usual_size_of(pieces)
     pairs, features = borders_between(pieces, maps, usual_size=usual_size, is_volume=is_volume)
-    is_false = fitted.network(f"borders_{2 + is_volume}d")(features) > _JOINING + 3 * np.log(
-        splitting
-    )
+    is_false = fitted.network(f"borders_{2 + is_volume}d")(features) > _JOINING[
+        is_volume
+    ] + 3 * np.log(splitting)
     objects = _joined(pieces, pairs[:, is_false])
     if not is_volume and len(region) > 1:
         objects = _joined(objects, _same_in_next_plane(objects.painted(objects.values)))

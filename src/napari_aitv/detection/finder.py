@@ -13,7 +13,7 @@ from napari_aitv.numerics.components import Runs, filled
 from napari_aitv.numerics.found import Found
 from napari_aitv.runtime.team import Team
 
-_LEAST_SURENESS, _PLAINLY_INSIDE = 0.3, 0.9
+_LEAST_SURENESS, _PLAINLY_INSIDE = 0.4, 0.9
 _WIDEST = 4  # usual widths; it bounds the work, and what a chunk must see
 
 
