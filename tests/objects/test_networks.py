@@ -129,7 +129,7 @@ def test_an_empty_field_stays_empty_and_says_so(light):
 def test_sureness_falls_with_the_light_and_then_warns():
     clear = segment(IMAGE, objects=True)
     assert clear.sureness == pytest.approx(clear.object_table["sureness"].mean())
-    dim = quietly(counter(0.5 + 0.3 * LIGHT), objects=True)
+    dim = quietly(counter(0.5 + 0.22 * LIGHT), objects=True)
     assert dim.sureness < clear.sureness and any("uncertain" in words for words in dim.warnings)
 
 

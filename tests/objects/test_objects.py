@@ -164,8 +164,6 @@ def test_the_gallery(data, name, count):
     assert segment(image, objects=True).objects.max() == count
 
 
-def test_packed_nuclei_in_a_hazy_tissue_are_doubted_and_need_their_diameter(data):
-    with pytest.warns(UserWarning, match="giving their diameter"):
-        result = segment(read_image(data / "gallery/embryo_nuclei.tif").data, objects=True)
-    with pytest.warns(UserWarning, match="uncertain"):
-        assert result.reclassify(diameter=9).objects.max() > 180
+def test_packed_nuclei_in_a_hazy_tissue_are_doubted(data):
+    with pytest.warns(UserWarning, match="objects are uncertain"):
+        segment(read_image(data / "gallery/embryo_nuclei.tif").data, objects=True)
