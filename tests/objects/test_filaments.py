@@ -117,6 +117,16 @@ def test_a_stack_of_fundus_photographs_needs_no_channel_and_no_mask():
     assert is_false[:, np.abs(radii[0] - 122) < 6].mean() < 0.01
 
 
+def test_a_stack_of_photographs_is_no_volume_even_if_nobody_says_so():
+    images, truths, _ = zip(*map(photograph, range(6)), strict=True)
+    result = quietly(np.stack(images), axes="ZYXS", find="filaments", dark_objects="auto")
+    assert dice(result.labels, truths) > 0.8
+
+
+def test_a_faulty_last_row_is_no_filament():
+    assert len(table_of(stroke((30, 10), (170, 250), 3) | (Y == 199) & (X < 200))["label"]) == 1
+
+
 @pytest.mark.parametrize("change", ["caption", "crop", "enlarged", "red fibres"])
 def test_a_photograph_gives_its_vessels_however_it_was_saved(change):
     image, truth, _ = photograph(3)

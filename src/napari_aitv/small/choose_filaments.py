@@ -25,7 +25,8 @@ def choose_filament_finder(
     mapper = FilamentMapper.choose(
         channels[channel],
         width=stack.in_pixels(diameter),
-        spacing=tuple(np.divide(stack.spacing, pixel).tolist()),
+        # The slices of a stack in colour are mostly photographs of different things.
+        spacing=(np.inf if stack.is_rgb else stack.spacing[0] / pixel, *stack.aspect),
         is_dark=is_dark,
         team=job,
     )

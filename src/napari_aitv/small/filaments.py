@@ -16,6 +16,7 @@ from napari_aitv.small.filament_maps import FilamentMapper
 # In log odds: a stretch that may bridge a gap, a pixel of a filament, and one that is sure.
 _LEVELS = np.array([-2.0, 0.0, 1.5])
 _SHORTEST = 3  # pixels; fewer make no line
+_EDGE = 2  # pixels
 _PINHOLE = 12  # pixels; the centre line would run round both sides of one
 
 
@@ -40,7 +41,10 @@ class FilamentFinder:
         faint, usual, sure = cuts.clip(0, 253).astype(np.uint8)
         objects = bridged(_without_pinholes(chances > usual) & has_data, chances > faint)
         # Noise makes short lines too, but none that is sure for any length.
-        sure_pixels = np.bincount(objects[chances > sure], minlength=objects.max() + 1)
+        # Nor does a line along the very edge show a background on both its sides.
+        inner = np.s_[:, _EDGE:-_EDGE, _EDGE:-_EDGE]
+        owners = objects[inner][chances[inner] > sure]
+        sure_pixels = np.bincount(owners, minlength=objects.max() + 1)
         objects *= (sure_pixels >= _SHORTEST).take(objects)
         return Found(objects, np.zeros((0, 3), int), np.zeros((0, 2)))
 
