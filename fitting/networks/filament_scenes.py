@@ -100,24 +100,6 @@ def draw_fibres(rng: Generator, data: Path) -> Scene:
     return _recorded(rng, data, shape=(SIDE, SIDE), spacing=np.ones(2), radius=radius)
 
 
-def draw_fibres_among_nuclei(rng: Generator) -> Scene:
-    """Large nuclei, often with a bright rim, which fibres may cross or run along."""
-    shape, spacing, radius = (SIDE, SIDE), np.ones(2), log_uniform(rng, 0.8, 3)
-    fibres = fibres_in(rng, shape * spacing, radius) if rng.random() < 0.7 else []
-    drawing = _imaged(rng, fibres, shape=shape, spacing=spacing, power=rng.choice([2, 2, 6]))
-    bodies = _bodies(rng, shape, spacing, log_uniform(rng, 22, 75))
-    stain = (bodies > 0) * np.exp(rng.uniform(0, 0.4) * grain(rng, shape, log_uniform(rng, 1, 5)))
-    if rng.random() < 0.65:
-        pores = np.exp(rng.uniform(0.1, 0.6) * grain(rng, shape, log_uniform(rng, 0.8, 5)))
-        rims = segmentation.find_boundaries(bodies, mode="inner") * pores
-        stain = 3.5 * rims + log_uniform(rng, 0.04, 0.8) * stain
-    nuclei = log_uniform(rng, 0.3, 2) * blurred(np.float32(stain), rng.uniform(0.7, 2.2))
-    light = drawing.light + nuclei + log_uniform(rng, 0.02, 1)
-    return Scene(
-        exposed(rng, light, log_uniform(rng, 3, 20) ** 2 * (np.median(light) + 0.3)), drawing.cover
-    )
-
-
 def draw_volume(rng: Generator, data: Path) -> tuple[Scene, np.ndarray]:
     """With its spacing."""
     radius = log_uniform(rng, 0.9, 5)

@@ -21,12 +21,10 @@ from napari_aitv.networks.contrast import contrasts, scaling_of_contrasts
 from napari_aitv.runtime.team import SOLO
 
 SEED = 40
-_FIRST_STEPS, _LAST_STEPS = 12_000, 4_000
-STEPS = _FIRST_STEPS + _LAST_STEPS
+STEPS = 12_000
 REAL = tuple(dict.fromkeys((*filament_scenes.REAL, *objects_2d.REAL)))
 _BATCHES = ((12, 64), (5, 96), (3, 128))  # count and side
 _SHARES = {"photographs": 0.44, "vessels": 0.13, "fibres": 0.43}
-_LAST_SHARES = {"photographs": 0.36, "vessels": 0.08, "fibres": 0.38, "nuclei": 0.18}
 _INVERTED = 0.07  # of the crops. They hold no filament, and so teach the polarity.
 
 
@@ -63,15 +61,9 @@ def filament_loss(network: nn.Module, inputs: np.ndarray, targets: np.ndarray) -
     return functional.binary_cross_entropy_with_logits(logits, cover, weight=1 + is_centre)
 
 
-def _loss(
-    sets: dict[str, Example],
-    shares: dict[str, float],
-    network: nn.Module,
-    rng: Generator,
-    step: int,
-) -> Tensor:
+def _loss(sets: dict[str, Example], network: nn.Module, rng: Generator, step: int) -> Tensor:
     count, side = _BATCHES[step % len(_BATCHES)]
-    names = rng.choice(list(shares), count, p=list(shares.values()))
+    names = rng.choice(list(_SHARES), count, p=list(_SHARES.values()))
     crops = [crop(rng, sets[name], (side, side)) for name in names]
     return filament_loss(network, *map(np.stack, zip(*crops, strict=True)))
 
@@ -81,7 +73,6 @@ def _example_sets(data: Path, work: Path) -> dict[str, Example]:
         "photographs": (partial(filament_scenes.draw_photograph, data=data), 2_600),
         "vessels": (partial(filament_scenes.draw_repainted_vessels, data=data), 900),
         "fibres": (partial(filament_scenes.draw_fibres, data=data), 3_600),
-        "nuclei": (filament_scenes.draw_fibres_among_nuclei, 800),
     }
     folder = work / "filaments_2d"
     return {
@@ -101,31 +92,16 @@ def _with_finer_pixels(coarse: UNet) -> UNet:
     return network.to(memory_format=torch.channels_last)
 
 
-def tuned(data: Path, work: Path) -> UNet:
-    """The network before its last steps, from which the one for volumes starts."""
+def trained(data: Path, work: Path) -> UNet:
+    """Its one output is whether a pixel belongs to a filament."""
     sets, network = _example_sets(data, work), _with_finer_pixels(objects_2d.tuned(data, work))
     train(
         network,
-        partial(_loss, sets, _SHARES),
-        steps=_FIRST_STEPS,
+        partial(_loss, sets),
+        steps=STEPS,
         rate=0.003,
         seed=SEED,
         checkpoint=work / "filaments_2d" / "checkpoint.pt",
-        is_tuning=True,
-    )
-    return network
-
-
-def trained(data: Path, work: Path) -> UNet:
-    """Its one output is whether a pixel belongs to a filament."""
-    network = tuned(data, work)
-    train(
-        network,
-        partial(_loss, _example_sets(data, work), _LAST_SHARES),
-        steps=_LAST_STEPS,
-        rate=0.0015,
-        seed=SEED + 1,
-        checkpoint=work / "filaments_2d" / "last.pt",
         is_tuning=True,
     )
     return network

@@ -33,7 +33,7 @@ class Scene:
     is_dark: bool = False
 
 
-def draw_scene(rng: Generator, data: Path, *, aside: bool = False) -> Scene:
+def draw_scene(rng: Generator, data: Path) -> Scene:
     kind = one_of(rng, _ODDS)
     if kind == "empty":
         return _recorded(rng, np.zeros((SIDE, SIDE), np.int32), radius=log_uniform(rng, 8, 30))
@@ -41,7 +41,7 @@ def draw_scene(rng: Generator, data: Path, *, aside: bool = False) -> Scene:
         field = generated_field(rng, SIDE)
         return _recorded(rng, field.objects, radius=field.radius, are_cells=field.kind == "spread")
     name = one_of(rng, REAL_ODDS) if kind == "repainted" else kind
-    files = real_images(data, name, aside=aside)
+    files = real_images(data, name)
     real = files[rng.integers(len(files))]
     image, objects = real_view(rng, real, _zoom(rng, real, name))
     if kind == "repainted":

@@ -16,10 +16,10 @@ _EMBRYO_STEP = 2.5
 _MOST_TRIES = 900
 
 
-def draw_volume(rng: Generator, data: Path, *, aside: bool = False) -> tuple[Scene, np.ndarray]:
+def draw_volume(rng: Generator, data: Path) -> tuple[Scene, np.ndarray]:
     """With its spacing."""
     if rng.random() < 0.27:
-        return _embryo(rng, data, aside)
+        return _embryo(rng, data)
     radius = log_uniform(rng, 3.5, 19)
     step = log_uniform(rng, max(radius / 11, 1), max(min(radius / 1.5, 6), 2))
     spacing = np.array([1 if radius < 11 and rng.random() < 0.2 else step, 1, 1])
@@ -73,8 +73,8 @@ def _ellipsoids(rng: Generator, radius: float, spacing: np.ndarray) -> np.ndarra
     return ndimage.map_coordinates(objects, np.indices(SHAPE) + warp, order=0, mode="nearest")
 
 
-def _embryo(rng: Generator, data: Path, aside: bool) -> tuple[Scene, np.ndarray]:
-    files = real_images(data, "embryos", aside=aside)
+def _embryo(rng: Generator, data: Path) -> tuple[Scene, np.ndarray]:
+    files = real_images(data, "embryos")
     real = files[rng.integers(len(files))]
     zoom, turn = (1, 0) if rng.random() < 0.5 else (log_uniform(rng, 0.7, 1.8), rng.uniform(0, 7))
     matrix = np.eye(3)

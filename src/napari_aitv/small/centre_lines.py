@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.runtime.team import SOLO
 
-_LONGEST_BRIDGE = 24  # pixels
+_LONGEST_BRIDGE = 40  # pixels
 _AROUND = np.ones((3, 3, 3), bool)
 _STEPS = np.array([step for step in product((-1, 0, 1), repeat=3) if step > (0, 0, 0)])
 

@@ -46,11 +46,13 @@ class FilamentMapper:
         some = np.hstack([_with_data(part, zoom, team) for part in parts])
         return cls(network, scaling_of_contrasts(*some, is_dark=is_dark), zoom)
 
-    def chances(self, part: Part, team: Team, report: Report) -> ndarray:
-        """That each pixel belongs to a filament, with 255 for 1."""
-        inputs = network_inputs(part, self.zoom, team)
+    def maps(self, part: Part, team: Team, report: Report) -> tuple[ndarray, ndarray]:
+        """Each pixel's chance of being filament, with 255 for 1; and whether it stands out."""
+        inputs, shape = network_inputs(part, self.zoom, team), part[0].shape
         (chances,) = self.network.predict(inputs, team, report, scaling=self.scaling)
-        return self.zoom.to_image(chances, part[0].shape, team)
+        stands_out = np.uint8(255) * (self.scaling.apply(inputs[1], out=inputs[1]) > 1)
+        chances = self.zoom.to_image(chances, shape, team)
+        return chances, self.zoom.to_image(stands_out, shape, team) > 127
 
 
 def network_inputs(part: Part, zoom: Zoom, team: Team) -> list[ndarray]:

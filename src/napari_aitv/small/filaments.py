@@ -35,11 +35,14 @@ class FilamentFinder:
         return np.multiply(self.mapper.zoom.steps, (1, STRIDE, STRIDE)).clip(1).astype(int)
 
     def find(self, counts: ndarray, smoothed: ndarray, team: Team, report: Report) -> Found:
-        chances, has_data = self.mapper.chances((counts, smoothed), team, report), counts >= 0
+        chances, stands_out = self.mapper.maps((counts, smoothed), team, report)
+        has_data = counts >= 0
         chances *= has_data
         cuts = 255 * special.expit(_LEVELS - 1.5 * np.log(self.sensitivity))
         faint, usual, sure = cuts.clip(0, 253).astype(np.uint8)
-        objects = bridged(_without_pinholes(chances > usual) & has_data, chances > faint)
+        # Where a fibre curves or runs along a cell, the network may take it for a rim.
+        may_bridge = (chances > faint) | (stands_out & has_data)
+        objects = bridged(_without_pinholes(chances > usual) & has_data, may_bridge)
         # Noise makes short lines too, but none that is sure for any length.
         # Nor does a line along the very edge show a background on both its sides.
         inner = np.s_[:, _EDGE:-_EDGE, _EDGE:-_EDGE]
