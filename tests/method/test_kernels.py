@@ -213,7 +213,7 @@ def test_sums(rng, shape):
 @pytest.mark.parametrize("cases", [0, 1, 1500])
 def test_a_network_is_its_stored_layers(rng, name, cases):
     network = fitted.network(name)
-    features = expected = rng.normal(size=(cases, network.inputs))
+    features = expected = rng.normal(size=(cases, len(fitted.numbers(name)["layers"][0][0])))
     for number, (weights, biases) in enumerate(fitted.numbers(name)["layers"]):
         expected = (np.maximum(expected, 0) if number else expected) @ np.array(weights) + biases
     np.testing.assert_allclose(network(features), expected[:, 0], rtol=1e-3, atol=1e-3)

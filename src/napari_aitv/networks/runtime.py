@@ -14,18 +14,22 @@ FOLDER = files(__package__) / "files"
 def run(name: str, tile: ndarray, *, keeps_memory: bool) -> ndarray:
     """From float32 (Z, input, Y, X) to uint8 (Z, output, Y, X), in the calling thread alone.
 
-    A network that `keeps_memory` saves a fifth of the time, but holds its largest tile's for good.
+    A network that `keeps_memory` is faster the next time, but holds its largest tile's for good.
     """
-    return _session(name, keeps_memory).run(None, {"image": tile})[0]
+    import onnxruntime  # a run that makes masks alone need not wait for it
+
+    options = onnxruntime.RunOptions()
+    if not keeps_memory:
+        options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+    return _session(name).run(None, {"image": tile}, options)[0]
 
 
 @cache
-def _session(name: str, keeps_memory: bool) -> Any:
-    import onnxruntime  # a run that makes masks alone need not wait for it
+def _session(name: str) -> Any:
+    import onnxruntime
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_cpu_mem_arena = keeps_memory
     return onnxruntime.InferenceSession(_contents(name), options, ["CPUExecutionProvider"])
 
 

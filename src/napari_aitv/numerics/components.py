@@ -42,14 +42,21 @@ class Runs:
 
     def in_order(self) -> "Runs":
         """With the values but 0 numbered from 1, in the order in which they begin."""
-        found, first, index = np.unique(self.values, return_index=True, return_inverse=True)
-        ranks = np.where(found == 0, -1, first).argsort().argsort() + (found[0] != 0)
-        return self.replaced(ranks.astype(index_type(len(found)))[index])
+        firsts = self._first_runs()
+        numbers: ndarray = np.zeros(int(self.values.max()) + 1, index_type(len(firsts)))
+        numbers[self.values[np.sort(firsts)]] = np.arange(1, len(firsts) + 1)
+        return self.replaced(numbers[self.values])
 
     def first_pixels(self) -> ndarray:
         """(value, 3): where each value but 0 begins."""
-        found, first = np.unique(self.values, return_index=True)
-        return np.stack(np.unravel_index(self.bounds[first[found > 0]], self.shape), axis=1)
+        return np.stack(np.unravel_index(self.bounds[self._first_runs()], self.shape), axis=1)
+
+    def _first_runs(self) -> ndarray:
+        """Of each value but 0, in the order of the values."""
+        count = len(self.values)
+        firsts = np.full(int(self.values.max()) + 1, count)
+        np.minimum.at(firsts, self.values, np.arange(count))
+        return firsts[1:][firsts[1:] < count]
 
     def faces(self, *, along_z: bool) -> tuple[ndarray, ndarray]:
         """Where two unlike values but 0 meet: the (2, face) flat indices, and their values."""
