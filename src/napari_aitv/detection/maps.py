@@ -11,7 +11,7 @@ from napari_aitv.networks.zoom import Zoom
 from napari_aitv.runtime.team import Team
 
 OF_PLANES = Network("objects_2d", outputs=4, tile=(1, 1056, 1056), halo=(0, 64, 64))
-OF_VOLUMES = Network("objects_3d", outputs=3, tile=(40, 160, 320), halo=(8, 32, 32))
+OF_VOLUMES = Network("objects_3d", outputs=3, tile=(40, 160, 320), halo=(8, 16, 16))
 
 
 @dataclass(frozen=True)

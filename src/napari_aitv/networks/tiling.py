@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from numpy import ndarray
@@ -38,7 +38,7 @@ class Network:
         """From (Z, Y, X) inputs to (output, Z, Y, X), in which 255 stands for 1."""
         shape = inputs[0].shape
         out = np.empty((self.outputs, *shape), np.uint8)
-        cores = list(product(*map(_cuts, shape, self.tile, (1, STRIDE, STRIDE))))
+        cores = list(product(*map(_cuts, shape, self.tile, self.halo, (1, STRIDE, STRIDE))))
         finished = []
 
         def predict_tile(core: tuple[slice, ...]) -> None:
@@ -66,8 +66,8 @@ def _tile_of(parts: list[ndarray], scaling: Scaling) -> ndarray:
     return np.pad(tile, margins, "symmetric") if np.any(margins) else tile
 
 
-def _cuts(length: int, most: int, stride: int) -> list[slice]:
-    """Of about equal length."""
+def _cuts(length: int, most: int, halo: int, stride: int) -> list[slice]:
+    """Of about equal length. With its halo, each starts on a multiple of the stride."""
     count = -(-length // most)
-    step = -(-length // (count * stride)) * stride
-    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+    starts = [round((length * n / count - halo) / stride) * stride + halo for n in range(1, count)]
+    return [slice(*ends) for ends in pairwise([0, *starts, length])]
