@@ -88,6 +88,19 @@ def fibres_in(rng: Generator, extent: np.ndarray, radius: float) -> list[Fibre]:
     return found
 
 
+def winding_fibres(rng: Generator, side: int, radius: float) -> list[Fibre]:
+    """In a plane, with bends as tight as the outline of a nucleus."""
+    found = []
+    for _ in range(rng.integers(3, 8)):
+        count = int(rng.uniform(0.5, 1.5) * side / _STEP)
+        turns = rng.uniform(0.3, 1) * _wobble(rng, count, rng.uniform(20, 60))[:, 0]
+        headings = rng.uniform(0, 7) + turns
+        points = _STEP * np.stack([np.sin(headings), np.cos(headings)], axis=1).cumsum(axis=0)
+        points += rng.uniform(0, side, 2) - points[count // 2]
+        found.append(Fibre(points, np.full(count, radius), np.full(count, rng.uniform(0.6, 1.4))))
+    return found
+
+
 def drawn(
     fibres: list[Fibre], shape: tuple[int, ...], *, spacing: np.ndarray, power: float
 ) -> Drawing:

@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage import segmentation
 
 from fitting.networks.chance import blurred, grain, log_uniform, one_of
-from fitting.networks.fibres import Drawing, drawn, fibres_in
+from fitting.networks.fibres import Drawing, drawn, fibres_in, winding_fibres
 from fitting.networks.outlines import crowded_field
 from fitting.networks.painting import captioned, exposed, lamp, painted
 from fitting.networks.planes import real_view
@@ -98,6 +98,23 @@ def draw_repainted_vessels(rng: Generator, data: Path) -> Scene:
 def draw_fibres(rng: Generator, data: Path) -> Scene:
     radius = log_uniform(rng, *one_of(rng, {(0.7, 2.2): 6, (2.2, 5): 3, (5, 11): 1}))
     return _recorded(rng, data, shape=(SIDE, SIDE), spacing=np.ones(2), radius=radius)
+
+
+def draw_fibres_on_cells(rng: Generator) -> Scene:
+    """Winding ones, on cells without a bright rim. Some follow a cell's edge for a while."""
+    shape, spacing, radius = (SIDE, SIDE), np.ones(2), log_uniform(rng, 0.8, 2.5)
+    fibres = winding_fibres(rng, SIDE, radius)
+    drawing = _imaged(rng, fibres, shape=shape, spacing=spacing, power=rng.choice([2, 2, 6]))
+    light, grid = drawing.light + log_uniform(rng, 0.05, 1), _grid(shape)
+    for fibre in fibres[: rng.integers(7)]:
+        at, size = rng.integers(1, len(fibre.points)), log_uniform(rng, 14, 55)
+        along = fibre.points[at] - fibre.points[at - 1]
+        across = along[::-1] * (1, -1) / np.linalg.norm(along) * rng.choice([-1, 1])
+        centre = fibre.points[at] + across * size * rng.uniform(0.6, 1.1)
+        body = np.float32(np.linalg.norm(grid - centre, axis=-1) < size)
+        light += log_uniform(rng, 0.15, 1.5) * blurred(body, rng.uniform(0.7, 2.5))
+    photons = log_uniform(rng, 2.5, 15) ** 2 * (np.median(light) + 0.4)
+    return Scene(exposed(rng, light, photons), drawing.cover)
 
 
 def draw_volume(rng: Generator, data: Path) -> tuple[Scene, np.ndarray]:

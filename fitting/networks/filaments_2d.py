@@ -21,10 +21,12 @@ from napari_aitv.networks.contrast import contrasts, scaling_of_contrasts
 from napari_aitv.runtime.team import SOLO
 
 SEED = 40
-STEPS = 12_000
+_FIRST_STEPS, _LAST_STEPS = 12_000, 2_000
+STEPS = _FIRST_STEPS + _LAST_STEPS
 REAL = tuple(dict.fromkeys((*filament_scenes.REAL, *objects_2d.REAL)))
 _BATCHES = ((12, 64), (5, 96), (3, 128))  # count and side
 _SHARES = {"photographs": 0.44, "vessels": 0.13, "fibres": 0.43}
+_LAST_SHARES = {"photographs": 0.38, "vessels": 0.09, "fibres": 0.3, "on_cells": 0.23}
 _INVERTED = 0.07  # of the crops. They hold no filament, and so teach the polarity.
 
 
@@ -61,9 +63,15 @@ def filament_loss(network: nn.Module, inputs: np.ndarray, targets: np.ndarray) -
     return functional.binary_cross_entropy_with_logits(logits, cover, weight=1 + is_centre)
 
 
-def _loss(sets: dict[str, Example], network: nn.Module, rng: Generator, step: int) -> Tensor:
+def _loss(
+    sets: dict[str, Example],
+    shares: dict[str, float],
+    network: nn.Module,
+    rng: Generator,
+    step: int,
+) -> Tensor:
     count, side = _BATCHES[step % len(_BATCHES)]
-    names = rng.choice(list(_SHARES), count, p=list(_SHARES.values()))
+    names = rng.choice(list(shares), count, p=list(shares.values()))
     crops = [crop(rng, sets[name], (side, side)) for name in names]
     return filament_loss(network, *map(np.stack, zip(*crops, strict=True)))
 
@@ -73,6 +81,7 @@ def _example_sets(data: Path, work: Path) -> dict[str, Example]:
         "photographs": (partial(filament_scenes.draw_photograph, data=data), 2_600),
         "vessels": (partial(filament_scenes.draw_repainted_vessels, data=data), 900),
         "fibres": (partial(filament_scenes.draw_fibres, data=data), 3_600),
+        "on_cells": (filament_scenes.draw_fibres_on_cells, 600),
     }
     folder = work / "filaments_2d"
     return {
@@ -92,16 +101,31 @@ def _with_finer_pixels(coarse: UNet) -> UNet:
     return network.to(memory_format=torch.channels_last)
 
 
-def trained(data: Path, work: Path) -> UNet:
-    """Its one output is whether a pixel belongs to a filament."""
+def tuned(data: Path, work: Path) -> UNet:
+    """The network before its last steps, from which the one for volumes starts."""
     sets, network = _example_sets(data, work), _with_finer_pixels(objects_2d.tuned(data, work))
     train(
         network,
-        partial(_loss, sets),
-        steps=STEPS,
+        partial(_loss, sets, _SHARES),
+        steps=_FIRST_STEPS,
         rate=0.003,
         seed=SEED,
         checkpoint=work / "filaments_2d" / "checkpoint.pt",
+        is_tuning=True,
+    )
+    return network
+
+
+def trained(data: Path, work: Path) -> UNet:
+    """Its one output is whether a pixel belongs to a filament."""
+    network = tuned(data, work)
+    train(
+        network,
+        partial(_loss, _example_sets(data, work), _LAST_SHARES),
+        steps=_LAST_STEPS,
+        rate=0.001,
+        seed=SEED + 1,
+        checkpoint=work / "filaments_2d" / "last.pt",
         is_tuning=True,
     )
     return network

@@ -48,6 +48,6 @@ def usual_inputs(data: Path, work: Path) -> np.ndarray:
 
 def trained(data: Path, work: Path) -> UNet:
     examples = _examples(data, work)
-    network = filaments_2d.trained(data, work).with_planes_that_meet(_DILATIONS)
+    network = filaments_2d.tuned(data, work).with_planes_that_meet(_DILATIONS)
     tune(network, partial(_loss, examples), rounds=_ROUNDS, seed=SEED, folder=work / "filaments_3d")
     return network

@@ -49,6 +49,14 @@ def test_a_faint_stretch_stays_joined_and_cells_are_no_filaments():
     assert table_of(fibre + 0.6 * CELLS)["length"] == pytest.approx([278], rel=0.06)
 
 
+def test_fibres_that_run_along_cells_stay_whole():
+    sample = samples.fibres()
+    result = segment(sample.image, find="filaments", objects=True)
+    assert (
+        result.objects.max() == sample.truth.max() and dice(result.labels, sample.truth > 0) > 0.92
+    )
+
+
 def test_only_a_stretch_between_two_filaments_is_a_bridge():
     sure = (stroke((50, 10), (50, 100), 3) | stroke((50, 110), (50, 200), 3))[None]
     objects = bridged(sure, stroke((50, 10), (50, 250), 3)[None])
