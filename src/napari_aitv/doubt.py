@@ -16,7 +16,7 @@ from napari_aitv.settings.options import Settings
 
 _MOST_CHANNELS = 4  # more than this is rare in fluorescence
 _WEAK = 0.7  # an expected Dice
-_UNSURE = 0.72  # on the scenes kept aside, it flags three in four wrong results
+_UNSURE = 0.72  # on the scenes kept aside, it flags about three in five wrong results
 _INVERTED = -2.0  # log-odds; the network was shown few inverted scenes, and so doubts them
 _SPOTS_SWING = 0.5  # of their count
 

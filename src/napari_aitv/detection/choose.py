@@ -10,7 +10,7 @@ from napari_aitv.detection.grey import Grey
 from napari_aitv.detection.maps import OF_PLANES, OF_VOLUMES, Mapper
 from napari_aitv.detection.survey import Survey
 from napari_aitv.networks.scaling import Scaling
-from napari_aitv.networks.zoom import Zoom
+from napari_aitv.networks.zoom import Zoom, step_to_fit
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.team import Team
 from napari_aitv.settings.options import Settings
@@ -94,23 +94,19 @@ def _mapper(
     recorded, smoothed = (_some_pixels(each) for each in (sample.recorded, sample.smoothed))
     scaling = Scaling.measure(recorded, smoothed, is_dark=is_dark)
     if depth >= _LEAST_PLANES and width >= _LEAST_PLANES_ACROSS * spacing[0]:
-        zoom = Zoom.of(_step(width, _WIDEST_IN_VOLUMES), spacing=spacing[1:])
+        zoom = Zoom.of(step_to_fit(width, _WIDEST_IN_VOLUMES), spacing=spacing[1:])
         # Its planes are at least as far apart as its pixels.
         least = max(width / _MOST_PLANES_ACROSS, 0.9 * zoom.steps[2] * spacing[2]) / spacing[0]
-        deep = 2.0 ** np.ceil(np.log2(max(least, 1)))
+        deep = step_to_fit(least)
         if depth >= _LEAST_PLANES * deep:
-            return Mapper(OF_VOLUMES, scaling, Zoom((float(deep), *zoom.steps[1:])))
+            return Mapper(OF_VOLUMES, scaling, Zoom((deep, *zoom.steps[1:])))
     is_noisy = np.std(recorded - smoothed) > _NOISY * abs(scaling.span)
     step = (
         0.5
         if width < _NARROWEST and not is_noisy
-        else _step(width, _WIDEST_IF_NOISY if is_noisy else _WIDEST)
+        else step_to_fit(width, _WIDEST_IF_NOISY if is_noisy else _WIDEST)
     )
     return Mapper(OF_PLANES, scaling, Zoom.of(step, spacing=spacing[1:]))
-
-
-def _step(width: float, widest: float) -> float:
-    return float(2 ** np.ceil(np.log2(max(width / widest, 1))))
 
 
 def _some_pixels(values: ndarray) -> ndarray:

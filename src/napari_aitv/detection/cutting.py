@@ -34,9 +34,8 @@ def cut_into_objects(
     pieces = cut_into_pieces(region, maps, core=core, is_volume=is_volume, team=team)
     usual_size = usual_size or usual_size_of(pieces)
     pairs, features = borders_between(pieces, maps, usual_size=usual_size, is_volume=is_volume)
-    is_false = fitted.network(f"borders_{2 + is_volume}d")(features) > _JOINING[
-        is_volume
-    ] + 3 * np.log(splitting)
+    least_odds = _JOINING[is_volume] + 3 * np.log(splitting)
+    is_false = fitted.network(f"borders_{2 + is_volume}d")(features) > least_odds
     objects = _joined(pieces, pairs[:, is_false])
     if not is_volume and len(region) > 1:
         objects = _joined(objects, _same_in_next_plane(objects.painted(objects.values)))

@@ -8,7 +8,6 @@ from numpy import ndarray
 from napari_aitv.detection.cutting import cut_into_objects
 from napari_aitv.detection.maps import Mapper, Maps
 from napari_aitv.detection.sureness import Evidence
-from napari_aitv.networks.tiling import STRIDE
 from napari_aitv.numerics.components import Runs, filled
 from napari_aitv.numerics.found import Found
 from napari_aitv.runtime.team import Team
@@ -44,8 +43,7 @@ class ObjectFinder:
     @property
     def grid(self) -> ndarray:
         """A part that starts on this grid is seen as it is in the whole."""
-        steps = (1, 0, 0) if self.mapper is None else self.mapper.zoom.steps
-        return np.maximum(np.multiply(steps, (1, STRIDE, STRIDE)), 1).astype(int)
+        return np.ones(3, int) if self.mapper is None else self.mapper.zoom.grid
 
     def find(
         self, maps: Maps | None, labels: ndarray, *, is_seen: ndarray | None, team: Team

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from napari_aitv.networks.tiling import STRIDE
 from napari_aitv.numerics.grid import enlarge, shrink
 from napari_aitv.runtime.team import Team
 
@@ -20,6 +21,11 @@ class Zoom:
         powers = np.rint(np.log2(step / np.array(spacing))).clip(-2)
         return cls((1.0, *(2**powers).tolist()))
 
+    @property
+    def grid(self) -> ndarray:
+        """A part of the image that starts on this grid is seen as it is in the whole."""
+        return np.multiply(self.steps, (1, STRIDE, STRIDE)).clip(1).astype(int)
+
     def shape_for_network(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(np.ceil(np.divide(shape, self.steps)).astype(int).tolist())
 
@@ -32,6 +38,11 @@ class Zoom:
             return values
         resampled = _resampled(values.astype(np.float32), 1 / np.array(self.steps), shape, team)
         return np.rint(resampled, out=resampled).astype(np.uint8)
+
+
+def step_to_fit(length: float, most: float = 1) -> float:
+    """The least power of two, from 1 up, that brings `length` down to `most`."""
+    return float(2 ** np.ceil(np.log2(max(length / most, 1))))
 
 
 def _resampled(values: ndarray, steps: ndarray, shape: tuple[int, ...], team: Team) -> ndarray:

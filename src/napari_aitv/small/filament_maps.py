@@ -8,7 +8,7 @@ from numpy import ndarray
 from napari_aitv.networks.contrast import contrasts, scaling_of_contrasts
 from napari_aitv.networks.scaling import Scaling
 from napari_aitv.networks.tiling import Network, Report
-from napari_aitv.networks.zoom import Zoom
+from napari_aitv.networks.zoom import Zoom, step_to_fit
 from napari_aitv.numerics.grid import without_gaps
 from napari_aitv.runtime.team import Team
 from napari_aitv.small.found import Part
@@ -37,12 +37,12 @@ class FilamentMapper:
         team: Team,
     ) -> "FilamentMapper":
         """`width` and the Z, Y, X `spacing` are in pixels of the finer axis of a plane."""
-        step = 2.0 ** np.ceil(np.log2(max(width / _WIDEST, 1)))
+        step = step_to_fit(width, _WIDEST)
         network, zoom = OF_PLANES, Zoom.of(step, spacing=spacing[1:])
         # The planes of the 3D network are at least as far apart as its pixels.
-        deep = 2.0 ** np.ceil(np.log2(max(0.9 * step / spacing[0], 1)))
+        deep = step_to_fit(0.9 * step, spacing[0])
         if len(parts[0][0]) >= _LEAST_PLANES * deep and spacing[0] <= _FARTHEST_PLANES * step:
-            network, zoom = OF_VOLUMES, Zoom((float(deep), *zoom.steps[1:]))
+            network, zoom = OF_VOLUMES, Zoom((deep, *zoom.steps[1:]))
         some = np.hstack([_with_data(part, zoom, team) for part in parts])
         return cls(network, scaling_of_contrasts(*some, is_dark=is_dark), zoom)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import special
 
-from napari_aitv.networks.tiling import STRIDE, Report
+from napari_aitv.networks.tiling import Report
 from napari_aitv.numerics.components import components
 from napari_aitv.numerics.found import Found
 from napari_aitv.runtime.team import Team
@@ -32,7 +32,7 @@ class FilamentFinder:
 
     @property
     def grid(self) -> ndarray:
-        return np.multiply(self.mapper.zoom.steps, (1, STRIDE, STRIDE)).clip(1).astype(int)
+        return self.mapper.zoom.grid
 
     def find(self, counts: ndarray, smoothed: ndarray, team: Team, report: Report) -> Found:
         chances, stands_out = self.mapper.maps((counts, smoothed), team, report)
