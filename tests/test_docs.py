@@ -10,7 +10,7 @@ import tifffile
 from files.writers import write_minc, write_series
 from napari.components import ViewerModel
 from PIL import Image
-from scenes import discs, expose, noisy_discs
+from scenes import cells, discs, dividing, expose, noisy_discs
 
 from napari_aitv import Settings, samples
 from napari_aitv.runs.batch.command import main
@@ -38,8 +38,8 @@ def named_files(tmp_path, monkeypatch):
     for name in ("nuclei.tif", "images/a.tif"):
         tifffile.imwrite(name, image)
     tifffile.imwrite("foci.tif", expose(discs(radius=1.5), 2, 60))
-    for name, axes in (("two-stains.tif", "CYX"), ("film.tif", "TYX")):
-        tifffile.imwrite(name, np.stack([image, image]), metadata={"axes": axes})
+    tifffile.imwrite("two-stains.tif", cells("cytoplasm")[0], metadata={"axes": "CYX"})
+    tifffile.imwrite("film.tif", dividing(), metadata={"axes": "TYX"})
     write_minc(Path("t1.mnc.gz"), HEAD.image, HEAD.spacing)
     tifffile.imwrite("01_test.tif", np.dstack([expose(vessels, 90, 60, seed) for seed in range(3)]))
     Image.new("L", (128, 128), 255).save("01_test_mask.gif")

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+from scenes import noisy_discs
 from recording.recordings import quietly
 from stored_runs import RUNS
 
@@ -49,10 +51,18 @@ def test_a_results_folder_is_seen_as_done_and_keeps_its_rows(tmp_path, monkeypat
     assert np.asarray(read_image("results/large_labels.ome.zarr").data).max() == 2
 
 
-def test_version_3_opens_whole():
-    stored = json.loads((STORED / "settings-v3.json").read_text())
-    loaded = json.loads(json.dumps(Settings.load(STORED / "settings-v3.json").to_dict()))
-    assert stored.pop("version") == 3 and stored.items() <= loaded.items()
+@pytest.mark.parametrize("name", ["settings-v3.json", "record-v3.json"])
+def test_version_3_opens_whole(name):
+    stored = json.loads((STORED / name).read_text())
+    loaded = json.loads(json.dumps(Settings.load(STORED / name).to_dict()))
+    assert stored.pop("version") == 3 and stored.get("asked", stored).items() <= loaded.items()
+
+
+def test_a_stored_record_gives_its_table_of_tracks_again(tmp_path):
+    shutil.copy(STORED / "record-v3.json", tmp_path / "film_record.json")
+    tifffile.imwrite(tmp_path / "other.tif", noisy_discs()[0])
+    assert main(["segment", str(tmp_path / "other.tif"), "-o", str(tmp_path), "-q"]) == 0
+    assert (tmp_path / "tracks.csv").read_text() == (STORED / "tracks-v1.csv").read_text()
 
 
 @pytest.mark.parametrize("name", ["settings-v2.json", "record-v2.json"])

@@ -117,6 +117,45 @@ def draw_fibres_on_cells(rng: Generator) -> Scene:
     return Scene(exposed(rng, light, photons), drawing.cover)
 
 
+def draw_fibres_among_envelopes(rng: Generator) -> Scene:
+    """The stained envelopes of large nuclei, and fibres that bend as much but do not close."""
+    shape, spacing, radius = (SIDE, SIDE), np.ones(2), log_uniform(rng, 0.8, 2.5)
+    fibres = winding_fibres(rng, SIDE, radius)[: rng.integers(4)]
+    drawing = _imaged(rng, fibres, shape=shape, spacing=spacing, power=rng.choice([2, 2, 6]))
+    bodies = _bodies(rng, shape, spacing, log_uniform(rng, 20, 70))
+    rims = np.float32(segmentation.find_boundaries(bodies, mode="inner"))
+    pores = _puncta(rng, rng.uniform(0, 0.7))
+    envelopes = pores * (rims + log_uniform(rng, 0.015, 0.2) * (bodies > 0))
+    light = log_uniform(rng, 2, 8) * blurred(envelopes, rng.uniform(0.7, 2.5))
+    light += drawing.light * blurred(pores, 0.7) + log_uniform(rng, 0.02, 0.6)
+    photons = log_uniform(rng, 2.5, 15) ** 2 * (np.median(light) + 0.4)
+    return Scene(exposed(rng, light, photons), drawing.cover)
+
+
+def draw_neurites(rng: Generator) -> Scene:
+    """Stained in puncta, among more of those and fainter ones, and often beside a bright soma."""
+    shape, spacing, radius = (SIDE, SIDE), np.ones(2), log_uniform(rng, 1.1, 5)
+    fibres = fibres_in(rng, np.array(shape, float), radius)[: rng.integers(2, 14)]
+    drawing = _imaged(rng, fibres, shape=shape, spacing=spacing, power=rng.choice([2, 3, 6]))
+    light = drawing.light * _puncta(rng, rng.uniform(0.15, 0.6))
+    neuropil = _puncta(rng, rng.uniform(0.3, 0.9)) * np.exp(0.4 * grain(rng, shape, 12))
+    light, cover = light + log_uniform(rng, 0.04, 0.35) * neuropil, drawing.cover
+    if fibres and rng.random() < 0.4:
+        away = np.linalg.norm(_grid(shape) - fibres[0].points[0], axis=-1)
+        is_soma = away * np.exp(0.1 * grain(rng, shape, 12)) < radius * rng.uniform(5, 9)
+        soma = log_uniform(rng, 1.5, 6) * _puncta(rng, rng.uniform(0.05, 0.25))
+        light, cover = np.where(is_soma, soma, light), cover * ~is_soma
+    light = blurred(light, rng.uniform(0.5, 1.1)) + log_uniform(rng, 0.02, 0.6)
+    return Scene(
+        exposed(rng, light, log_uniform(rng, 4, 40) ** 2 * (np.median(light) + 0.4)), cover
+    )
+
+
+def _puncta(rng: Generator, strength: float) -> np.ndarray:
+    """A factor of about 1 on each pixel of a plane."""
+    return np.exp(strength * grain(rng, (SIDE, SIDE), log_uniform(rng, 0.8, 3)) - strength**2 / 2)
+
+
 def draw_volume(rng: Generator, data: Path) -> tuple[Scene, np.ndarray]:
     """With its spacing."""
     radius = log_uniform(rng, 0.9, 5)

@@ -1,6 +1,7 @@
 """The 2D network for filaments. It starts as the one for objects, with pixels half as wide."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -21,12 +22,36 @@ from napari_aitv.networks.contrast import contrasts, scaling_of_contrasts
 from napari_aitv.runtime.team import SOLO
 
 SEED = 40
-_FIRST_STEPS, _LAST_STEPS = 12_000, 2_000
-STEPS = _FIRST_STEPS + _LAST_STEPS
 REAL = tuple(dict.fromkeys((*filament_scenes.REAL, *objects_2d.REAL)))
-_BATCHES = ((12, 64), (5, 96), (3, 128))  # count and side
-_SHARES = {"photographs": 0.44, "vessels": 0.13, "fibres": 0.43}
-_LAST_SHARES = {"photographs": 0.38, "vessels": 0.09, "fibres": 0.3, "on_cells": 0.23}
+_SMALL_CROPS = ((12, 64), (5, 96), (3, 128))  # count and side
+_LARGE_CROPS = ((5, 96), (3, 128), (2, 176))  # these show whether a line closes into a rim
+
+
+@dataclass(frozen=True)
+class _Round:
+    steps: int
+    rate: float
+    batches: tuple[tuple[int, int], ...]
+    shares: dict[str, float]
+
+
+_ROUNDS = (
+    _Round(12_000, 0.003, _SMALL_CROPS, {"photographs": 0.44, "vessels": 0.13, "fibres": 0.43}),
+    _Round(
+        2_000,
+        0.001,
+        _SMALL_CROPS,
+        {"photographs": 0.38, "vessels": 0.09, "fibres": 0.3, "on_cells": 0.23},
+    ),
+    _Round(
+        14_000,
+        0.001,
+        _LARGE_CROPS,
+        {"photographs": 0.3, "vessels": 0.06, "fibres": 0.22, "on_cells": 0.13}
+        | {"envelopes": 0.14, "neurites": 0.15},
+    ),
+)
+STEPS = sum(each.steps for each in _ROUNDS)
 _INVERTED = 0.07  # of the crops. They hold no filament, and so teach the polarity.
 
 
@@ -64,14 +89,10 @@ def filament_loss(network: nn.Module, inputs: np.ndarray, targets: np.ndarray) -
 
 
 def _loss(
-    sets: dict[str, Example],
-    shares: dict[str, float],
-    network: nn.Module,
-    rng: Generator,
-    step: int,
+    sets: dict[str, Example], stage: _Round, network: nn.Module, rng: Generator, step: int
 ) -> Tensor:
-    count, side = _BATCHES[step % len(_BATCHES)]
-    names = rng.choice(list(shares), count, p=list(shares.values()))
+    count, side = stage.batches[step % len(stage.batches)]
+    names = rng.choice(list(stage.shares), count, p=list(stage.shares.values()))
     crops = [crop(rng, sets[name], (side, side)) for name in names]
     return filament_loss(network, *map(np.stack, zip(*crops, strict=True)))
 
@@ -82,6 +103,8 @@ def _example_sets(data: Path, work: Path) -> dict[str, Example]:
         "vessels": (partial(filament_scenes.draw_repainted_vessels, data=data), 900),
         "fibres": (partial(filament_scenes.draw_fibres, data=data), 3_600),
         "on_cells": (filament_scenes.draw_fibres_on_cells, 600),
+        "envelopes": (filament_scenes.draw_fibres_among_envelopes, 1_200),
+        "neurites": (filament_scenes.draw_neurites, 1_200),
     }
     folder = work / "filaments_2d"
     return {
@@ -101,33 +124,30 @@ def _with_finer_pixels(coarse: UNet) -> UNet:
     return network.to(memory_format=torch.channels_last)
 
 
-def tuned(data: Path, work: Path) -> UNet:
-    """The network before its last steps, from which the one for volumes starts."""
-    sets, network = _example_sets(data, work), _with_finer_pixels(objects_2d.tuned(data, work))
+def _train_round(network: UNet, number: int, data: Path, work: Path) -> None:
     train(
         network,
-        partial(_loss, sets, _SHARES),
-        steps=_FIRST_STEPS,
-        rate=0.003,
-        seed=SEED,
-        checkpoint=work / "filaments_2d" / "checkpoint.pt",
+        partial(_loss, _example_sets(data, work), _ROUNDS[number]),
+        steps=_ROUNDS[number].steps,
+        rate=_ROUNDS[number].rate,
+        seed=SEED + number,
+        checkpoint=work / "filaments_2d" / f"round-{number}.pt",
         is_tuning=True,
     )
+
+
+def tuned(data: Path, work: Path) -> UNet:
+    """The network after its first round, from which the one for volumes starts."""
+    network = _with_finer_pixels(objects_2d.tuned(data, work))
+    _train_round(network, 0, data, work)
     return network
 
 
 def trained(data: Path, work: Path) -> UNet:
     """Its one output is whether a pixel belongs to a filament."""
     network = tuned(data, work)
-    train(
-        network,
-        partial(_loss, _example_sets(data, work), _LAST_SHARES),
-        steps=_LAST_STEPS,
-        rate=0.001,
-        seed=SEED + 1,
-        checkpoint=work / "filaments_2d" / "last.pt",
-        is_tuning=True,
-    )
+    for number in range(1, len(_ROUNDS)):
+        _train_round(network, number, data, work)
     return network
 
 

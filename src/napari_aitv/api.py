@@ -117,6 +117,7 @@ def measure(
     spacing: Sequence[float] | None = None,
     parents: ArrayLike | None = None,
     children: ArrayLike | None = None,
+    cells: ArrayLike | None = None,
 ) -> Table:
     """The size, place, shape and raw intensity of labelled objects, as columns of equal length.
 
@@ -138,6 +139,9 @@ def measure(
         Other labels. The column `parent` gives the one in which most of each object lies, or 0.
     children
         Other labels. The column `children` counts those that lie mostly in each object.
+    cells
+        Other labels. Each object is the nucleus of the one in which most of it lies, and gets the
+        columns of that cell; with `children` also `cell_children`.
 
     Examples
     --------
@@ -149,4 +153,6 @@ def measure(
     """
     settings = Settings().replace(axes=axes, spacing=spacing)
     with Job() as job:
-        return measure_given(labels, image, settings, job, parents=parents, children=children)
+        return measure_given(
+            labels, image, settings, job, parents=parents, children=children, cells=cells
+        )

@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy import ndarray
 
+from napari_aitv.analysis.tracks.table import with_parent_tracks
 from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.tables import Table
 from napari_aitv.recording.stack import Stack
@@ -22,10 +23,13 @@ class Findings:
     notes: Notes | None = None
     """Of spots or filaments, in counts that `gain` turns into image values."""
     gain: float = 1
+    parent_tracks: ndarray | None = None
 
     def measure(self, labels: Any, stack: Stack, job: Job, **relatives: Any) -> Table:
         """The table of objects, with the columns of spots or filaments if they are such."""
         table = measure_objects(labels, stack, job, self.blank, **relatives)
+        if self.parent_tracks is not None:
+            table = with_parent_tracks(table, self.parent_tracks)
         if self.notes is None:
             return table
         notes = notes_on(self.find, labels, self.notes, stack)

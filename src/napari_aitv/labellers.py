@@ -31,6 +31,7 @@ class Labelled:
     counts: ndarray
     """The scene's, with channels. They are negative where there is no data."""
     notes: Notes | None = None
+    rejected: ndarray | None = None
 
 
 class Labeller(Protocol):
@@ -76,8 +77,10 @@ class Regions:
         clear_wide_gaps(labels, scene.counts, part.mask)
         if self.objects is None:
             return Labelled(labels, None, scene.counts)
-        objects, notes = self.objects.search(labels, scene, mask=part.mask, job=job, sift=sift)
-        return Labelled(labels, objects, scene.counts, notes)
+        objects, notes, rejected = self.objects.search(
+            labels, scene, mask=part.mask, job=job, sift=sift
+        )
+        return Labelled(labels, objects, scene.counts, notes, rejected)
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ class ObjectSearch:
 
     def search(
         self, labels: ndarray, scene: Scene, *, mask: ndarray | None, job: Job, sift: bool = True
-    ) -> tuple[ndarray, Notes | None]:
+    ) -> tuple[ndarray, Notes | None, ndarray | None]:
         """The (frame, Z, Y, X) objects; and the sureness of each, if the network outlined them."""
         key, make = (self.image_key, self.finder.mapper), partial(self._maps, labels, scene, job)
         maps = self.memo.get("maps", key, make) if self.memo else make()
@@ -60,7 +60,11 @@ class ObjectSearch:
         frames = [each.objects for each in found]
         objects = numbered(frames, scene.counts, mask, self.object_filter, sift)
         notes = Notes.of([(frame, slice(None)) for frame in range(len(found))], found)
-        return objects, notes if self.finder.by_network else None
+        return (
+            objects,
+            notes if self.finder.by_network else None,
+            self.object_filter.rejected(frames, objects),
+        )
 
     def _maps(self, labels: ndarray, scene: Scene, job: Job) -> list[Maps | None]:
         if (mapper := self.finder.mapper) is None:

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.analysis.analyse import Analysis, analyse
+from napari_aitv.analysis.cells.grower import Nuclei
 from napari_aitv.classify.brain import with_brain
 from napari_aitv.classify.per_plane import label_each_plane
 from napari_aitv.classify.scene import Scene
 from napari_aitv.doubt import warn_if_none_found, warn_if_unsure
 from napari_aitv.labellers import Regions
 from napari_aitv.object_search import ObjectChoice
-from napari_aitv.objects.tracks import tracked, with_objects_to_track
 from napari_aitv.paper import classify as paper_classify
 from napari_aitv.paper import smooth as paper_smooth
 from napari_aitv.paper.classify import Classes
@@ -36,7 +37,7 @@ def run(image: Any, mask: Any, settings: Settings, job: Job, track_energy: bool 
 
 
 def run_on(stack: Stack, asked: Settings, job: Job, track_energy: bool = False) -> Result:
-    stack, asked = with_brain(load(stack, asked), asked, job), with_objects_to_track(asked)
+    stack, asked = with_brain(load(stack, asked), asked, job), asked.with_implied()
     if asked.preset == "paper":
         signal, settings = _smooth_as_published(stack, asked, job, track_energy)
         return _finish_as_published(
@@ -77,13 +78,23 @@ def _finish(
         classes = Classes(found.labels, thresholds, settings)
         warn_if_none_found(asked, found.labels.max() > (stack.mask is not None), job)
     objects = found.objects
-    if objects is not None and settings.track:
-        objects = tracked(objects, stack, job)
+    analysis = Analysis(classes.settings)
+    if objects is not None:
+        analysis = analyse(
+            Nuclei(objects, found.rejected),
+            stack,
+            counts=found.counts,
+            settings=classes.settings,
+            memo=smoothing.memo,
+            job=job,
+        )
+    classes, objects = replace(classes, settings=analysis.settings), analysis.objects
 
     again, notes = partial(_finish_anew, smoothing, signal, said), found.notes
     stages = Stages(
         stack, signal, scene.levelled, classes, objects, asked, again, job.size, notes, recipe.gain,
         counts=found.counts, spot_heights=recipe.spot_heights,
+        cells=analysis.cells, parents=analysis.parents,
     )  # fmt: skip
     warn_if_unsure(stages.sureness, classes.settings, job)
     warnings = tuple(dict.fromkeys([*said, *job.warnings]))
@@ -118,17 +129,38 @@ def _finish_as_published(
     late = chosen.replace(**{name: asked[name] for name in AFTER_SMOOTHING}).filled(AS_PUBLISHED)
     classes = paper_classify.classify(signal, stack.mask, stack.is_rgb, late, job)
     settings, objects, notes = classes.settings, None, None
+    analysis = Analysis(settings)
     if settings.objects:
         scene = Scene(signal.counts, signal.smoothed, signal.smoothed)
         lead = 0 if stack.n_channels == 1 else None
         choice = ObjectChoice(stack, scene, lead, asked=asked, settings=settings, memo=memo)
         search, settings = choice.search(lambda: classes.labels, job)
         search = search.remembering(memo)
-        objects, notes = search.search(classes.labels, scene, mask=stack.mask, job=job)
-        objects = tracked(objects, stack, job) if settings.track else objects
+        objects, notes, rejected = search.search(classes.labels, scene, mask=stack.mask, job=job)
+        analysis = analyse(
+            Nuclei(objects, rejected),
+            stack,
+            counts=signal.counts,
+            settings=settings,
+            memo=memo,
+            job=job,
+        )
+        objects, settings = analysis.objects, analysis.settings
     classes = replace(classes, settings=settings)
     again = partial(_finish_as_published, stack, signal, chosen, said, memo=memo)
-    stages = Stages(stack, signal, signal.smoothed, classes, objects, asked, again, job.size, notes)
+    stages = Stages(
+        stack,
+        signal,
+        signal.smoothed,
+        classes,
+        objects,
+        asked,
+        again,
+        job.size,
+        notes,
+        cells=analysis.cells,
+        parents=analysis.parents,
+    )
     warn_if_unsure(stages.sureness, settings, job)
     return Result(stages, settings, {}, None, tuple(dict.fromkeys([*said, *job.warnings])))
 

@@ -4,14 +4,17 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_aitv.analysis.tracks.table import track_table
 from napari_aitv.findings import Findings
+from napari_aitv.io.ctc import save_ctc
 from napari_aitv.objects.border import blank_of, unrecorded
 from napari_aitv.objects.tables import Sums, Table, class_sums, class_table
-from napari_aitv.objects.tracks import with_objects_to_track
 from napari_aitv.paper.classify import Classes, near_data
 from napari_aitv.paper.model import History, Signal
 from napari_aitv.recording.stack import Stack
@@ -39,6 +42,8 @@ class Stages:
     counts: np.ndarray | None = None
     """As the classes saw them, if not as the smoothing did: a dark surround is no data."""
     spot_heights: np.ndarray | None = None
+    cells: np.ndarray | None = None
+    parents: np.ndarray | None = None
 
     @property
     def seen_counts(self) -> np.ndarray:
@@ -94,6 +99,11 @@ class Result:
     def objects(self) -> np.ndarray | None:
         """With `objects=True`, numbered objects in the shape of `labels`; else None."""
         return None if self._stages.objects is None else self._unpacked(self._stages.objects)
+
+    @cached_property
+    def cells(self) -> np.ndarray | None:
+        """With `cell_channel` or `cell_reach`, each object's cell under its number; else None."""
+        return None if self._stages.cells is None else self._unpacked(self._stages.cells)
 
     @property
     def sureness(self) -> float | None:
@@ -157,7 +167,14 @@ class Result:
         if self.objects is None:
             return None
         with Job(workers=self._stages.workers) as job:
-            return measurer(self)(self.objects, job)
+            return measurer(self)(self.objects, self.cells, job)
+
+    @cached_property
+    def track_table(self) -> Table | None:
+        """A row for each track: its frames, parent, path length and speed. None without tracks."""
+        if self.object_table is None or not self.settings.track:
+            return None
+        return track_table(self.object_table, self.settings.time_step)
 
     @property
     def history(self) -> tuple[History, ...]:
@@ -193,6 +210,10 @@ class Result:
             warnings.warn(message, stacklevel=2)
         return replace(result, _unheld={n: changes.get(n, value) for n, value in unheld.items()})
 
+    def save_ctc(self, folder: str | PathLike[str]) -> None:
+        """Write the tracks in the layout of the Cell Tracking Challenge."""
+        save_ctc(Path(folder), self.objects, self.settings.axes or "", self.track_table)
+
     def __repr__(self) -> str:
         return f"<Result: {self.settings.n_classes} classes, labels of shape {self.labels.shape}>"
 
@@ -212,26 +233,33 @@ class Result:
 
 def relabel(result: Result, asked: Settings, job: Job) -> Result:
     """`Result.reclassify` within a job. Only the options that act after the smoothing count."""
-    return result._stages.again(with_objects_to_track(asked), job)
+    return result._stages.again(asked.with_implied(), job)
 
 
 def findings_of(result: Result) -> Findings:
     stages, counts = result._stages, result._stages.seen_counts
     blank = unrecorded(counts < 0, stages.stack.mask) if counts.min() < 0 else None
     notes = None if stages.objects is None else stages.notes
-    return Findings(blank=blank, find=result.settings.find, notes=notes, gain=stages.gain)
+    return Findings(
+        blank=blank,
+        find=result.settings.find,
+        notes=notes,
+        gain=stages.gain,
+        parent_tracks=stages.parents,
+    )
 
 
-def measurer(result: Result) -> Callable[[np.ndarray, Job], Table]:
+def measurer(result: Result) -> Callable[[np.ndarray, np.ndarray | None, Job], Table]:
     """What gives the table of a result's objects, or else of its classes, after any edit too."""
     stack, first_label = result._stages.stack, result._first_label
     findings = None if result.objects is None else findings_of(result)
     blank = None if findings else result._stages.blank
 
-    def measure(labels: np.ndarray, job: Job) -> Table:
+    def measure(labels: np.ndarray, cells: np.ndarray | None, job: Job) -> Table:
         labels = stack.label_layout.pack(labels)[:, 0]
         if findings:
-            return findings.measure(labels, stack, job)
+            cells = None if cells is None else stack.label_layout.pack(cells)[:, 0]
+            return findings.measure(labels, stack, job, cells=cells)
         sums = class_sums(labels, stack.pixels, count=int(labels.max()) + 1, blank=blank)
         return class_table(sums, stack, first_label)
 

@@ -365,3 +365,14 @@ def test_real_images_slice_wise(app, data):
     app.press(app.widget.segment)
     expected = segment(brain.data, 4, slicewise=True).labels
     np.testing.assert_array_equal(app.viewer.layers[-1].data, expected)
+
+
+def test_going_back_to_none_or_automatic_is_a_change_too(app):
+    image, truth = noisy_discs()
+    app.viewer.add_image(image)
+    controls, heard = app.widget.controls, []
+    controls.mask.value = app.viewer.add_labels(truth.astype(int))
+    controls.fields["shading"].value = False
+    controls.changed.connect(lambda: heard.append(controls.request()))
+    controls.mask.value = controls.fields["shading"].value = None
+    assert [(each.mask, each.settings.shading) for each in heard] == [(None, False), (None, None)]

@@ -63,19 +63,18 @@ def choose_finder(
 ) -> tuple[ObjectFinder, Settings]:
     """The finder, and the settings that give it again. `stack` is the whole."""
     pixel = min(stack.spacing[1:])
-    spacing, extent = tuple(size / pixel for size in stack.spacing), stack.pixels.shape[2:]
+    spacing, extent = stack.pixel_steps, stack.pixels.shape[2:]
     if settings.diameter is None:
         diameter = pixel * survey().width(is_dark=is_dark, team=team)
         settings = settings.replace(diameter=float(f"{diameter:.3g}"))
     assert settings.diameter
     width = stack.in_pixels(settings.diameter)
     if settings.min_size is None:
-        usual = np.clip(0.85 * width / np.array(spacing), 1, extent).prod()
-        settings = settings.replace(min_size=round(_LEAST_SHARE * float(usual)))
+        settings = settings.replace(min_size=speck_size(width, spacing=spacing, extent=extent))
 
     by_network = settings.object_method == "network"
     needs_maps = settings.split or by_network
-    mapper = _mapper(sample, width=width, spacing=spacing, depth=extent[0], is_dark=is_dark)
+    mapper = choose_mapper(sample, width=width, spacing=spacing, depth=extent[0], is_dark=is_dark)
     finder = ObjectFinder(
         label=label,
         by_network=by_network,
@@ -88,7 +87,13 @@ def choose_finder(
     return finder, settings
 
 
-def _mapper(
+def speck_size(width: float, *, spacing: tuple[float, ...], extent: tuple[int, ...]) -> int:
+    """The pixels under which a thing is no object of that usual `width`."""
+    usual = np.clip(0.85 * width / np.array(spacing), 1, extent).prod()
+    return round(_LEAST_SHARE * float(usual))
+
+
+def choose_mapper(
     sample: Grey, *, width: float, spacing: tuple[float, ...], depth: int, is_dark: bool
 ) -> Mapper:
     recorded, smoothed = (_some_pixels(each) for each in (sample.recorded, sample.smoothed))

@@ -22,6 +22,7 @@ _SIDE, _LEAST_SIDE = 192, 24  # of a look, in the network's pixels
 _UNKNOWN_WIDTH = 16.0
 _OF_ROOT_OF_SIZE = 0.85  # an ellipse up to 1.8 times as long as it is wide has its own width
 _AS_GOOD = 0.02  # the error of a look's merit
+_SAME_WIDTH, _OTHER_THINGS = 1.2, 4  # factors between the widths of two looks
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,13 @@ class Survey:
         looks = [look for look in self.looks(is_dark, team) if look.width]
         if not looks:
             return _UNKNOWN_WIDTH
-        return float(np.exp(_says(looks) @ np.log([look.width for look in looks])))
+        logs = np.log([look.width for look in looks])
+        apart = np.abs(logs - logs[:, None])
+        confirmations = (apart < np.log(_SAME_WIDTH)).sum(axis=1) - 1
+        says = _says(looks, bonus=_AS_GOOD * confirmations)
+        # Between the width of a nucleus and that of its grain lies one that nothing has.
+        says *= apart[says.argmax()] < np.log(_OTHER_THINGS)
+        return float(np.exp(says @ logs / says.sum()))
 
     def inversion(self, *, is_dark: bool, team: Team) -> float:
         """The log-odds that the objects have the other polarity."""
@@ -108,8 +115,8 @@ def width_of(across: float, size: float) -> float:
     return float(np.clip(_OF_ROOT_OF_SIZE * np.sqrt(size), across, 2 * across))
 
 
-def _says(looks: list[Look]) -> ndarray:
+def _says(looks: list[Look], bonus: ndarray | float = 0) -> ndarray:
     """Shares that add up to 1, so that no answer leaps where two looks are about as good."""
-    merits = np.array([look.merit for look in looks])
+    merits = np.array([look.merit for look in looks]) + bonus
     odds = np.exp((merits - merits.max()) / _AS_GOOD)
     return odds / odds.sum()

@@ -25,6 +25,12 @@ def plain_columns(table: Mapping[str, np.ndarray]) -> dict[str, list[Any]]:
     }
 
 
+def of_tracks(file: str, unit: str, time_step: float | None) -> dict[str, str]:
+    """The text that the rows of a table of tracks share."""
+    per = "s" if time_step else "frame"
+    return {"file": file, "kind": "track", "unit": unit, "speed_unit": f"{unit or '1'}/{per}"}
+
+
 def write_csv(path: Path, tables: Iterable[tuple[Mapping[str, str], Columns]]) -> None:
     """Each table comes with the text that all its rows share, such as the file's name."""
     tables = list(tables)

@@ -1,7 +1,6 @@
 """Labels and an image from anywhere, checked and put in the order used inside."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ def measure_given(
 ) -> Table:  # fmt: skip
     """`measure` within a job. Of the settings, the axes, the spacing and `slicewise` count.
 
-    The `relatives` are the labels `parents` and `children`.
+    The `relatives` are the labels `parents`, `children` and `cells`.
     """
     labels = _labels("labels", labels)
     pixels = labels if image is None else checked_array("image", image)
@@ -32,7 +31,7 @@ def measure_given(
     if stack.label_layout.shape != labels.shape:
         raise _mismatch(labels.shape, pixels.shape)
     if image is None:
-        stack = replace(stack, pixels=np.empty((len(stack.pixels), 0, *stack.pixels.shape[2:])))
+        stack = stack.without_channels()
 
     def packed(name: str, array: Any) -> Any:
         if squeezed(array.shape) != squeezed(labels.shape):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from napari_aitv.analysis.cells.table import cell_columns
 from napari_aitv.objects.border import border_of
 from napari_aitv.objects.intensity import (
     GROUND_REACH,
@@ -42,7 +43,7 @@ class _Tally:
 
 def measure_objects(
     labels: Any, stack: Stack, job: Job, blank: Any = None, parents: Any = None,
-    children: Any = None,
+    children: Any = None, cells: Any = None,
 ) -> Table:  # fmt: skip
     """A row for each label of each frame, sorted by frame and then by label.
 
@@ -66,6 +67,10 @@ def measure_objects(
     if children is not None:
         table["children"] = np.concatenate(
             [count_children(labels, children, *frame) for frame in each_frame]
+        )
+    if cells is not None:
+        table |= cell_columns(
+            table, nuclei=labels, cells=cells, stack=stack, blank=blank, children=children, job=job
         )
     return table
 

@@ -15,10 +15,20 @@ class ObjectFilter:
     min_pixels: float
     max_pixels: float
     exclude_border: bool
+    keeps_rejected: bool = False
+    """Whether a later stage needs to know where the dropped objects lay."""
 
     @classmethod
     def of(cls, settings: Settings) -> "ObjectFilter":
-        return cls(settings.min_size or 0, settings.max_size or np.inf, settings.exclude_border)
+        return cls(
+            min_pixels=settings.min_size or 0,
+            max_pixels=settings.max_size or np.inf,
+            exclude_border=settings.exclude_border,
+            keeps_rejected=settings.has_cells,
+        )
+
+    def rejected(self, frames: list[ndarray], kept: ndarray) -> ndarray | None:
+        return (np.stack(frames) > 0) & (kept == 0) if self.keeps_rejected else None
 
 
 def new_numbers(sizes: ndarray, min_pixels: float) -> ndarray:

@@ -1,7 +1,6 @@
 """Size, centroid and raw intensity of labelled regions."""
 
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 from numpy import ndarray
@@ -66,12 +65,11 @@ class Sums:
 
     def extents(self, stack: Stack) -> Table:
         """Sizes and centroids are in the unit of the spacing, from the first pixel's centre."""
-        has_depth = stack.layout.size("Z") > 1  # a single plane has areas
         axes = [i for i, axis in enumerate(SPATIAL) if axis in stack.layout.axes]
         centroids = self.centres()[:, 1:] * stack.spacing
         return {
             "pixels": self.pixels.astype(np.int64),
-            "size": self.pixels * prod(stack.spacing[0 if has_depth else 1 :]),
+            "size": self.pixels * stack.pixel_size,
             **{f"centroid_{SPATIAL[i].lower()}": centroids[:, i] for i in axes},
         }
 
@@ -102,6 +100,12 @@ def class_table(sums: ndarray, stack: Stack, first_label: int) -> Table:
         **rows.extents(stack),
         **by_channel(rows.amounts()),
     }
+
+
+def frame_numbers(table: Table, duration: int) -> ndarray:
+    """Of each row, in a stack of so many time points."""
+    position, time = (table.get(name, 0) for name in FRAME_COLUMNS.values())
+    return np.broadcast_to(position * duration + time, table["label"].shape)
 
 
 def by_channel(columns: Table, only: int | None = None) -> Table:

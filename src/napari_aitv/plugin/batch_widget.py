@@ -11,7 +11,7 @@ from napari_aitv.runs.batch.run import Batch, Summary
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
 
-_FLAGS = ("recursive", "stack", "overview", "rois", "geojson", "overwrite")
+_FLAGS = ("recursive", "stack", "overview", "rois", "geojson", "ctc", "overwrite")
 _NO_MASK = (
     "The chosen labels were made in a mask, but these images were segmented whole, so their "
     "classes count the background too. The aitv command takes --mask."
@@ -37,6 +37,7 @@ class BatchWidget(Panel):
         self.overview = CheckBox(text="Write a page with a picture of each")
         self.rois = CheckBox(text="Write outlines for ImageJ")
         self.geojson = CheckBox(text="Write outlines for QuPath")
+        self.ctc = CheckBox(text="Write tracks for other trackers", tooltip="In the CTC layout.")
         self.overwrite = CheckBox(text="Redo and replace earlier results")
         self.run = self.starter(
             "Segment the folder", self._run, "A run that was cancelled goes on where it stopped."

@@ -11,6 +11,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_aitv.api import takes_settings
 from napari_aitv.io.image import ImageFile
+from napari_aitv.plugin.label_data import CELLS
 from napari_aitv.plugin.outcome import Request
 from napari_aitv.plugin.reader import as_layer
 from napari_aitv.plugin.results_folder import remembered_folder
@@ -37,6 +38,8 @@ def segment_layer(
     chunks, and its labels are kept as OME-Zarr in the folder that the widget remembers, or else
     in the system's temporary folder.
 
+    Cells are a second layer: `Layer.create(*labels.metadata["napari_aitv_cells"])`.
+
     Parameters
     ----------
     layer
@@ -59,6 +62,8 @@ def segment_layer(
     for message in outcome.result.warnings:
         warnings.warn(message, stacklevel=2)
     labels = outcome.labels_layer(keep_channel_axis)
+    if outcome.cells is not None:
+        labels.metadata[CELLS] = outcome.cells_layer_data(keep_channel_axis)
     if _is_in_a_window():
         from napari_aitv.plugin.edits import follow_edits
 
@@ -89,4 +94,7 @@ def as_python(request: Request, settings: Settings) -> str:
     ]
     call = "".join(f"    {argument},\n" for argument in arguments)
     lines = ["from napari_aitv import segment_layer", "", f"labels = segment_layer(\n{call})"]
+    if settings.has_cells:
+        lines.insert(0, "from napari.layers import Layer")
+        lines.append(f"viewer.add_layer(Layer.create(*labels.metadata[{CELLS!r}]))")
     return "\n".join([*lines, "viewer.add_layer(labels)", ""])

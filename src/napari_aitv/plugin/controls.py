@@ -29,13 +29,14 @@ _BEFORE = {
     "background": ["levelling"],
     "dark_objects": ["mask"],
     "preset": list(_TICKED),
-    "track": ["points"],
+    "cell_stain": ["points", "cell_channel"],
 }
 _LAST = {Group.AXES: ["others"], Group.BLUR: ["blur"], Group.ADVANCED: ["folder"]}
 _DECLARED = {name: option for name, option in OPTIONS.items() if option.caption}
 _FOR_REGIONS = (
     "classes", "per_slice", "preset", "threshold_method", "levelling", "background",
     "background_method", "shading", "fading", "fill_holes", "split", "splitting", "object_method",
+    "cell_channel", "cell_stain", "cell_reach",
 )  # fmt: skip
 
 
@@ -106,7 +107,7 @@ class Controls:
         for control in (
             self.input, self.classes, self.suggest, self.smoothing.slider, self.levelling,
             self.mask, self.smoothed, self.reconstruction, *self.blur.controls,
-            self.sensitivity.slider, self.points,
+            self.sensitivity.slider, self.points, self.input.cell_channel,
             *(field.slider if isinstance(field, LogSlider) else field
               for field in self.fields.values()),
         ):  # fmt: skip
@@ -123,6 +124,7 @@ class Controls:
             "points": self.points,
             "axes": labelled("Axes", self.input.axes),
             "channel": labelled("Channel", self.input.channel),
+            "cell_channel": labelled("Cells by", self.input.cell_channel),
             "others": labelled("Add as channels", self.input.others.widget),
             "blur": self.blur,
             "levelling": labelled("Background", self.levelling),
@@ -168,6 +170,7 @@ class Controls:
             "smoothing": self.smoothing.factor,
             "seed": options.get("seed") or 0,
             "brain": self.mask.is_brain,
+            "cell_channel": self.input.cell_channel.value if applies["cell_channel"] else None,
         }
         if applies["sensitivity"]:
             small = {"find": self.find.value, "sensitivity": self.sensitivity.factor}
@@ -194,7 +197,8 @@ class Controls:
             self.find.value, self.sensitivity.factor = settings.find, settings.sensitivity
             for name, field in self.fields.items():
                 setattr(field, _held_in(field), settings[name])
-            self.fields["objects"].value = settings.objects or settings.track
+            for name in ("objects", "track"):
+                self.fields[name].value = settings.with_implied()[name]
             width = settings.background
             self.levelling.value = "auto" if width is None else "on" if width else "off"
             self.suggest.value = settings.n_classes == "auto"
@@ -256,13 +260,18 @@ class Controls:
         is_on = {"objects": self.fields["objects"].value, "background": may_level}
         is_on["shading"] = is_ours and not is_small and self.fields["shading"].value is True
         is_on["split"] = is_on["objects"] and self.fields["split"].value
+        may_track = is_on["objects"] and (not layout or layout.size("T") > 1)
+        is_on["track"] = may_track and self.fields["track"].value
+        may_have_cells = is_on["objects"] and len(self.input.cell_channel.choices) > 1
+        is_on["cell_channel"] = may_have_cells and self.input.cell_channel.value is not None
         has_channels = bool(layout and layout.only(CHANNELS).axes)
         return {
             **dict.fromkeys([*AS_PUBLISHED, "padding", "specks", "levelling", "folder"], is_ours),
             **{name: is_on[option.needs] for name, option in _DECLARED.items() if option.needs},
             "background": is_ours and self.levelling.value == "on",
             "fading": is_ours and (not layout or layout.size("TZ") > 1),
-            "track": is_on["objects"] and (not layout or layout.size("T") > 1),
+            "track": may_track,
+            "cell_channel": may_have_cells,
             "slicewise": not layout or layout.size("Z") > 1,
             "per_slice": not layout or layout.size("PTZ") > 1,
             "channel": len(self.input.channel.choices) > 1,
@@ -294,7 +303,7 @@ class Controls:
         self._dragged = {}
 
     def _on_change(self) -> None:
-        # A look at another channel must not cost the thresholds that were dragged.
-        self.input.follows_view = not self._dragged
+        # A look at another channel must not cost the thresholds that were dragged, or the nuclei.
+        self.input.follows_view = not self._dragged and self.input.cell_channel.value is None
         self.show_what_applies()
         self.changed.emit()

@@ -78,28 +78,43 @@ def _steps_undone(layer: Labels) -> int:
     return len(getattr(layer, "_redo_history", ()))
 
 
-def follow_edits(layer: Labels, outcome: Outcome) -> None:
-    """From now on, the layer's `features` are measured again after each edit."""
+def follow_edits(layer: Labels, outcome: Outcome, cells: Labels | None = None) -> None:
+    """From now on, the layer's `features` are measured again after each edit of it or its cells."""
     if earlier := _followers.pop(layer.unique_id, None):
-        earlier.watcher.stop()
+        earlier.stop()
     if isinstance(outcome.result, Result):
-        _followers[layer.unique_id] = _Follower(layer, outcome, outcome.result)
+        _followers[layer.unique_id] = _Follower(layer, cells, outcome, outcome.result)
 
 
 class _Follower:
-    def __init__(self, layer: Labels, outcome: Outcome, result: Result) -> None:
+    def __init__(
+        self, layer: Labels, cells: Labels | None, outcome: Outcome, result: Result
+    ) -> None:
         self._layer, self._shape, self._measure = layer, layer.data.shape, measurer(result)
-        self._ours, self._tasks = list(layer.features), Tasks()
+        self._cells, self._ours, self._tasks = cells, list(layer.features), Tasks()
         axes = layer.metadata[METADATA]["layer_axes"]
         self._one_channel = tuple(0 if axis in "CS" else slice(None) for axis in axes)
         self._tasks.failed.connect(lambda error: show_error(f"Cannot measure the edit: {error}"))
-        self.watcher = EditWatcher(layer, outcome.digest, self._remeasure)
+        self._watchers = [EditWatcher(layer, outcome.digest, self._remeasure)]
+        if cells is not None:
+            self._watchers.append(EditWatcher(cells, outcome.cells_digest, self._remeasure))
+
+    def stop(self) -> None:
+        for watcher in self._watchers:
+            watcher.stop()
 
     def _remeasure(self) -> None:
-        data, measure = self._layer.data, self._measure
-        if isinstance(data, np.ndarray) and data.shape == self._shape:
-            labels = data[self._one_channel]
-            self._tasks.start(lambda job: measure(snapshot(labels), job), self._show)
+        labels, cells = map(self._pixels_of, (self._layer, self._cells))
+        if labels is not None:
+            measure = self._measure
+            self._tasks.start(
+                lambda job: measure(snapshot(labels), snapshot(cells), job), self._show
+            )
+
+    def _pixels_of(self, layer: Labels | None) -> np.ndarray | None:
+        data = None if layer is None else layer.data
+        fits = isinstance(data, np.ndarray) and data.shape == self._shape
+        return np.asarray(data)[self._one_channel] if fits else None
 
     def _show(self, table: Table) -> None:
         """Columns that the user added are kept; ours that cannot be redone, where nothing moved."""

@@ -106,11 +106,15 @@ class LayerTicks:
             self.boxes[layer].text = name.replace("&", "&&")
 
 
+class _Choice(ComboBox):
+    null_value = object()  # magicgui's is None, and it emits no change to that
+
+
 def choice(tooltip: str, values: dict[str, Any]) -> ComboBox:
-    return ComboBox(choices=list(values.items()), tooltip=tooltip)
+    return _Choice(choices=list(values.items()), tooltip=tooltip)
 
 
-class Chooser(ComboBox):
+class Chooser(_Choice):
     """Entries that change. magicgui knows the chosen one by its caption, and this by its value."""
 
     value: Any

@@ -9,12 +9,28 @@ from napari_aitv.objects.tables import Table
 
 METADATA = "napari_aitv"
 FINDINGS = "napari_aitv_findings"
+CELLS = "napari_aitv_cells"
 PREVIEW = "napari_aitv_preview"
 
 
 def as_features(table: Table) -> Table:
     """napari looks a label up in the column "index"."""
     return {"index" if name == "label" else name: column for name, column in table.items()}
+
+
+def table_of(layer: Any) -> Table:
+    """The inverse of `as_features`."""
+    return {"label" if n == "index" else n: layer.features[n].to_numpy() for n in layer.features}
+
+
+def cells_of(layer: Any, others: Any) -> Any | None:
+    """Among `others`, the layer of the cells that were grown from this one's objects."""
+    own = layer.metadata.get(METADATA, {})
+    for other in others:
+        theirs = other.metadata.get(METADATA, {})
+        if theirs.get("role") == "cells" != own.get("role") and theirs["run"] == own.get("run"):
+            return other
+    return None
 
 
 def snapshot(labels: Any) -> Any:

@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer
 from napari_aitv.objects.csv_file import plain_columns, write_csv
 from napari_aitv.plugin.edits import EditWatcher
 from napari_aitv.plugin.fields import LayerTicks, layer_box
-from napari_aitv.plugin.label_data import METADATA, PREVIEW, digest_of
+from napari_aitv.plugin.label_data import METADATA, PREVIEW, cells_of, digest_of
 from napari_aitv.plugin.label_source import LabelSource, suggest_label_axes
 from napari_aitv.plugin.layout import column, labelled, row
 from napari_aitv.plugin.measured import Measured, measuring
@@ -49,6 +49,8 @@ class MeasureWidget(Panel):
         self.images = LayerTicks("The images whose raw values are measured in each object.")
         self.children = layer_box(self.viewer, is_other, "Count these, such as spots.", "None")
         self.parents = layer_box(self.viewer, is_other, "Give the label that each lies in.", "None")
+        self.cells = layer_box(self.viewer, is_other, "The cell around each, for ratios.", "None")
+        self._cells_found: Labels | None = None
         self.run = self.starter("Measure", self._measure, "Read the layers from disk.")
         self.table, self.sieve = TableView(), Sieve(self)
         self.copy = self.button("Copy", self.table.copy, "The whole table. Ctrl+C copies rows.")
@@ -59,6 +61,7 @@ class MeasureWidget(Panel):
         self._rows = {
             "axes": labelled("Axes", self.axes),
             "images": labelled("Intensity in", self.images.widget),
+            "cells": labelled("Cells", self.cells),
             "children": labelled("Count in each", self.children),
             "parents": labelled("Each lies in", self.parents),
         }
@@ -69,7 +72,14 @@ class MeasureWidget(Panel):
 
         if (active := self.viewer.layers.selection.active) in self.labels.choices:
             self.labels.value = active
-        for control in (self.labels, self.axes, self.images, self.children, self.parents):
+        for control in (
+            self.labels,
+            self.axes,
+            self.images,
+            self.children,
+            self.parents,
+            self.cells,
+        ):
             control.changed.connect(self._refresh)
         self.table.chosen.connect(self._show_object)
         self.viewer.mouse_drag_callbacks.append(self._on_mouse)
@@ -95,6 +105,7 @@ class MeasureWidget(Panel):
 
     def _relatives(self) -> dict[str, Labels]:
         chosen = {"children": self.children.value, "parents": self.parents.value}
+        chosen["cells"] = self.cells.value
         return {role: layer for role, layer in chosen.items() if layer is not None}
 
     def _refresh(self) -> None:
@@ -103,15 +114,17 @@ class MeasureWidget(Panel):
         with (
             self.axes.changed.blocked(), self.images.changed.blocked(),
             self.children.changed.blocked(), self.parents.changed.blocked(),
+            self.cells.changed.blocked(),
         ):  # fmt: skip
             if layer is not self._layer:
                 self._choose(layer)
             self.children.reset_choices()
             self.parents.reset_choices()
+            self._offer_cells()
             self._offer_images()
         self._rows["axes"].visible = layer is not None and layer.ndim > 2
         self._rows["images"].visible = bool(self.images.boxes)
-        for role in ("children", "parents"):
+        for role in ("cells", "children", "parents"):
             self._rows[role].visible = len(self.children.choices) > 1
         images, relatives = self.images.ticked, self._relatives()
         asked = (layer, self.axes.value, [(image, image.name) for image in images], relatives)
@@ -128,6 +141,13 @@ class MeasureWidget(Panel):
         self._layer, self.axes.value = layer, "" if layer is None else suggest_label_axes(layer)
         self.images.offer([])
         self._show(None)
+
+    def _offer_cells(self) -> None:
+        """Those that Segment grew from these labels begin chosen."""
+        self.cells.reset_choices()
+        found = None if self._layer is None else cells_of(self._layer, self.viewer.layers)
+        if found is not self._cells_found:
+            self.cells.value = self._cells_found = found
 
     def _offer_images(self) -> None:
         """Those that were segmented begin ticked; for other labels, those in view."""

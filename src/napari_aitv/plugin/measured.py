@@ -13,7 +13,9 @@ from napari.layers import Image, Labels
 from napari_aitv.axes import SPATIAL, Layout
 from napari_aitv.objects.given import measure_given
 from napari_aitv.objects.measuring import measure_objects
+from napari_aitv.objects.overlap import parents_of
 from napari_aitv.objects.tables import FRAME_COLUMNS, Table
+from napari_aitv.plugin.grids import same_pixels
 from napari_aitv.plugin.label_data import FINDINGS, METADATA, digest_of, snapshot
 from napari_aitv.plugin.label_source import LabelSource
 from napari_aitv.plugin.opened import finest
@@ -25,8 +27,9 @@ from napari_aitv.small.table import COLUMNS
 
 _SEEN_WIDTH = 60  # screen pixels; a smaller object is zoomed in on
 _FIRST_COLUMNS = (
-    "label", *FRAME_COLUMNS.values(), "children", "parent", "volume_mL", "size", "length", "width",
-    "signal", "mean_intensity",
+    "label", *FRAME_COLUMNS.values(), "children", "cell_children", "parent", "parent_track",
+    "volume_mL", "size", "cell_size", "nucleus_to_cytoplasm", "length", "width", "signal",
+    "mean_intensity",
 )  # fmt: skip
 
 
@@ -38,6 +41,7 @@ class Measured:
     unit: str
     digest: int | None
     """Of the labels, as they were measured."""
+    cells: LabelSource | None = None
 
     def row_of(self, label: int, viewer: ViewerModel) -> int | None:
         """In the time point that is in view, or else in the nearest."""
@@ -64,27 +68,48 @@ class Measured:
         width = pixels * np.linalg.norm(to_world(layer, viewer.dims.units)[:, -2])
         camera.zoom = max(camera.zoom, _SEEN_WIDTH / width)
 
-    def erase(self, is_dropped: np.ndarray) -> None:
-        """As one step of the layer's own history."""
+    def erase(self, is_dropped: np.ndarray) -> list[Labels]:
+        """Objects go with their cells: one step in the history of each layer that is returned."""
         source, table = self.source, self.table
         frames = [axis for axis in source.axes if FRAME_COLUMNS.get(axis) in table]
         keys = np.column_stack([*(table[FRAME_COLUMNS[axis]] for axis in frames), table["label"]])
         labels, keys = source.data, keys[is_dropped]
-        doomed = np.zeros(labels.shape, bool)
+        cells = self.cells and source.pixels_of(self.cells)
+        objects_to_go, cells_to_go = np.zeros((2, *labels.shape), bool)
         for frame in np.unique(keys[:, :-1], axis=0):
             at = dict(zip(frames, frame, strict=True))
             window = tuple(at.get(axis, slice(None)) for axis in source.axes)
-            doomed[window] = np.isin(labels[window], keys[(keys[:, :-1] == frame).all(axis=1), -1])
-        channels = [i for i, axis in enumerate(source.world_axes) if axis not in source.axes]
-        doomed = np.broadcast_to(np.expand_dims(doomed, channels), source.layer.data.shape)
-        # napari's last step is to update the slice on screen, which a hidden layer may not have.
-        with suppress(IndexError):
-            source.layer.data_setitem(np.nonzero(doomed), 0, refresh=False)
-        source.layer.refresh()
+            dropped = keys[(keys[:, :-1] == frame).all(axis=1), -1]
+            objects_to_go[window] = np.isin(labels[window], dropped)
+            if isinstance(cells, np.ndarray):
+                cells_to_go[window] = _cells_left_empty(labels[window], cells[window], dropped)
+        erased = [_erase(source, objects_to_go)]
+        if self.cells and cells_to_go.any():
+            erased.append(
+                _erase(self.cells, same_pixels(source.grid, self.cells.grid)(cells_to_go))
+            )
+        return erased
 
     def _in_view(self, viewer: ViewerModel) -> dict[str, float]:
         indices = indices_in_view(self.source.layer, viewer)
         return dict(zip(self.source.world_axes, indices, strict=True))
+
+
+def _cells_left_empty(nuclei: np.ndarray, cells: np.ndarray, dropped: np.ndarray) -> np.ndarray:
+    as_frame = (1, -1, *cells.shape[-2:])
+    homes = parents_of(nuclei.reshape(as_frame), cells.reshape(as_frame), 0)
+    is_dropped = np.isin(np.unique(nuclei[nuclei != 0]), dropped)
+    return np.isin(cells, np.setdiff1d(homes[is_dropped], [0, *homes[~is_dropped]]))
+
+
+def _erase(source: LabelSource, region: np.ndarray) -> Labels:
+    channels = [i for i, axis in enumerate(source.world_axes) if axis not in source.axes]
+    region = np.broadcast_to(np.expand_dims(region, channels), source.layer.data.shape)
+    # napari's last step is to update the slice on screen, which a hidden layer may not have.
+    with suppress(IndexError):
+        source.layer.data_setitem(np.nonzero(region), 0, refresh=False)
+    source.layer.refresh()
+    return source.layer
 
 
 def measuring(
@@ -95,6 +120,7 @@ def measuring(
     channels = [channel for image in images for channel in source.channels_of(image)]
     labels, settings = source.data, Settings(axes=source.axes, spacing=spacing)
     others = {role: source.pixels_of(LabelSource.of(one)) for role, one in relatives.items()}
+    cells = LabelSource.of(relatives["cells"]) if "cells" in relatives else None
     made, measure = _as_segmented(source), measure_objects
     findings = source.layer.metadata.get(FINDINGS) if made else None
     if findings is not None:
@@ -107,7 +133,12 @@ def measuring(
         table = measure_given(own, pixels, settings, job, measure=measure, **steady) | stored
         table = with_millilitres(table, Layout(source.axes, own.shape), unit)
         return Measured(
-            source, _named(table, [name for name, _ in channels]), spacing, unit, digest_of(own)
+            source=source,
+            table=_named(table, [name for name, _ in channels]),
+            spacing=spacing,
+            unit=unit,
+            digest=digest_of(own),
+            cells=cells,
         )
 
     return work

@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
+from uuid import uuid4
 
 import numpy as np
 from napari.layers import Image, Labels
@@ -24,7 +25,7 @@ from napari_aitv.plugin.opened import OPENED
 from napari_aitv.plugin.placement import placed, placement
 from napari_aitv.plugin.source import Source
 from napari_aitv.plugin.volumes import class_volumes
-from napari_aitv.recording.stack import channel_number
+from napari_aitv.recording.stack import channel_to_segment
 from napari_aitv.result import Result, findings_of, relabel
 from napari_aitv.runs.preview import some_values
 from napari_aitv.runtime.job import Job
@@ -52,11 +53,10 @@ class Request:
     @property
     def channel(self) -> int | None:
         """The number of the one channel that is segmented."""
-        chosen = self.settings.channel
-        if isinstance(chosen, str):
-            names = self.source.completed(self.settings).channel_names
-            return channel_number(chosen, names, len(names or ()))
-        return chosen
+        if self.settings.cell_channel is None and not isinstance(self.settings.channel, str):
+            return self.settings.channel
+        count = max(len(self.source.channel_captions()), 1)
+        return channel_to_segment(self.source.completed(self.settings), count)
 
     @property
     def layer(self) -> Image:
@@ -118,6 +118,7 @@ class Request:
 def _what_was_found(table: Table, settings: Settings, sureness: float | None) -> str:
     count = len(np.unique(table["label"]))
     kind = "objects" if settings.find == "regions" else settings.find
+    kind = "tracks" if settings.lineage else kind
     words = f"{count} {kind.removesuffix('s') if count == 1 else kind}"
     if settings.find != "regions":
         return words
@@ -126,11 +127,24 @@ def _what_was_found(table: Table, settings: Settings, sureness: float | None) ->
     return f"{words} by the network" + ("" if sureness is None else f", sureness {sureness:.2f}")
 
 
+def _what_followed(table: Table, settings: Settings) -> list[str]:
+    said = []
+    if settings.has_cells:
+        has_stain = settings.cell_channel is not None
+        said.append(f"cells by their {settings.cell_stain}" if has_stain else "cells by distance")
+    if settings.lineage:
+        count = len(set(table["parent_track"].tolist()) - {0})
+        said.append(f"{count} division" + "s" * (count != 1))
+    return said
+
+
 def _free_path(folder: Path | None, name: str) -> Path:
+    from napari_aitv.runs.chunked.draft import cells_path
+
     folder = folder or Path(tempfile.gettempdir())
     stem = re.sub(r"[^\w -]", "_", name)[:60]
     paths = (folder / f"{stem}_labels{f'_{n}' * (n > 1)}.ome.zarr" for n in count(1))
-    return next(path for path in paths if not path.exists())
+    return next(path for path in paths if not path.exists() and not cells_path(path).exists())
 
 
 @dataclass(frozen=True)
@@ -142,7 +156,7 @@ class Outcome:
     def prepared(self) -> "Outcome":
         """Compute now, in the worker, what the layers will need."""
         _ = self.table, self.result.class_table, self.digest, self.values, self.images
-        _ = self.findings
+        _ = self.findings, self.cells, self.cells_digest
         return self
 
     @cached_property
@@ -155,6 +169,21 @@ class Outcome:
     @cached_property
     def digest(self) -> int | None:
         return digest_of(self.labels)
+
+    @cached_property
+    def cells(self) -> Any | None:
+        """As `labels`."""
+        if not isinstance(self.result, Result):
+            return self.result.cell_levels
+        return None if self.result.cells is None else self.result.cells.copy()
+
+    @cached_property
+    def cells_digest(self) -> int | None:
+        return digest_of(self.cells)
+
+    @cached_property
+    def _run_id(self) -> str:
+        return str(uuid4())
 
     @cached_property
     def findings(self) -> Findings | None:
@@ -175,8 +204,21 @@ class Outcome:
         return self.result.object_table or self.result.class_table
 
     def labels_layer(self, keep_channel_axis: bool) -> Labels:
+        data, attributes = self._layer_data(self.labels, "labels", keep_channel_axis)
+        attributes["metadata"][FINDINGS] = self.findings
+        return Labels(data, features=as_features(self.table), opacity=OPACITY, **attributes)
+
+    def cells_layer_data(self, keep_channel_axis: bool) -> tuple[Any, dict[str, Any], str]:
+        """For `Layer.create`. The nuclei, in the same colours, show through it."""
+        data, attributes = self._layer_data(self.cells, "cells", keep_channel_axis)
+        attributes["metadata"][FINDINGS] = self.findings and Findings(blank=self.findings.blank)
+        return data, attributes | {"opacity": OPACITY / 2}, "labels"
+
+    def _layer_data(
+        self, labels: Any, role: str, keep_channel_axis: bool
+    ) -> tuple[Any, dict[str, Any]]:
         source, mask = self.request.source, self.request.mask
-        data, place = placed(source, self.labels, keep_channel_axis)
+        data, place = placed(source, labels, keep_channel_axis)
         axes = source.world_axes
         if len(place["scale"]) < len(axes):
             axes = "".join(axis for axis in axes if axis not in CHANNELS)
@@ -189,20 +231,18 @@ class Outcome:
             "shape": list((data[0] if isinstance(data, list) else data).shape),
             "unit": self.request.unit,
             "time_step": source.time_step,
+            "run": self._run_id,
+            "role": role,
         }
-        metadata = {METADATA: record, FINDINGS: self.findings}
+        metadata: dict[str, Any] = {METADATA: record}
         if opened := source.layer.metadata.get(OPENED):
             metadata[OPENED] = opened.without_pixels()
-        return Labels(
-            data,
-            name=f"{self.request.name} labels",
-            features=as_features(self.table),
-            colormap=label_colours(is_on_colour=source.layer.rgb),
-            opacity=OPACITY,
-            metadata=metadata,
-            multiscale=isinstance(data, list),
-            **place,
-        )
+        return data, place | {
+            "name": f"{self.request.name} {role}",
+            "colormap": label_colours(is_on_colour=source.layer.rgb),
+            "metadata": metadata,
+            "multiscale": isinstance(data, list),
+        }
 
     def image_layers(self, kind: str) -> list[Image]:
         """A layer for each of the input's, displayed like it."""
@@ -236,6 +276,7 @@ class Outcome:
         parts += result.corrections.values()
         if result.object_table:
             parts.append(_what_was_found(result.object_table, settings, result.sureness))
+            parts += _what_followed(result.object_table, settings)
         elif self.request.settings.n_classes == "auto":
             parts.append(f"{settings.n_classes} classes")
         if not isinstance(result, Result):

@@ -35,9 +35,10 @@ class Outputs:
         for kind in outcome.images:
             for channel, image in enumerate(outcome.image_layers(kind)):
                 self._put(image, _Origin(key, f"{kind} {channel}", None), request.mask)
+        cells = self._show_cells(outcome)
         fresh = outcome.labels_layer(keep_channel_axis=True)
         labels = self._put(fresh, _Origin(key, "labels", outcome.digest), request.mask)
-        follow_edits(labels, outcome)
+        follow_edits(labels, outcome, cells)
         layers, inputs = self._viewer.layers, request.source.layers
         below = max(
             i
@@ -51,8 +52,18 @@ class Outputs:
         labels.events.features.connect(self._on_features)
         return labels
 
-    def labels_of(self, request: Request) -> Labels | None:
-        return self._find(_key(request), "labels")
+    def labels_of(self, request: Request, role: str = "labels") -> Labels | None:
+        return self._find(_key(request), role)
+
+    def _show_cells(self, outcome: Outcome) -> Labels | None:
+        """Those of an earlier run would not match the new numbers, so they go unless edited."""
+        origin = _Origin(_key(outcome.request), "cells", outcome.cells_digest)
+        if outcome.cells is not None:
+            fresh = Layer.create(*outcome.cells_layer_data(keep_channel_axis=True))
+            return self._put(fresh, origin, outcome.request.mask)
+        if (old := self._replaceable(origin, outcome.request.mask)) is not None:
+            self._viewer.layers.remove(old)
+        return None
 
     def _on_features(self, event: Any) -> None:
         labels = event.source
@@ -77,14 +88,17 @@ class Outputs:
         )
 
     def _put(self, fresh: Layer, origin: _Origin, mask: Any) -> Layer:
+        shown = replace_layer(self._viewer, self._replaceable(origin, mask), fresh)
+        self._made[shown] = origin
+        return shown
+
+    def _replaceable(self, origin: _Origin, mask: Any) -> Layer | None:
         old = self._find(origin.source, origin.role)
         is_edited = isinstance(old, Labels) and digest_of(old.data) != self._made[old].digest
         if old is not None and (is_edited or old is mask):
             del self._made[old]  # it is the user's now
-            old = None
-        shown = replace_layer(self._viewer, old, fresh)
-        self._made[shown] = origin
-        return shown
+            return None
+        return old
 
 
 def _key(request: Request) -> tuple[Any, int | None]:
@@ -112,5 +126,7 @@ def replace_layer(viewer: ViewerModel, old: Layer | None, fresh: Layer) -> Layer
     old.metadata.update(fresh.metadata)
     if isinstance(old, Labels | Points):
         old.features = fresh.features
+    if isinstance(old, Tracks):
+        old.graph = fresh.graph
     old.visible = True
     return old

@@ -3,18 +3,25 @@
 from collections.abc import Callable
 
 from magicgui.widgets import ComboBox
+from napari.layers import Labels
 from qtpy.QtWidgets import QApplication
 
-from napari_aitv.objects.csv_file import plain_columns, write_csv
+from napari_aitv.analysis.tracks.table import track_table
+from napari_aitv.io.ctc import save_ctc
+from napari_aitv.objects.csv_file import of_tracks, plain_columns, write_csv
 from napari_aitv.plugin.console import as_python
 from napari_aitv.plugin.controls import Controls
+from napari_aitv.plugin.label_data import table_of
 from napari_aitv.plugin.label_source import LabelSource
 from napari_aitv.plugin.layout import Fold, labelled, row
 from napari_aitv.plugin.outcome import Outcome
 from napari_aitv.plugin.outputs import Outputs
 from napari_aitv.plugin.panel import Panel
 from napari_aitv.runs.presets import PRESETS
+from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
+
+_TRACK_KINDS = "A row for each track (*.csv);;A folder for the Cell Tracking Challenge (*)"
 
 
 class RepeatGroup:
@@ -33,9 +40,24 @@ class RepeatGroup:
         self.save_labels = panel.starter(
             "Save labels…", self._save_labels, "With their pixel size, or as outlines."
         )
-        rows = [row(self.save_labels, self.export), row(self.save, self.load), self.copy]
+        self.save_cells = panel.starter(
+            "Save cells…", lambda: self._save_labels("cells"), "As labels, or as outlines."
+        )
+        self.save_tracks = panel.starter(
+            "Save tracks…", self._save_tracks, "A row for each, or as other trackers read them."
+        )
+        rows = [
+            row(self.save_labels, self.export),
+            row(self.save_cells, self.save_tracks),
+            row(self.save, self.load),
+            self.copy,
+        ]
         self.fold = Fold("Save and repeat", [labelled("Preset", self.presets), *rows])
         self.presets.changed.connect(self._apply_preset)
+
+    def show_what_applies(self) -> None:
+        settings = outcome.result.settings if (outcome := self._last()) else Settings()
+        self.save_cells.visible, self.save_tracks.visible = settings.has_cells, settings.track
 
     def _apply_preset(self, name: str) -> None:
         if name in PRESETS:
@@ -64,11 +86,32 @@ class RepeatGroup:
         QApplication.clipboard().setText(as_python(request, settings))
         self._panel.status.value = "Copied. Paste it into napari's console."
 
-    def _save_labels(self) -> None:
+    def _layer(self, role: str = "labels") -> tuple[Outcome, Labels]:
         outcome = self._last()
-        if outcome is None or (labels := self._outputs.labels_of(outcome.request)) is None:
-            raise ValueError("There are no labels to save yet; press Segment first.")
-        self._panel.save_labels(LabelSource.of(labels))
+        if outcome is None or (layer := self._outputs.labels_of(outcome.request, role)) is None:
+            raise ValueError(f"There are no {role} to save yet; press Segment first.")
+        return outcome, layer
+
+    def _save_labels(self, role: str = "labels") -> None:
+        self._panel.save_labels(LabelSource.of(self._layer(role)[1]))
+
+    def _save_tracks(self) -> None:
+        """As they are now, with any edits."""
+        outcome, layer = self._layer()
+        if (path := self._panel.ask_where("tracks", _TRACK_KINDS)) is None:
+            return
+        source, time_step = LabelSource.of(layer), outcome.result.settings.time_step
+        tracks = track_table(table_of(layer), time_step)
+        shared = of_tracks(outcome.request.layer.name, outcome.request.unit, time_step)
+
+        def save(job: Job) -> None:
+            if path.suffix.lower() == ".csv":
+                write_csv(path, [(shared, plain_columns(tracks))])
+            else:
+                save_ctc(path, source.data, source.axes, tracks)
+
+        said = f"Saved the tracks to {path}."
+        self._panel.tasks.start(save, lambda _: setattr(self._panel.status, "value", said))
 
     def _export(self) -> None:
         if (outcome := self._last()) is None:
@@ -77,9 +120,9 @@ class RepeatGroup:
             result = outcome.result
             tables = {"class": result.class_table, "object": result.object_table}
             if (labels := self._outputs.labels_of(outcome.request)) is not None:  # as edited
-                edited = labels.features.rename(columns={"index": "label"})
+                edited = table_of(labels)
                 tables["object" if result.object_table else "class"] = {
-                    name: edited[name].to_numpy() for name in outcome.table if name in edited
+                    name: edited[name] for name in outcome.table if name in edited
                 }
             shared = {"file": outcome.request.layer.name, "unit": outcome.request.unit}
             write_csv(

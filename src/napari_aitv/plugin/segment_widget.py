@@ -134,6 +134,7 @@ class SegmentWidget(Panel):
     def _on_controls(self) -> None:
         """Relabel if the last smoothing still holds; else preview, or say that a run is due."""
         controls = self.controls
+        self.repeat.show_what_applies()
         self._watcher.watch([*controls.input.layers, controls.mask.layer])
         self.automatic.visible = controls.is_dragged
         self.automatic.text = _BACK.get(controls.find.value, _TO_THRESHOLDS)
@@ -206,6 +207,7 @@ class SegmentWidget(Panel):
 
     def _describe(self, outcome: Outcome, labels: Labels) -> None:
         settings = outcome.result.settings
+        self.repeat.show_what_applies()
         self.status.value = outcome.summary()
         self.status.value += _NO_TRACKS * (settings.track and not can_show_tracks(labels))
         self._show_histogram(outcome.values, settings, labels)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox
+from napari.layers import Labels
 
 from napari_aitv.plugin.histogram_view import HistogramView
 from napari_aitv.plugin.label_data import digest_of
@@ -18,8 +19,8 @@ class Sieve:
     def __init__(self, panel: Panel) -> None:
         self._measured: Measured | None = None
         self._range: tuple[float, ...] | None = None
-        self._erased: list[int | None] = []
-        """The labels' checksum after each erasure, which tells whether it is the last edit."""
+        self._erased: dict[int | None, list[tuple[Labels, int | None]]] = {}
+        """By the labels' checksum after each erasure: the layers that it changed, with theirs."""
         self.column = ComboBox(choices=self._columns, tooltip="The column in the histogram.")
         self.histogram, self.note = HistogramView(), Text()
         self.histogram.setToolTip("Counts of objects, on a logarithmic scale. Drag either end.")
@@ -37,7 +38,7 @@ class Sieve:
         before, self._measured = self._measured, measured
         is_same = measured and before and measured.source == before.source
         if not is_same:
-            self._range, self._erased = None, []
+            self._range, self._erased = None, {}
         if measured:
             chosen, names = self.column.value, list(measured.table)
             if chosen not in names and is_same and before and len(before.table) == len(names):
@@ -87,10 +88,14 @@ class Sieve:
 
     def _erase(self, within: bool) -> None:
         measured = self._current()
-        measured.erase(self._sides(measured)[not within])
-        self._erased.append(digest_of(measured.source.data))
+        layers = measured.erase(self._sides(measured)[not within])
+        self._erased[digest_of(measured.source.data)] = [
+            (one, digest_of(one.data)) for one in layers
+        ]
         self.keep.enabled = self.drop.enabled = self.undo.enabled = False
 
     def _undo(self) -> None:
-        self._current().source.layer.undo()
+        for layer, digest in self._erased[self._current().digest]:
+            if digest == digest_of(layer.data):  # or its last step is a stroke of the user's
+                layer.undo()
         self.keep.enabled = self.drop.enabled = self.undo.enabled = False

@@ -128,6 +128,7 @@ class Source:
         return settings.replace(
             axes=axes,
             spacing=settings.spacing or self.spacing(),
+            time_step=settings.time_step or self.time_step,
             channel_names=settings.channel_names or self.channel_names(),
         )
 

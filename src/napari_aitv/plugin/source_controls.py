@@ -30,6 +30,7 @@ class SourceControls:
         self._is_image = lambda layer: isinstance(layer, Image) and is_input(layer)
         self._loaded_channel: int | None = None
         self._loaded_name: str | None = None
+        self._loaded_cell_channel: int | str | None = None
         self._loaded_spacing: tuple[float, ...] | None = None
         self._layer_read: Image | None = None
         self.image = layer_box(viewer, self._is_image, "The layer to segment.")
@@ -37,6 +38,7 @@ class SourceControls:
         self.axes = LineEdit(tooltip=OPTIONS["axes"].meaning)
         self.others = LayerTicks("Layers to use as further channels.")
         self.channel = Chooser(self._channels, "The one in view, or all together.")
+        self.cell_channel = Chooser(self._cell_channels, OPTIONS["cell_channel"].meaning)
         self.follows_view, self._had_channels = True, False
         self._seen: tuple[Any, ...] = ()
         for widget in (self.image, self.axes, self.others):
@@ -103,9 +105,9 @@ class SourceControls:
             name, channel = channel, channel_number(channel, known, len(known or ()))
         self.refresh()
         self._loaded_channel, self._loaded_name = channel, name if names else None
-        self._loaded_spacing = settings.spacing
+        self._loaded_spacing, self._loaded_cell_channel = settings.spacing, settings.cell_channel
         self.refresh()
-        self.channel.value = channel
+        self.channel.value, self.cell_channel.value = channel, settings.cell_channel
 
     def refresh(self) -> None:
         """Catch up with the chosen layer, and with the layers that there are."""
@@ -113,13 +115,16 @@ class SourceControls:
         with (
             self.axes.changed.blocked(),
             self.channel.changed.blocked(),
+            self.cell_channel.changed.blocked(),
         ):
             if layer is not self._layer_read and self._layer_read not in kin:
                 self._loaded_channel = self._loaded_name = self._loaded_spacing = None
+                self._loaded_cell_channel = self.cell_channel.value = None
                 self.others.offer([])
                 self.axes.value = "" if layer is None else suggest_axes(layer)
             self.others.offer([] if kin else self._other_layers())
             self.channel.reset_choices()
+            self.cell_channel.reset_choices()
             if layer is not self._layer_read or not self._had_channels:
                 self.channel.value = kin.index(layer) if kin else self._channel_on_slider()
             self._layer_read, self._had_channels = layer, len(self.channel.choices) > 1
@@ -141,6 +146,15 @@ class SourceControls:
         if self._loaded_channel is not None:  # kept, so that the run names the mismatch
             names += [f"Channel {c}" for c in range(len(names), self._loaded_channel + 1)]
         return [("All together", None), *((name, c) for c, name in enumerate(names))]
+
+    def _cell_channels(self) -> list[tuple[str, int | str | None]]:
+        source, loaded = self.source_if_valid(), self._loaded_cell_channel
+        names = source.channel_captions() if source else []
+        entries: dict[int | str | None, str] = {None: "No channel"}
+        # Loaded settings keep their name for it, which finds it in other files too.
+        entries |= {name if name == loaded else c: name for c, name in enumerate(names)}
+        entries.setdefault(loaded, loaded if isinstance(loaded, str) else f"Channel {loaded}")
+        return [(caption, value) for value, caption in entries.items()]
 
     def _slider(self) -> int | None:
         """The layer's axis of channels, if the view shows one at a time."""

@@ -21,7 +21,14 @@ def tracks_layer(labels: Labels) -> Tracks | None:
         return None
     vertices = [table["index"], _centres(labels)]
     name = f"{labels.name.removesuffix(' labels')} tracks"
-    return Tracks(np.column_stack(vertices).astype(float), name=name, **placement(labels))
+    graph = {}
+    if "parent_track" in table:
+        daughters = table[table["parent_track"].isin(table["index"])]  # a mother may be erased
+        pairs = zip(daughters["index"], daughters["parent_track"], strict=True)
+        graph = {int(daughter): [int(mother)] for daughter, mother in pairs}
+    return Tracks(
+        np.column_stack(vertices).astype(float), name=name, graph=graph, **placement(labels)
+    )
 
 
 def points_layer(labels: Labels) -> Points | None:

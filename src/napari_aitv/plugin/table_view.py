@@ -1,5 +1,6 @@
 """A table of numbers that sorts and copies. It formats only the cells in view."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class _Model(QAbstractTableModel):
     def headerData(self, section: int, orientation: Any, role: int = 0) -> str | None:
         is_name = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
         if is_name and section < len(self.names):
-            return self.names[section].replace("_intensity_", "_intensity\n", 1)
+            return re.sub("(_intensity|_to_cytoplasm)_", r"\1\n", self.names[section], count=1)
         return None
 
     def data(self, index: Any, role: int = 0) -> Any:

@@ -17,6 +17,7 @@ from napari_aitv.settings.options import BLURS, Settings
 _BYTES = {"auto": (20, 28), "paper": (40, 300)}
 _BLUR_BYTES = 48
 _OBJECT_BYTES = (10, 40)  # likewise; objects are found in a whole frame at a time
+_CELL_BYTES = 24
 _TILE_BYTES, _IN_TILES = 170, 2**22  # for each pixel that a network works on; and how many may be
 
 
@@ -58,6 +59,32 @@ class Stack:
         """A pixel's size along Y and X, the smaller being 1."""
         _, tall, wide = self.spacing
         return tall / min(tall, wide), wide / min(tall, wide)
+
+    @property
+    def pixel_steps(self) -> tuple[float, ...]:
+        """A pixel's size along Z, Y and X, the smaller of the last two being 1."""
+        return tuple(size / min(self.spacing[1:]) for size in self.spacing)
+
+    @property
+    def pixel_size(self) -> float:
+        """Its volume; or its area, in a single plane."""
+        return prod(self.spacing[0 if self.layout.size("Z") > 1 else 1 :])
+
+    @property
+    def all_channels(self) -> Any:
+        """The pixels, with the channels that are not in use."""
+        return self.picked_from[0] if self.picked_from else self.pixels
+
+    def without_channels(self) -> "Stack":
+        """For measuring shapes alone."""
+        empty = np.empty((len(self.pixels), 0, *self.pixels.shape[2:]))
+        return replace(self, pixels=empty, picked_from=None)
+
+    def windows(self) -> list[tuple[slice, ...]]:
+        """Where each frame lies in the whole."""
+        shape = (1, *self.pixels.shape[2:])
+        origins = map(self.origin, range(len(self.pixels)))
+        return [tuple(map(slice, origin, map(add, origin, shape))) for origin in origins]
 
     def masked(self) -> np.ndarray:
         """The pixels, with NaN outside the mask."""
@@ -139,18 +166,48 @@ def open_stack(image: Any, mask: Any | None, settings: Settings) -> Stack:
         is_rgb=layout.size("S") == pixels.shape[1] == 3,
         is_volume=layout.size("Z") > 1 and not settings.slicewise,
     )
-    if settings.channel is None:
-        return stack
-    return stack.only_channel(
-        channel_number(settings.channel, settings.channel_names, stack.n_channels)
+    if settings.lineage and "T" not in axes:
+        raise ValueError(
+            f"lineage=True needs a film, but the axes {axes} have no time. If this is one, name "
+            "its time axis T in axes."
+        )
+    channel = channel_to_segment(settings, stack.n_channels)
+    return stack if channel is None else stack.only_channel(channel)
+
+
+def channel_to_segment(settings: Settings, count: int) -> int | None:
+    """Of two channels, the one that does not show the cells shows their nuclei."""
+    names = settings.channel_names
+    channel = None if settings.channel is None else channel_number(settings.channel, names, count)
+    if settings.cell_channel is None:
+        return channel
+    of_cells = channel_number(settings.cell_channel, names, count, option="cell_channel")
+    if channel is None and count > 2:
+        raise ValueError(
+            f"cell_channel={settings.cell_channel!r} shows the cells, but which of the {count} "
+            "channels shows their nuclei? Pick it with channel."
+        )
+    return 1 - of_cells if channel is None and count == 2 else channel
+
+
+def cell_channel_of(stack: Stack, settings: Settings) -> Stack | None:
+    """The channel that shows the cells, if there is one."""
+    if settings.cell_channel is None:
+        return None
+    whole = replace(stack, pixels=stack.all_channels)
+    names, count = settings.channel_names, whole.n_channels
+    return whole.only_channel(
+        channel_number(settings.cell_channel, names, count, option="cell_channel")
     )
 
 
-def channel_number(channel: int | str, names: tuple[str, ...] | None, count: int) -> int:
+def channel_number(
+    channel: int | str, names: tuple[str, ...] | None, count: int, *, option: str = "channel"
+) -> int:
     if isinstance(channel, str):
         if not names:
             raise ValueError(
-                f"channel={channel!r}, but the channels have no names; give its number, or "
+                f"{option}={channel!r}, but the channels have no names; give its number, or "
                 "channel_names, which read_image reports."
             )
         exact = [n for n, name in enumerate(names) if name == channel]
@@ -158,13 +215,13 @@ def channel_number(channel: int | str, names: tuple[str, ...] | None, count: int
         found = exact or [n for n, name in enumerate(names) if name.strip().casefold() == wanted]
         if len(found) != 1:
             raise ValueError(
-                f"channel={channel!r} must name one of {', '.join(map(repr, names))}, and one "
+                f"{option}={channel!r} must name one of {', '.join(map(repr, names))}, and one "
                 "alone; or give its number."
             )
         channel = found[0]
     if channel >= count:
         raise ValueError(
-            f"channel={channel}, but the image has {count} channel(s), counted from 0."
+            f"{option}={channel}, but the image has {count} channel(s), counted from 0."
         )
     return channel
 
@@ -175,8 +232,8 @@ def bytes_needed(stack: Stack, settings: Settings) -> int:
         one_part += _BLUR_BYTES
     shape = stack.pixels.shape
     work = one_part * prod(shape[-stack.ndim :])
-    if settings.objects or settings.track or settings.find != "regions":
-        whole_job += _OBJECT_BYTES[0]
+    if settings.with_implied().objects or settings.find != "regions":
+        whole_job += _OBJECT_BYTES[0] + _CELL_BYTES * settings.has_cells
         work = max(
             work,
             _OBJECT_BYTES[1] * prod(shape[-3:]) + _TILE_BYTES * min(prod(shape[-3:]), _IN_TILES),

@@ -22,6 +22,7 @@ from napari_aitv.smoothing.given_blur import blur_kernel
 _BUDGET = 2**21  # values that are smoothed in about a tenth of a second
 _MOST_DESCRIBED = 2**29  # values that are read in a few seconds
 _REFERENCE_PLANES = 4
+_NOT_SHOWN = {"cell_channel": None, "cell_reach": None}
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def choose(
     stack: Stack, settings: Settings, view: Window, job: Job, earlier: Choices | None = None
 ) -> Choices:
     """`view` is a (frame, Z, Y, X) window one plane deep. `earlier` was made for this stack."""
+    settings = settings.with_implied().replace(**_NOT_SHOWN)
     size, is_plane = prod(stack.pixels.shape), prod(stack.pixels.shape[:3]) == stack.n_channels
     is_small = size <= _BUDGET and (is_plane or settings.preset != "paper")
     if is_small:
@@ -89,7 +91,11 @@ def _choose_on_planes(
     stack: Stack, settings: Settings, view: Window, job: Job, earlier: Choices | None
 ) -> Choices:
     if settings.preset == "paper" or prod(stack.pixels.shape) > _MOST_DESCRIBED:
-        result = run_on(_alone(_reference(stack, settings, view)), settings, job)
+        result = run_on(
+            _alone(_reference(stack, settings, view)),
+            settings.replace(track=False, lineage=False),
+            job,
+        )
         return replace(_choices_of(result), maker=None)
 
     recording = _described(stack, settings, earlier, job)

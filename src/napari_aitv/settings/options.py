@@ -26,7 +26,7 @@ from napari_aitv.settings import file as settings_file
 from napari_aitv.settings.checks import MAX_CLASSES
 from napari_aitv.settings.declaration import Form, Group, Option, choice, option, switch
 
-OF_REGIONS = ("n_classes", "thresholds", "per_slice", "preset")
+OF_REGIONS = ("n_classes", "thresholds", "per_slice", "preset", "cell_channel", "cell_reach")
 BLURS = ("psf", "blur_sigma", "motion", "optics")
 AS_PUBLISHED: dict[str, Any] = {
     "stabilize": False,
@@ -226,9 +226,37 @@ class Settings(Mapping[str, Any]):
         "between the spots and the grain, or 0 if there is none.",
         caption="Least height", is_late=True,
     )
+    cell_channel: int | str | None = option(
+        None, Group.OBJECTS, Form.WHOLE_OR_WORD, checks.channel,
+        "Grow each object into its cell by this channel, a stain of the cytoplasm or of the "
+        "membranes: its number or its name.",
+        is_late=True,
+    )
+    cell_stain: str | None = choice(
+        {"Automatic": None, "The cytoplasm": "cytoplasm", "The membranes": "membranes"},
+        Group.OBJECTS, "It stains", "What cell_channel shows: 'cytoplasm' or 'membranes'.",
+        is_late=True, needs="cell_channel",
+    )
+    cell_reach: float | None = option(
+        None, Group.OBJECTS, Form.NUMBER, positive,
+        "How far a cell may reach past its nucleus, in the unit of spacing. Alone, it widens each "
+        "object by that much.",
+        caption="Cell reach", is_late=True, needs="objects",
+    )
     track: bool = switch(
         False, Group.OBJECTS, "Track through time", "An object keeps its number through time.",
         is_late=True, needs="objects",
+    )
+    lineage: bool = switch(
+        False, Group.OBJECTS, "Find divisions",
+        "Track, and give both daughters of a division new numbers and a parent_track.",
+        is_late=True, needs="track",
+    )
+    time_step: float | None = option(
+        None, Group.OBJECTS, Form.NUMBER, positive,
+        "Seconds from one frame to the next, for speeds. The widget and the command take the "
+        "file's.",
+        caption="Time step (s)", is_late=True, needs="track",
     )
 
     preset: str = choice(
@@ -349,6 +377,15 @@ class Settings(Mapping[str, Any]):
         vars(changed).update(vars(self))
         changed._set(changes)
         return changed
+
+    @property
+    def has_cells(self) -> bool:
+        return self.cell_channel is not None or self.cell_reach is not None
+
+    def with_implied(self) -> "Settings":
+        """A lineage needs tracks; and tracks and cells need objects."""
+        track = self.track or self.lineage
+        return self.replace(track=track, objects=True) if track or self.has_cells else self
 
     def filled(self, defaults: Mapping[str, Any]) -> "Settings":
         """A copy that takes from `defaults` whatever is left to be chosen."""

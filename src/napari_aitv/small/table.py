@@ -9,10 +9,11 @@ from numpy import ndarray
 
 from napari_aitv.numerics.found import Found
 from napari_aitv.numerics.parts import parts
+from napari_aitv.objects.tables import frame_numbers
 from napari_aitv.recording.stack import Stack
 from napari_aitv.small.centre_lines import measure_lines
 
-COLUMNS = ("sureness", "signal", "length", "width", "branch_points")
+COLUMNS = ("sureness", "signal", "length", "width", "branch_points", "parent_track")
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def with_notes(
 ) -> dict[str, ndarray]:
     """`owners` holds the label at each note's place, and `gain` is image values per count."""
     frames = len(stack.pixels)
-    own_frame = table.get("position", 0) * stack.layout.size("T") + table.get("time", 0)
+    own_frame = frame_numbers(table, stack.layout.size("T"))
     keys, wanted = (
         table["label"].astype(np.int64) * frames + own_frame,
         owners.astype(np.int64) * frames + notes.places[:, 0],

@@ -29,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stack=arguments.stack,
             rois=arguments.rois,
             geojson=arguments.geojson,
+            ctc=arguments.ctc,
             chunked=arguments.chunked or arguments.scheduler is not None,
             workers=None if arguments.workers is None else whole(1)("--workers", arguments.workers),
         )

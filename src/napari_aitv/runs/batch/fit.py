@@ -24,6 +24,7 @@ def fit_to_file(settings: Settings, image: ImageFile) -> tuple[Settings, ImageFi
     return settings.replace(
         axes=layout.axes,
         spacing=settings.spacing or image.spacing,
+        time_step=settings.time_step or image.time_step,
         channel_names=settings.channel_names or named_channels(image.channel_names, layout),
     ), image
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_aitv.axes import CHANNELS, Layout
+from napari_aitv.io.ctc import save_ctc
 from napari_aitv.io.files import labels_extension, write_labels
 from napari_aitv.io.image import ImageFile
 from napari_aitv.objects.csv_file import plain_columns
@@ -20,8 +21,25 @@ from napari_aitv.runtime.job import Job
 from napari_aitv.settings.file import AS_IN_VERSION_1
 from napari_aitv.settings.options import Settings
 
-EXTRAS = {"overview": "_overview.png", "rois": "_rois.zip", "geojson": "_outlines.geojson"}
+EXTRAS = {
+    "overview": "_overview.png",
+    "rois": "_rois.zip",
+    "geojson": "_outlines.geojson",
+    "ctc": "_ctc",
+}
 """The files that can be asked for beside the labels, and how their names end."""
+_NO_PARENTS: dict[str, list[int]] = {"label": [], "parent_track": []}
+_OUTLINES, _CELLS = ("rois", "geojson"), "_cells"
+
+
+@dataclass(frozen=True)
+class _Made:
+    """What the extra files are made from."""
+
+    labels: Any
+    cells: Any
+    axes: str
+    tracks: Any
 
 
 @dataclass(frozen=True)
@@ -85,7 +103,11 @@ class Item:
 
     @property
     def _extra_files(self) -> list[str]:
-        return [self.name + EXTRAS[extra] for extra in self.extras]
+        of_cells = [e for e in self.extras if e in _OUTLINES and self.settings.has_cells]
+        return [
+            *(self.name + EXTRAS[extra] for extra in self.extras),
+            *(self.name + _CELLS + EXTRAS[extra] for extra in of_cells),
+        ]
 
     def add_missing_extras(self) -> None:
         """For labels that are done, and which the user may have edited since."""
@@ -94,11 +116,20 @@ class Item:
         if not missing:
             return
         _, image = fit_to_file(self.settings, self._image)
-        labels = Source((self.folder.path / files[0],)).read(0)
+        stored = [
+            Source((self.folder.path / name,)).read(0)
+            for name in files[: 1 + self.settings.has_cells]
+        ]
+        made = _Made(
+            labels=stored[0].data,
+            cells=stored[-1].data,
+            axes=stored[0].axes.replace("C", "P"),  # as OME-TIFF stores positions
+            tracks=self.earlier.get("tracks") or _NO_PARENTS,
+        )
         claimed = list(dict.fromkeys([*files, *missing]))
         write_record(self._record_path, {**self.earlier, "files": claimed})
         for name in missing:
-            self._write_extra(name, image, labels.data, labels.axes)
+            self._write_extra(name, image, made)
 
     def n_series(self) -> int:
         return self.earlier.get("n_series") or self._image.n_series
@@ -129,8 +160,11 @@ class Item:
             labels = result.labels if result.objects is None else result.objects
             record = self._claim(labels_extension(self.source.path, image, labels), image)
             write_labels(self.folder.path / record["files"][0], labels, axes, image)
+            if result.cells is not None:
+                write_labels(self.folder.path / record["files"][1], result.cells, axes, image)
+        made = _Made(labels=labels, cells=result.cells, axes=axes, tracks=result.track_table)
         for name in self._extra_files:
-            self._write_extra(name, image, labels, axes)
+            self._write_extra(name, image, made)
 
         tables = {"class": result.class_table, "object": result.object_table}
         of_reading = [str(w.message) for w in caught if w.category is UserWarning]
@@ -144,13 +178,15 @@ class Item:
             "corrections": result.corrections,
             "warnings": [*doubts, *dict.fromkeys(of_reading), *result.warnings],
             "measurements": {kind: plain_columns(table) for kind, table in tables.items() if table},
+            "tracks": result.track_table and plain_columns(result.track_table),
         }
         write_record(self._record_path, record)
         return record
 
     def _claim(self, extension: str, image: ImageFile) -> Record:
         """Name the files before writing them, so that a rerun knows them for its own."""
-        files = [f"{self.name}_labels{extension}", *self._extra_files]
+        kinds = ("_labels", _CELLS)[: 1 + self.settings.has_cells]
+        files = [*(self.name + kind + extension for kind in kinds), *self._extra_files]
         before = [Path(file).name for file in self.earlier.get("files", ())]
         ours = [self._record_path.name, *before] if self.earlier else []
         self.folder.require_writable([self._record_path.name, *files, *before], ours)
@@ -160,13 +196,17 @@ class Item:
             remove(self.folder.path / stale)
         return record
 
-    def _write_extra(self, name: str, image: ImageFile, labels: Any, label_axes: str) -> None:
-        path = self.folder.path / name
-        if name.endswith(EXTRAS["overview"]):
+    def _write_extra(self, name: str, image: ImageFile, made: _Made) -> None:
+        path, ending = self.folder.path / name, name.removeprefix(self.name)
+        if ending == EXTRAS["overview"]:
             from napari_aitv.runs.batch.overview import write_overview
 
-            write_overview(path, (image.data, image.axes), (labels, label_axes), self.name)
+            write_overview(path, (image.data, image.axes), (made.labels, made.axes), self.name)
+        elif ending == EXTRAS["ctc"]:
+            save_ctc(path, made.labels, made.axes, made.tracks)
         else:
             from napari_aitv.io.outlines import write_outlines
 
-            write_outlines(path, labels, label_axes)
+            write_outlines(
+                path, made.cells if ending.startswith(_CELLS) else made.labels, made.axes
+            )

@@ -13,6 +13,8 @@ _EXAMPLES = """examples:
   aitv segment images/ -o results
   aitv segment "plate/*.tif" -o results --channel 0 --objects --overview
   aitv segment foci/ -o results --find spots
+  aitv segment cells/ -o results --channel DAPI --cell-channel GFP
+  aitv segment films/ -o results --lineage --ctc
   aitv segment planes/ -o results --stack --channel DAPI
   aitv segment t1.mnc.gz -o results --n-classes 4 --slicewise
   aitv segment images/ -o results --settings saved-from-the-widget.json
@@ -94,6 +96,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--overview", action="store_true", help="Also write pictures, and overview.html of all.")
     add("--rois", action="store_true", help="Also write the outlines as an ImageJ ROI set.")
     add("--geojson", action="store_true", help="Also write the outlines as GeoJSON, for QuPath.")
+    add("--ctc", action="store_true", help="Also write tracks as the Cell Tracking Challenge does.")
     add("--overwrite", action="store_true", help="Redo and replace earlier results.")
     add("-r", "--recursive", action="store_true", help="Look in subfolders too.")
     add("--stack", action="store_true", help="Join numbered planes, such as a_z1.tif, a_z2.tif.")

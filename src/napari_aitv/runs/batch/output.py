@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from napari_aitv.objects.csv_file import is_our_csv, write_csv
+from napari_aitv.objects.csv_file import LEADING, is_our_csv, of_tracks, write_csv
 from napari_aitv.runs.batch import summary
 from napari_aitv.runs.batch.inputs import Say
 from napari_aitv.runs.batch.lock import sole_use
@@ -13,7 +13,8 @@ from napari_aitv.runs.batch.records import ENDING, Record, read_record
 from napari_aitv.runs.batch.source import Source
 from napari_aitv.runtime.atomic import remove_orphan_drafts
 
-TABLE = "measurements.csv"
+TABLE, TRACKS = "measurements.csv", "tracks.csv"
+_TRACK_COLUMNS = (*LEADING, "first_frame")
 _LONGEST_STEM = 180  # bytes, which leaves room for our endings within the usual 255
 
 
@@ -92,6 +93,7 @@ class OutputFolder:
         """From every record, so that they also hold the images of earlier runs."""
         records = [record for _, record in self.records()]
         self._write_measurements(records)
+        self._write_tracks(records, say)
         self._write_summary(records, with_page, say)
 
     def _write_measurements(self, records: list[Record]) -> None:
@@ -102,6 +104,21 @@ class OutputFolder:
                 tables.append(({**shared, "labels_file": record["files"][0]}, columns))
         if tables:
             write_csv(self.path / TABLE, tables)
+
+    def _write_tracks(self, records: list[Record], say: Say) -> None:
+        path = self.path / TRACKS
+        tables = [
+            (of_tracks(record["name"], record["unit"], record["settings"]["time_step"]), tracks)
+            for record in records
+            if (tracks := record.get("tracks"))
+        ]
+        is_foreign = path.exists() and not (path.is_file() and is_our_csv(path, _TRACK_COLUMNS))
+        if tables and is_foreign:
+            say(f"Warning: {path} is not a table of ours, so it was kept; move it away.")
+        elif tables:
+            write_csv(path, tables)
+        elif not is_foreign:  # its films were redone without tracks
+            path.unlink(missing_ok=True)
 
     def _write_summary(self, records: list[Record], with_page: bool, say: Say) -> None:
         """A page from an earlier run is kept current. A file of the user's own is left alone."""

@@ -9,8 +9,8 @@ from napari_aitv import __version__
 from napari_aitv.settings import file as settings_file
 from napari_aitv.settings.file import RECORD_FORMAT
 
-VERSION = 2
-"""Version 1 lacks "corrections", "stack" and "time_step"."""
+VERSION = 3
+"""Version 2 lacks "tracks", and version 1 also "corrections", "stack" and "time_step"."""
 ENDING = "_record.json"
 
 Record = dict[str, Any]
@@ -37,6 +37,8 @@ def read_record(path: Path) -> Record | None:
 
 def is_a_result(path: Path) -> bool:
     """Whether a record beside this file lists it."""
-    name = re.fullmatch(r"(.*)_[a-z]+\.[a-z.]+", path.name)
+    if path.parent.name.endswith("_RES"):  # the frames of tracks are listed by their folder
+        path = path.parent.parent
+    name = re.fullmatch(r"(.*)_(ctc|[a-z]+\.[a-z.]+)", path.name)
     record = read_record(path.with_name(name[1] + ENDING)) if name else None
     return record is not None and path.name in record["files"]

@@ -43,6 +43,11 @@ class Batch:
     """Take numbered planes for one image."""
     rois: bool = False
     geojson: bool = False
+    ctc: bool = False
+
+    def __post_init__(self) -> None:
+        if self.ctc and not self.settings.with_implied().track:
+            raise ValueError("--ctc saves tracks, so it needs --track or --lineage.")
 
     def run(self, progress: Progress, say: Say) -> Summary:
         """`progress` gets the file in hand and the share done of all; `say`, each problem."""

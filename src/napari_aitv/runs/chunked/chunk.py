@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_aitv.objects.border import blank_of, border_of, unrecorded
-from napari_aitv.objects.tables import Sums, class_sums
+from napari_aitv.objects.tables import class_sums
 from napari_aitv.recipe import Recipe
 from napari_aitv.recording.stack import Stack
 from napari_aitv.runs.chunked.seams import faces_of
@@ -57,13 +57,12 @@ class ChunkWork:
             return labels[within].copy(), notes
         blank = unrecorded(found.counts < 0, mask)
         own, count = objects[within], int(objects.max()) + 1
-        notes["objects"] = Sums.of(own, count, raw[:, :0], origin).rows
+        notes["pixels"] = np.bincount(own.ravel(), minlength=count)
         notes["cut"] = np.bincount(own[border_of(blank)[within]], minlength=count)
         notes["blank"] = blank[within]
         if found.notes is not None:
             small = notes_on(find, objects, found.notes, stack)
             places = small.places - [cut.start for cut in within]
             is_own = ((places >= 0) & (places < own.shape)).all(axis=1)
-            notes["owners"] = own[tuple(places[is_own].T)]
             notes["places"], notes["values"] = places[is_own] + origin, small.values[is_own]
         return own.astype(np.uint32), notes | faces_of(objects, within, find == "filaments")

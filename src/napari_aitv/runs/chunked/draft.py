@@ -16,6 +16,7 @@ from napari_aitv.runtime.atomic import atomic_path, put_in_place, remove
 from napari_aitv.runtime.lazy import Window
 
 _AXES = "TZYX"
+_NOTES_VERSION = 2  # a draft with other notes is begun anew
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,9 @@ class Draft:
         self._path, self.folder = path, path.with_name(f".aitv-partial-{path.name}")
         self.layout = ngff.stored_layout(stack.label_layout)
         source = [stack.pixels.shape, str(stack.pixels.dtype), stack.mask is None]
-        task = json.dumps([source, work.recipe.settings.to_dict(), repr(work.tiling)])
+        task = json.dumps(
+            [_NOTES_VERSION, source, work.recipe.settings.to_dict(), repr(work.tiling)]
+        )
         self._notes = self.folder / f".notes-{hashlib.sha256(task.encode()).hexdigest()[:16]}"
         if not self._notes.exists():
             self.start_anew()
@@ -58,6 +61,18 @@ class Draft:
 
     def labels(self, dtype: Any) -> Stored:
         return self._open("0", dtype)
+
+    def cells(self, dtype: Any) -> Stored:
+        return Stored(ngff.open_level(self.cells_folder, "0", self.layout, dtype), self.layout)
+
+    @property
+    def cells_folder(self) -> Path:
+        return self.folder / "cells"
+
+    def forget_final_numbers(self) -> None:
+        """A run that was cut off may have written some, in another type."""
+        remove(self.folder / "0")
+        remove(self.cells_folder)
 
     def pieces(self) -> Stored:
         """Objects under the numbers that their chunks gave them."""
@@ -85,4 +100,13 @@ class Draft:
         remove(self._notes)
         remove(self.folder / "pieces")
         remove(self.folder / "blank")
+        if self.cells_folder.exists():
+            put_in_place(self.cells_folder, cells_path(self._path))
         put_in_place(self.folder, self._path)
+
+
+def cells_path(labels: Path) -> Path:
+    """Beside the labels: `a_cells.zarr` for `a_labels.zarr`, and for `a.zarr`."""
+    ending = next((e for e in (".ome.zarr", ".zarr") if labels.name.endswith(e)), "")
+    stem = labels.name.removesuffix(ending).removesuffix("_labels")
+    return labels.with_name(f"{stem}_cells{ending}")

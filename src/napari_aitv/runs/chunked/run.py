@@ -11,21 +11,24 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.analysis.tracks.table import track_table, with_parent_tracks
+from napari_aitv.analysis.tracks.tracking import find_tracks
 from napari_aitv.api import takes_settings
 from napari_aitv.axes import SPATIAL
 from napari_aitv.classify.brain import with_brain
 from napari_aitv.detection.finder import ObjectFinder
 from napari_aitv.doubt import warn_if_none_found, warn_if_unsure
 from napari_aitv.io import ngff
+from napari_aitv.io.ctc import save_ctc
 from napari_aitv.io.image import ImageFile, calibrated
 from napari_aitv.objects.measuring import measure_objects
 from napari_aitv.objects.tables import Table, class_table
-from napari_aitv.objects.tracks import track_numbers, with_objects_to_track
 from napari_aitv.recipe import describe_recording, make_recipe, smooth_sample
 from napari_aitv.recording.describe import Recording
 from napari_aitv.recording.stack import Stack, open_stack, without_grey_copies
+from napari_aitv.runs.chunked.cells import grow_cells
 from napari_aitv.runs.chunked.chunk import ChunkWork, checksum
-from napari_aitv.runs.chunked.draft import Draft
+from napari_aitv.runs.chunked.draft import Draft, Stored, cells_path
 from napari_aitv.runs.chunked.seams import join_objects
 from napari_aitv.runs.chunked.tiling import Tiling, plan_tiling
 from napari_aitv.runtime.job import Job, Progress
@@ -49,6 +52,21 @@ class StoredResult:
     corrections: dict[str, str]
     warnings: tuple[str, ...]
     sureness: float | None = None
+    cell_levels: list[Any] | None = None
+
+    @property
+    def cells(self) -> Any | None:
+        """They are stored beside the labels, under a name that ends in `_cells`."""
+        return self.cell_levels[0] if self.cell_levels else None
+
+    @property
+    def track_table(self) -> Table | None:
+        if self.object_table is None or not self.settings.track:
+            return None
+        return track_table(self.object_table, self.settings.time_step)
+
+    def save_ctc(self, folder: str | PathLike[str]) -> None:
+        save_ctc(Path(folder), self.labels, self.settings.axes or "", self.track_table)
 
     @property
     def labels(self) -> Any:
@@ -78,13 +96,11 @@ def segment_to_zarr(
     `chunk` is the side of a chunk in pixels; by default each thread needs about 0.7 GB.
     """
     settings, path = Settings().replace(n_classes=n_classes, **options), Path(path)
-    if path.exists() and not (overwrite and ngff.holds_labels(path)):
-        mend = (
-            "pass overwrite=True to replace it"
-            if ngff.holds_labels(path)
-            else "choose another path"
-        )
-        raise FileExistsError(f"{path} exists; {mend}.")
+    for target in (path, cells_path(path))[: 1 + settings.has_cells]:
+        if target.exists() and not ngff.holds_labels(target):
+            raise FileExistsError(f"{target} exists; choose another path.")
+        if target.exists() and not overwrite:
+            raise FileExistsError(f"{target} exists; pass overwrite=True to replace it.")
     with Job(progress, workers) as job:
         result = run_in_chunks(image, mask, settings, path, job, chunk=chunk)
     for message in result.warnings:
@@ -102,32 +118,38 @@ def run_in_chunks(
         raise ValueError(
             f"{option} needs the whole image in memory; leave it out to run in chunks."
         )
-    settings = with_objects_to_track(settings)
+    settings = settings.with_implied()
     stack = with_brain(without_grey_copies(open_stack(image, mask, settings)), settings, job)
     work, recording = _plan(stack, settings, job, chunk)
     draft = Draft(path, stack, work)
     if not _is_of_this_input(draft, stack, work.tiling, job):
         draft.start_anew()
     _label_chunks(stack, work, draft, job)
-    object_table = _finish_objects(stack, work, draft, job)
+    object_table, chosen = None, work.recipe.settings
+    if chosen.objects:
+        object_table, chosen = _finish_objects(stack, work, draft, chunk, job)
     classes = _gather_classes(work.tiling, draft, job)
     sureness = _mean_sureness(object_table)
     warn_if_unsure(sureness, work.recipe.settings, job)
     warn_if_none_found(settings, bool(classes[:, -1, 0].any()), job)
 
     report = partial(job.stage("Writing the pyramid"), 0)
-    ngff.add_pyramid(draft.folder, draft.layout, like or _placed_by(stack, settings), report)
+    for folder in (draft.folder, draft.cells_folder)[: 1 + chosen.has_cells]:
+        ngff.add_pyramid(folder, draft.layout, like or _placed_by(stack, settings), report)
     draft.finish()
     return StoredResult(
         path=path,
         levels=ngff.open_levels(path, stack.label_layout),
-        settings=work.recipe.settings,
+        settings=chosen,
         class_table=class_table(classes, stack, int(stack.mask is not None)),
         object_table=object_table,
         photons=recording.photons,
         corrections=recording.corrections,
         warnings=tuple(job.warnings),
         sureness=sureness,
+        cell_levels=ngff.open_levels(cells_path(path), stack.label_layout)
+        if chosen.has_cells
+        else None,
     )
 
 
@@ -194,38 +216,56 @@ def _gather_classes(tiling: Tiling, draft: Draft, job: Job) -> np.ndarray:
     return classes
 
 
-def _finish_objects(stack: Stack, work: ChunkWork, draft: Draft, job: Job) -> Table | None:
-    """Turn each chunk's own numbers into the final ones, and measure the objects."""
-    if (rule := work.recipe.labeller.object_filter) is None:
-        return None
-    cores = work.tiling.cores()
-    finder = work.recipe.labeller.finder
+def _finish_objects(
+    stack: Stack, work: ChunkWork, draft: Draft, chunk: int | None, job: Job
+) -> tuple[Table, Settings]:
+    """Turn each chunk's own numbers into the final ones, grow the cells, and measure."""
+    settings, cores, finder = work.recipe.settings, work.tiling.cores(), work.recipe.labeller.finder
     were_split = isinstance(finder, ObjectFinder) and finder.splitting is not None
-    tables, sums = join_objects(cores, draft.load, rule, were_split=were_split)
+    assert work.recipe.labeller.object_filter
+    tables = join_objects(
+        cores, draft.load, work.recipe.labeller.object_filter, were_split=were_split
+    )
+    draft.forget_final_numbers()
     pieces, labels = draft.pieces(), draft.labels(tables[0].dtype)
+    report = job.stage("Joining objects", len(cores))
+    for number, core in enumerate(cores):
+        labels[core] = tables[number][pieces[core]]
+        report(number, 1.0)
 
-    def write(stage: str, tables: list[np.ndarray]) -> None:
-        report = job.stage(stage)
-        for done, (core, table) in enumerate(zip(cores, tables, strict=True), 1):
-            labels[core] = table[pieces[core]]
-            report(0, done / len(cores))
+    cells = parents = None
+    if settings.track:
+        tracks = find_tracks(labels, stack, settings, job)
+        draft.forget_final_numbers()
+        labels, parents = draft.labels(tracks.numbers.dtype), tracks.parents
+        report = job.stage("Numbering tracks", len(cores))
+        for number, core in enumerate(cores):
+            origin = tuple(cut.start for cut in core)
+            labels[core] = tracks.renumbered(tables[number][pieces[core]], origin)
+            report(number, 1.0)
+    if settings.has_cells:
+        cells, settings = grow_cells(stack, labels, draft, settings=settings, chunk=chunk, job=job)
 
-    write("Joining objects", tables)
-    if work.recipe.settings.track:
-        tracks = track_numbers(labels, sums, stack, job)
-        tables = [tracks[table] for table in tables]
-        write("Numbering tracks", tables)
-    measures, find = measure_objects(labels, stack, job, draft.blank()), work.recipe.settings.find
+    table = measure_objects(labels, stack, job, draft.blank(), cells=cells)
+    if parents is not None:
+        table = with_parent_tracks(table, parents)
     if isinstance(finder, ObjectFinder):
-        _warn_of_wide_objects(measures, finder, work.tiling, stack, job)
+        _warn_of_wide_objects(table, finder, work.tiling, stack, job)
         if not finder.by_network:
-            return measures
-    parts = [
-        (notes["places"], notes["values"], table[notes["owners"]])
-        for notes, table in zip(map(draft.load, range(len(cores))), tables, strict=True)
-    ]
+            return table, settings
+    notes, owners = _gather_notes(cores, draft, labels)
+    return with_notes(table, settings.find, notes, owners, stack, work.recipe.gain), settings
+
+
+def _gather_notes(cores: list[Window], draft: Draft, labels: Stored) -> tuple[Notes, np.ndarray]:
+    """With the final label at the place of each."""
+    parts = []
+    for number, core in enumerate(cores):
+        notes = draft.load(number)
+        within = notes["places"] - [cut.start for cut in core]
+        parts.append((notes["places"], notes["values"], labels[core][tuple(within.T)]))
     places, values, owners = map(np.concatenate, zip(*parts, strict=True))
-    return with_notes(measures, find, Notes(places, values), owners, stack, work.recipe.gain)
+    return Notes(places, values), owners
 
 
 def _mean_sureness(table: Table | None) -> float | None:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from napari_aitv.objects.numbering import ObjectFilter, new_numbers
-from napari_aitv.objects.tables import Sums
 from napari_aitv.runtime.lazy import Window
 
 _SPATIAL = (1, 2, 3)
@@ -34,10 +33,10 @@ def join_objects(
     rule: ObjectFilter,
     *,
     were_split: bool,
-) -> tuple[list[np.ndarray], Sums]:
-    """For each chunk a table from its own numbers to the final ones; and the objects' sums."""
-    rows = [notes_of(number)["objects"] for number in range(len(cores))]
-    offsets = np.cumsum([0, *map(len, rows)])
+) -> list[np.ndarray]:
+    """For each chunk a table from its own numbers to the final ones."""
+    pixels = [notes_of(number)["pixels"] for number in range(len(cores))]
+    offsets = np.cumsum([0, *map(len, pixels)])
     starting_at = {tuple(cut.start for cut in core): number for number, core in enumerate(cores)}
     # The chunks' backgrounds are one, and come first.
     links = [np.stack([np.zeros(len(cores), int), offsets[:-1]])]
@@ -55,16 +54,13 @@ def join_objects(
     graph = sparse.coo_array((np.ones(ends.shape[1], bool), tuple(ends)), (offsets[-1],) * 2)
     _, joined = sparse.csgraph.connected_components(graph, directed=False)
 
-    pieces = np.concatenate(rows)
-    sizes = np.bincount(joined, pieces[:, 0])
+    sizes = np.bincount(joined, np.concatenate(pixels))
     sizes[sizes > rule.max_pixels] = 0
     if rule.exclude_border:
         cut = np.concatenate([notes_of(number)["cut"] for number in range(len(cores))])
         sizes[joined[cut > 0]] = 0
     final = new_numbers(sizes, rule.min_pixels)[joined]
-    totals = np.zeros((int(final.max()) + 1, pieces.shape[1]))
-    np.add.at(totals, final, pieces)
-    return np.split(final, offsets[1:-1]), Sums(totals)
+    return np.split(final, offsets[1:-1])
 
 
 def _pairs(ours: np.ndarray, theirs: np.ndarray, were_split: bool) -> np.ndarray:

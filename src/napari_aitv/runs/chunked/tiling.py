@@ -54,10 +54,16 @@ def plan_tiling(stack: Stack, recipe: Recipe, iterations: int, chunk: int | None
     if isinstance(ground, Opening):
         reach[1:] += 1.3 * np.array(ground.widths)
         grid = np.maximum(grid, ground.block)
-    halo = np.ceil(reach / grid).astype(int) * grid
+    cost = stack.n_channels * (1 if model.psf is None and not objects else 2)
+    return tiling_with_halo(stack, reach=reach, grid=grid, cost=cost, chunk=chunk)
 
-    extent = np.array(stack.pixels.shape[2:])
-    budget = _BUDGET // stack.n_channels // (1 if model.psf is None and not objects else 2)
+
+def tiling_with_halo(
+    stack: Stack, *, reach: np.ndarray, grid: np.ndarray, cost: int, chunk: int | None
+) -> Tiling:
+    """Corners lie on the `grid`. A pixel counts as `cost` values against the budget."""
+    halo = np.ceil(reach / grid).astype(int) * grid
+    extent, budget = np.array(stack.pixels.shape[2:]), _BUDGET // cost
     if chunk is not None:
         core = np.minimum(-(-chunk // grid) * grid, extent)
     else:

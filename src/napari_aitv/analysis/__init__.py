@@ -1,0 +1,1 @@
+"""What follows from numbered objects: their cells, their tracks and their measurements."""

@@ -1,0 +1,1 @@
+"""Growing each nucleus into its cell."""

@@ -1,0 +1,173 @@
+"""Chooses, on a sample of the second channel, how nuclei grow into cells."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+from skimage.filters import threshold_otsu
+
+from napari_aitv.analysis.cells.grower import CellGrower, Nuclei
+from napari_aitv.analysis.cells.stain import Cytoplasm, Membranes, ridges
+from napari_aitv.detection.choose import choose_mapper
+from napari_aitv.detection.grey import Grey, Mix
+from napari_aitv.numerics.distance import distance_inside
+from napari_aitv.paper.model import Signal
+from napari_aitv.recording.describe import describe
+from napari_aitv.recording.sensor import Sensor
+from napari_aitv.recording.stack import Stack
+from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.lazy import Window
+from napari_aitv.settings.options import Settings
+from napari_aitv.smoothing.choose import choose_smoother
+from napari_aitv.smoothing.smoother import Smoother
+
+_CELL_WIDTH = 1.8  # in diameters of a nucleus; it sets the network's zoom
+_DIMMEST = 2  # the percentile that is the background
+_BESIDE, _AROUND, _FAR = 0.25, 1.5, 2  # distances from a nucleus, likewise
+# The stain beside the nuclei, as a share of the brightest around them.
+_MEMBRANES_UNDER, _UNCLEAR_WITHIN = 0.5, 0.07
+_MOST_FRAMES = 4
+
+
+@dataclass(frozen=True)
+class StainChannel:
+    """The second channel's own camera and smoothing."""
+
+    sensor: Sensor
+    smoother: Smoother
+    is_dark: bool
+
+    def smooth(self, part: Stack, job: Job) -> Signal:
+        counts = self.sensor.count(part, job).counts
+        return self.smoother.smooth(counts, job, stage="Smoothing the cells' channel")
+
+    def grey(self, signal: Signal) -> Grey:
+        """With the stain bright."""
+        grey = Mix((1.0,), is_levelled=False).grey(signal.counts, signal.smoothed, signal.smoothed)
+        return Grey(-grey.recorded, -grey.smoothed) if self.is_dark else grey
+
+
+@dataclass(frozen=True)
+class SmoothedStain:
+    channel: StainChannel
+    windows: list[Window]
+    """Where each frame of the sample lies in the whole."""
+    sample: Signal
+    is_noise: bool
+
+
+def smooth_stain(stain: Stack, settings: Settings, job: Job) -> SmoothedStain:
+    """As for filaments: lightly, so that membranes survive, and with its lighting as it is."""
+    kept = {name: settings[name] for name in ("smoothing", "padding", "specks")}
+    recording = describe(stain, Settings(find="filaments", **kept), (1, 1, 1), job)
+    smoother, _ = choose_smoother(recording, None, job)
+    channel = StainChannel(recording.sensor, smoother, is_dark=settings.dark_objects is True)
+    sample = recording.sample
+    return SmoothedStain(
+        channel=channel,
+        windows=sample.stack.windows(),
+        sample=smoother.smooth(sample.photons.counts, job, stage="Smoothing the cells' channel"),
+        is_noise=sample.structures[0].is_noise,
+    )
+
+
+def choose_cell_grower(
+    stain: SmoothedStain | None,
+    nuclei_in: Callable[[Window], Nuclei],
+    *,
+    stack: Stack,
+    settings: Settings,
+    job: Job,
+) -> tuple[CellGrower, Settings]:
+    """The grower, and the settings that give it again."""
+    pixel, spacing = min(stack.spacing[1:]), stack.pixel_steps
+    reach = None if settings.cell_reach is None else settings.cell_reach / pixel
+    if reach is not None and reach < 1:
+        raise ValueError(
+            f"cell_reach={settings.cell_reach:g} is less than a pixel. Give it in the unit of the "
+            f"spacing, in which a pixel is {pixel:g}."
+        )
+    assert settings.diameter
+    width = stack.in_pixels(settings.diameter)
+    if stain is None:
+        widener = CellGrower(None, reach or 0, is_reach_given=True, width=width, spacing=spacing)
+        return widener, settings
+    if stain.is_noise:
+        job.warn(
+            f"cell_channel={settings.cell_channel!r} shows only noise, so the cells mean nothing. "
+            "Choose another channel, or give cell_reach alone."
+        )
+
+    frames = np.unique(np.linspace(0, len(stain.windows) - 1, _MOST_FRAMES).astype(int))
+    grey = stain.channel.grey(stain.sample)[frames]
+    seeds = [nuclei_in(stain.windows[n]).seeds(0, width=width, spacing=spacing) for n in frames]
+    distances = np.stack([distance_inside(each == 0, spacing, 3 * width, job) for each in seeds])
+    distances[stain.sample.counts[frames, 0] < 0] = np.nan
+    levels = _Levels.of(grey.smoothed, distances, width)
+
+    kind: Cytoplasm | Membranes
+    if (settings.cell_stain or levels.likely_stain(job)) == Membranes.NAME:
+        heights = np.stack([ridges(frame, width, spacing, job) for frame in grey.smoothed])
+        threshold = threshold_otsu(_within(heights, distances < _AROUND * width))
+        kind = Membranes(width, spacing, max(float(threshold), 1e-6))
+    else:
+        mapper = choose_mapper(
+            grey,
+            width=_CELL_WIDTH * width,
+            spacing=spacing,
+            depth=stack.pixels.shape[2],
+            is_dark=False,
+        )
+        kind = Cytoplasm(mapper, levels.background, levels.beside)
+    grower = CellGrower(
+        stain=kind,
+        reach=reach or kind.REACH * width,
+        is_reach_given=reach is not None,
+        width=width,
+        spacing=spacing,
+    )
+    return grower, settings.replace(cell_stain=kind.NAME)
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """Of the smoothed stain."""
+
+    background: float
+    beside: float
+    """The median just outside the nuclei."""
+    brightest: float
+    """Around them."""
+
+    @classmethod
+    def of(cls, smoothed: ndarray, distances: ndarray, width: float) -> "_Levels":
+        background = float(np.percentile(_within(smoothed, distances >= 0), _DIMMEST))
+        is_beside = (distances > 1) & (distances < max(_BESIDE * width, 2.5))
+        is_around = (distances > 0) & (distances < _AROUND * width)
+        beside = float(np.median(_within(smoothed, is_beside)))
+        if np.mean(distances >= _FAR * width) < _DIMMEST / 100:
+            # In a full sheet of cells, even the dimmest place may be cytoplasm.
+            background = min(background, beside - abs(beside) / 2)
+        least = background + 1e-3
+        return cls(
+            background=background,
+            beside=max(beside, least),
+            brightest=max(float(np.percentile(_within(smoothed, is_around), 90)), least),
+        )
+
+    def likely_stain(self, job: Job) -> str:
+        """Cytoplasm is bright beside its nucleus, and membranes lie further out."""
+        share = (self.beside - self.background) / (self.brightest - self.background)
+        name = Membranes.NAME if share < _MEMBRANES_UNDER else Cytoplasm.NAME
+        if abs(share - _MEMBRANES_UNDER) < _UNCLEAR_WITHIN:
+            job.warn(
+                f"The cells' channel was taken to stain the {name}, but that is unclear. Look at "
+                "the cells, and set cell_stain."
+            )
+        return name
+
+
+def _within(values: ndarray, region: ndarray) -> ndarray:
+    """All of them, where a field without nuclei leaves the region empty."""
+    return values[region] if region.any() else values.ravel()

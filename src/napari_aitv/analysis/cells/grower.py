@@ -1,0 +1,125 @@
+"""From nuclei to cells with every choice made, in a whole stack or any part of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+from scipy import ndimage
+from skimage.segmentation import expand_labels
+
+from napari_aitv.analysis.cells.stain import Cytoplasm, Membranes
+from napari_aitv.detection.choose import speck_size
+from napari_aitv.detection.grey import Grey
+from napari_aitv.numerics.components import components
+from napari_aitv.numerics.distance import distance_inside
+from napari_aitv.numerics.geodesic import nearest_seeds
+from napari_aitv.objects.border import clear_wide_gaps
+from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.lazy import Window
+from napari_aitv.runtime.team import Team
+
+_FOREIGN = np.iinfo(np.int32).max  # the number of all that spreads but is no cell
+_OFTEN = 0.3  # of the cells
+_BARE = 1.15  # a cell under so many times the size of its nucleus has no cytoplasm to speak of
+_TRY = "Look at cell_channel and cell_stain, or give cell_reach alone."
+
+
+class _Faults(NamedTuple):
+    """Counts of cells."""
+
+    cells: int = 0
+    endless: int = 0
+    bare: int = 0
+
+
+@dataclass(frozen=True)
+class Nuclei:
+    """(frame, Z, Y, X) arrays."""
+
+    numbers: ndarray
+    rejected: ndarray | None = None
+    """Those that were filtered out. Their cells go with them, and not to their neighbours."""
+
+    def cut(self, window: Window) -> "Nuclei":
+        return Nuclei(
+            self.numbers[window], None if self.rejected is None else self.rejected[window]
+        )
+
+    def seeds(self, frame: int, *, width: float, spacing: tuple[float, ...]) -> ndarray:
+        """A rejected speck, far smaller than the usual `width`, was no nucleus and has no cell."""
+        seeds = self.numbers[frame].astype(np.int32)
+        if self.rejected is not None:
+            parts, _ = components(self.rejected[frame])
+            least = speck_size(width, spacing=spacing, extent=seeds.shape)
+            seeds[(parts > 0) & (np.bincount(parts.ravel()) > least)[parts]] = _FOREIGN
+        return seeds
+
+
+@dataclass(frozen=True)
+class CellGrower:
+    stain: Cytoplasm | Membranes | None
+    """None widens each nucleus by the whole `reach`."""
+    reach: float
+    """How far a cell may lie from its nucleus, in pixels of the finer axis of a plane."""
+    is_reach_given: bool
+    width: float
+    """Of a usual nucleus, in that unit."""
+    spacing: tuple[float, ...]
+    """Along Z, Y and X, in that unit."""
+
+    def grow(
+        self, nuclei: Nuclei, stain: Grey | None, *, counts: ndarray, mask: ndarray | None, job: Job
+    ) -> ndarray:
+        """The cells, numbered as their nuclei. `counts` are negative where there is no data."""
+        is_seen = np.ones(nuclei.numbers.shape, bool) if mask is None else mask.copy()
+        clear_wide_gaps(is_seen, counts, mask)
+        cells, report = np.empty_like(nuclei.numbers), job.stage("Growing cells", len(is_seen))
+
+        def grow_frame(frame: int, team: Team) -> _Faults:
+            seeds = nuclei.seeds(frame, width=self.width, spacing=self.spacing)
+            if stain is None:
+                grown, faults = expand_labels(seeds, self.reach, spacing=self.spacing), _Faults()
+            else:
+                grown, faults = self._by_stain(seeds, stain[frame], is_seen[frame], team)
+            cells[frame] = grown * ((grown != _FOREIGN) & (is_seen[frame] | (seeds > 0)))
+            report(frame, 1.0)
+            return faults
+
+        faults = _Faults(*np.sum(job.map_large(grow_frame, range(len(cells))), axis=0))
+        if self.stain and not self.is_reach_given and faults.endless > _OFTEN * faults.cells:
+            job.warn(
+                f"Many cells find no end to them in the {self.stain.NAME}, and were cut off at "
+                f"{self.stain.REACH} diameters of a nucleus. {_TRY}"
+            )
+        if faults.bare > _OFTEN * faults.cells:
+            job.warn(f"Many cells are hardly larger than their nuclei. {_TRY}")
+        return cells
+
+    def _by_stain(
+        self, seeds: ndarray, stain: Grey, is_seen: ndarray, team: Team
+    ) -> tuple[ndarray, _Faults]:
+        assert self.stain
+        landscape, is_nucleus = self.stain.landscape(stain, seeds, team), seeds > 0
+        distances = distance_inside(~is_nucleus, self.spacing, self.reach + 2, team)
+        region = (is_seen & (distances <= self.reach)) | is_nucleus
+        if landscape.foreign is not None:
+            seeds = np.where(landscape.foreign & region, _FOREIGN, seeds)
+        cells = nearest_seeds(seeds, np.where(region, landscape.costs, np.inf), self.spacing)
+        cells[cells == _FOREIGN] = 0
+        if self.is_reach_given:
+            self._keep_near_own_nucleus(cells, seeds)
+        sizes = np.bincount(cells.ravel())[1:]
+        of_nuclei = np.bincount(cells[is_nucleus], minlength=len(sizes) + 1)[1:]
+        return cells, _Faults(
+            cells=int(np.count_nonzero(sizes)),
+            endless=int(np.count_nonzero(np.unique(cells[distances > self.reach - 1]))),
+            bare=int(np.count_nonzero(sizes < _BARE * of_nuclei)),
+        )
+
+    def _keep_near_own_nucleus(self, cells: ndarray, seeds: ndarray) -> None:
+        """The nearest nucleus may be another's."""
+        for number, box in enumerate(ndimage.find_objects(cells), 1):
+            if box is not None:
+                distances = ndimage.distance_transform_edt(seeds[box] != number, self.spacing)
+                cells[box][(cells[box] == number) & (distances > self.reach)] = 0

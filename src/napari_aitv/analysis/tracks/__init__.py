@@ -1,0 +1,1 @@
+"""Following objects through time. `tracking.py` has the steps in their order."""
