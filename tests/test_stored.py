@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from scenes import noisy_discs
 from recording.recordings import quietly
+from scenes import noisy_discs
 from stored_runs import RUNS
 
 from napari_aitv import Settings, read_image

@@ -8,6 +8,7 @@ import tifffile
 from recording.recordings import quietly
 from scenes import cells, dividing
 from scipy import ndimage
+from skimage import segmentation
 
 from napari_aitv import dice, measure, read_image, segment, segment_to_zarr
 from napari_aitv.runs.batch.command import main
@@ -70,6 +71,13 @@ def test_a_cell_goes_with_its_nucleus_and_not_to_its_neighbours(stain):
     assert dice(inner.cells, kept) > 0.995
 
 
+def test_a_vacuole_is_part_of_its_cell_but_a_gap_between_cells_is_not():
+    image, _, truth = cells("cytoplasm", radius=27)
+    image[1, 60:65, 60:65] = 3
+    found = segment(image, **BY_STAIN).cells
+    assert found[62, 62] and not truth[50, 50] and not found[50, 50]
+
+
 def test_cells_keep_out_of_padding_and_inside_a_mask():
     image = cells("cytoplasm")[0].astype(float)
     image[:, :, 188:], mask = np.nan, np.indices(image.shape[1:])[0] > 10
@@ -128,7 +136,7 @@ def test_a_field_without_nuclei_has_no_cells():
 
 
 @pytest.mark.parametrize(
-    ("source", "said"), [("noise", "only noise"), ("nuclei", "no end to them")]
+    ("source", "said"), [("noise", "only noise"), ("nuclei", "but the nuclei")]
 )
 def test_a_channel_that_shows_no_cells_is_warned_of(source, said):
     image = np.pad(cells("cytoplasm", shape=(50, 100))[0], ((0, 0), (100, 100), (90, 90)))
@@ -137,6 +145,21 @@ def test_a_channel_that_shows_no_cells_is_warned_of(source, said):
         image[0] if source == "nuclei" else np.random.default_rng(1).poisson(3, image[0].shape)
     )
     assert any(said in warning for warning in quietly(image, **BY_STAIN).warnings)
+
+
+def test_cells_without_cytoplasm_are_warned_of():
+    image, nuclei, _ = cells("membranes")
+    image[1] = np.random.default_rng(0).poisson(3 + 90 * segmentation.find_boundaries(nuclei))
+    with pytest.warns(UserWarning, match="hardly larger"):
+        segment(image, **BY_STAIN, cell_stain="membranes")
+
+
+def test_cells_that_find_no_end_are_warned_of():
+    image = np.random.default_rng(0).poisson(3, (2, 250, 250))
+    image[0, 100:150, 100:150] = cells("cytoplasm", shape=(50, 50))[0][0]
+    image[1, 5:8] += 40
+    with pytest.warns(UserWarning, match="no end to them"):
+        segment(image, **BY_STAIN, cell_stain="membranes")
 
 
 @pytest.mark.parametrize(

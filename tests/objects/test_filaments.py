@@ -77,6 +77,13 @@ def test_the_rims_of_nuclei_are_no_filaments():
     assert table_of(light)["length"] == pytest.approx([241], rel=0.05)
 
 
+def test_the_envelope_of_a_large_nucleus_is_none_either():
+    inside = np.hypot((Y - 120) / 45, (X - 130) / 65) < 1
+    rim = segmentation.find_boundaries(inside, mode="inner") + 0.06 * inside
+    light = ndimage.gaussian_filter(3 * rim, 1) + stroke((20, 10), (40, 250), 3)
+    assert table_of(light)["length"] == pytest.approx([241], rel=0.05)
+
+
 @pytest.mark.parametrize("width", [3, 12, 36])
 def test_the_width_is_found_unasked_and_can_be_given(width):
     grid = np.mgrid[:480, :480]

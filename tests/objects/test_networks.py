@@ -10,7 +10,7 @@ from scipy import ndimage
 from skimage import segmentation
 
 from benchmarks.objects import scores
-from napari_aitv import Settings, segment, segment_to_zarr
+from napari_aitv import Settings, read_image, segment, segment_to_zarr
 from napari_aitv.networks import runtime
 from napari_aitv.networks.tiling import Network
 from napari_aitv.recording.stack import open_stack
@@ -196,3 +196,9 @@ def test_a_bad_network_file_is_named(tmp_path, monkeypatch, fault):
     runtime._session.cache_clear()
     with pytest.raises(OSError, match=f"objects_2d.onnx is {fault}.*Install"):
         segment(IMAGE, objects=True)
+
+
+def test_one_large_grainy_nucleus_is_not_taken_for_its_grains(data):
+    (path,) = data.glob("gallery/xyc_16bit__cell_dna_mts_actin.*")
+    result = segment(read_image(path).data[0], objects=True)
+    assert result.objects.max() == 1 and result.settings.diameter > 100

@@ -37,7 +37,7 @@ class Panel(Container):
         self._starters: list[PushButton] = []
         self._closure = _ClosureWatcher(self.stop)
         self.native.installEventFilter(self._closure)
-        self.native.destroyed.connect(self.tasks.cancel)
+        self.native.destroyed.connect(self.tasks.abandon)
         self.cancel.changed.connect(self._on_cancel)
         self.tasks.progressed.connect(self._on_progress)
         self.tasks.busy_changed.connect(self._on_busy)

@@ -20,6 +20,7 @@ class Tasks(QObject):
     progressed = Signal(str, float)
     busy_changed = Signal(bool)
     failed = Signal(object)
+    _advanced = Signal(str, float)
     _ended = Signal(object)
     # On the class, since Qt may call `cancel` after the garbage collector has emptied the instance.
     _cancelled: threading.Event | None = None
@@ -27,6 +28,7 @@ class Tasks(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._waiting: tuple[Callable[[Job], Any], Callable[[Any], object]] | None = None
+        self._advanced.connect(self.progressed)  # on the main thread, which may have abandoned it
         self._ended.connect(self._finish)
         if application := QCoreApplication.instance():
             application.aboutToQuit.connect(self.cancel)
@@ -49,6 +51,12 @@ class Tasks(QObject):
         if self._cancelled is not None:
             self._cancelled.set()
 
+    @Slot()
+    def abandon(self) -> None:
+        """The widgets that listen are gone, so not even what is under way may reach them."""
+        self.cancel()
+        self.blockSignals(True)
+
     def _launch(self) -> None:
         assert self._waiting is not None
         (work, deliver), self._waiting = self._waiting, None
@@ -65,7 +73,7 @@ class Tasks(QObject):
                 raise Cancelled
             if shown != (stage, int(100 * fraction)):
                 shown = stage, int(100 * fraction)
-                self.progressed.emit(stage, fraction)
+                self._advanced.emit(stage, fraction)
 
         def run() -> None:
             # Errors travel as values, since a napari worker swallows some kinds in silence.

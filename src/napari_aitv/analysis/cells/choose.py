@@ -25,7 +25,10 @@ from napari_aitv.smoothing.smoother import Smoother
 _CELL_WIDTH = 1.8  # in diameters of a nucleus; it sets the network's zoom
 _DIMMEST = 2  # the percentile that is the background
 _BESIDE, _AROUND, _FAR = 0.25, 1.5, 2  # distances from a nucleus, likewise
-# The stain beside the nuclei, as a share of the brightest around them.
+_EVEN = 1.3  # the brightest cytoplasm over the usual
+_FAINTEST_CYTOPLASM = 0.12  # of the stain in the nuclei
+_FAINTEST_WALL = 0.7  # of a pixel's noise
+# The stain at the nuclei, as a share of the brightest around them.
 _MEMBRANES_UNDER, _UNCLEAR_WITHIN = 0.5, 0.07
 _MOST_FRAMES = 4
 
@@ -110,8 +113,9 @@ def choose_cell_grower(
     if (settings.cell_stain or levels.likely_stain(job)) == Membranes.NAME:
         heights = np.stack([ridges(frame, width, spacing, job) for frame in grey.smoothed])
         threshold = threshold_otsu(_within(heights, distances < _AROUND * width))
-        kind = Membranes(width, spacing, max(float(threshold), 1e-6))
+        kind = Membranes(width, spacing, max(float(threshold), _FAINTEST_WALL * levels.noise))
     else:
+        levels.warn_if_nuclear(job)
         mapper = choose_mapper(
             grey,
             width=_CELL_WIDTH * width,
@@ -119,7 +123,7 @@ def choose_cell_grower(
             depth=stack.pixels.shape[2],
             is_dark=False,
         )
-        kind = Cytoplasm(mapper, levels.background, levels.beside)
+        kind = Cytoplasm(mapper, levels.background, levels.cytoplasm)
     grower = CellGrower(
         stain=kind,
         reach=reach or kind.REACH * width,
@@ -132,33 +136,53 @@ def choose_cell_grower(
 
 @dataclass(frozen=True)
 class _Levels:
-    """Of the smoothed stain."""
+    """Of the smoothed stain, in photons."""
 
     background: float
-    beside: float
+    cytoplasm: float
     """The median just outside the nuclei."""
+    central: float
+    """That, or the median over them if it is more."""
     brightest: float
     """Around them."""
 
     @classmethod
     def of(cls, smoothed: ndarray, distances: ndarray, width: float) -> "_Levels":
-        background = float(np.percentile(_within(smoothed, distances >= 0), _DIMMEST))
-        is_beside = (distances > 1) & (distances < max(_BESIDE * width, 2.5))
-        is_around = (distances > 0) & (distances < _AROUND * width)
-        beside = float(np.median(_within(smoothed, is_beside)))
-        if np.mean(distances >= _FAR * width) < _DIMMEST / 100:
-            # In a full sheet of cells, even the dimmest place may be cytoplasm.
-            background = min(background, beside - abs(beside) / 2)
+        def percentile(region: ndarray, rank: float) -> float:
+            return float(np.percentile(_within(smoothed, region), rank))
+
+        background = percentile(distances >= 0, _DIMMEST)
+        beside = percentile((distances > 1) & (distances < max(_BESIDE * width, 2.5)), 50)
+        central = max(beside, percentile(distances == 0, 50))
+        brightest = percentile((distances > 0) & (distances < _AROUND * width), 90)
+        # In a full sheet of evenly stained cells, even the dimmest place is cytoplasm.
+        is_full = np.mean(distances >= _FAR * width) < _DIMMEST / 100
+        if is_full and beside - background < np.sqrt(abs(beside)) and brightest < _EVEN * beside:
+            background = min(background, beside / 2)
         least = background + 1e-3
         return cls(
             background=background,
-            beside=max(beside, least),
-            brightest=max(float(np.percentile(_within(smoothed, is_around), 90)), least),
+            cytoplasm=max(beside, least),
+            central=central,
+            brightest=max(brightest, least),
         )
 
+    @property
+    def noise(self) -> float:
+        return float(np.sqrt(abs(self.cytoplasm))) + 1e-3
+
+    def warn_if_nuclear(self, job: Job) -> None:
+        if self.cytoplasm - self.background < _FAINTEST_CYTOPLASM * (
+            self.central - self.background
+        ):
+            job.warn(
+                "The cells' channel stains little but the nuclei, so the cells are uncertain. "
+                "Choose another channel, or give cell_reach alone."
+            )
+
     def likely_stain(self, job: Job) -> str:
-        """Cytoplasm is bright beside its nucleus, and membranes lie further out."""
-        share = (self.beside - self.background) / (self.brightest - self.background)
+        """Cytoplasm is bright at its nucleus, and membranes lie further out."""
+        share = (self.central - self.background) / (self.brightest - self.background)
         name = Membranes.NAME if share < _MEMBRANES_UNDER else Cytoplasm.NAME
         if abs(share - _MEMBRANES_UNDER) < _UNCLEAR_WITHIN:
             job.warn(

@@ -106,6 +106,8 @@ class CellGrower:
         if landscape.foreign is not None:
             seeds = np.where(landscape.foreign & region, _FOREIGN, seeds)
         cells = nearest_seeds(seeds, np.where(region, landscape.costs, np.inf), self.spacing)
+        if landscape.holes is not None:
+            cells[_between_cells(landscape.holes, cells)] = 0
         cells[cells == _FOREIGN] = 0
         if self.is_reach_given:
             self._keep_near_own_nucleus(cells, seeds)
@@ -123,3 +125,12 @@ class CellGrower:
             if box is not None:
                 distances = ndimage.distance_transform_edt(seeds[box] != number, self.spacing)
                 cells[box][(cells[box] == number) & (distances > self.reach)] = 0
+
+
+def _between_cells(holes: ndarray, cells: ndarray) -> ndarray:
+    """The holes that several cells share."""
+    numbers, count = components(holes)
+    some_owner, is_shared = np.zeros(count + 1, cells.dtype), np.zeros(count + 1, bool)
+    some_owner[numbers[holes]] = cells[holes]
+    is_shared[numbers[holes & (cells != some_owner[numbers])]] = True
+    return is_shared[numbers]

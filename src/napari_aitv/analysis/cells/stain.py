@@ -39,6 +39,8 @@ class Landscape:
     """Of a step on each pixel; infinite where no cell can lie."""
     foreign: ndarray | None = None
     """What surely belongs to no nucleus, and spreads against the cells."""
+    holes: ndarray | None = None
+    """Unstained places. One that lies within a single cell is part of it."""
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,13 @@ class Cytoplasm:
         maps = self.mapper.maps(stain, team, lambda _: None)
         shares = (stain.smoothed - self.background) / np.float32(self.level - self.background)
         say = _NETWORK_SAY * (maps.inside / np.float32(127.5) - 1)
-        region = filled((shares + say > _DIMMEST_CYTOPLASM) | (nuclei > 0))
+        is_stained = (shares + say > _DIMMEST_CYTOPLASM) | (nuclei > 0)
+        region = filled(is_stained)
         logs = np.log(shares.clip(_FLOOR))
         narrow, wide = (gaussian(logs, (0, blur, blur), team) for blur in _VALLEY_BLURS)
         barriers = _MAPS_SAY * (maps.seam.astype(np.float32) - maps.depth) / 255
         barriers += _VALLEY_SAY * (wide - narrow).clip(0, _DEEPEST_VALLEY) - _BRIGHTNESS_SAY * logs
-        return Landscape(np.where(region, np.exp(barriers), np.inf))
+        return Landscape(np.where(region, np.exp(barriers), np.inf), holes=region & ~is_stained)
 
 
 @dataclass(frozen=True)
