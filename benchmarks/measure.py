@@ -8,7 +8,7 @@ from skimage.measure import regionprops_table
 from benchmarks.report import in_turn, table
 from napari_aitv import measure
 
-# It has no ground, border flag or surface, which `measure` computes all the same.
+# It has no background, border flag or surface, which `measure` computes all the same.
 PROPERTIES = (
     "label", "num_pixels", "area", "centroid", "axis_major_length", "axis_minor_length",
     "intensity_mean", "intensity_min", "intensity_max", "intensity_std",

@@ -11,8 +11,8 @@ from skimage import draw
 from benchmarks.report import seconds, table
 from napari_aitv import Settings
 from napari_aitv.analysis.tracks.tracking import find_tracks
-from napari_aitv.recording.stack import open_stack
 from napari_aitv.runtime.job import Job
+from napari_aitv.stack.arrange import open_stack
 
 GRID, APART, RADIUS, STEP, MISSING = (25, 40), 16, 3, 1.0, 0.02
 

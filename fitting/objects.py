@@ -11,11 +11,11 @@ from fitting.networks.hard_planes import draw_crawling_cells, draw_dim_nuclei
 from fitting.networks.planes import draw_real_scene, draw_scene
 from fitting.networks.volumes import draw_volume
 from fitting.training import train
-from napari_aitv.detection.borders import borders_between
-from napari_aitv.detection.cutting import cut_into_objects, cut_into_pieces, usual_size_of
-from napari_aitv.detection.maps import OF_PLANES, OF_VOLUMES, Maps
-from napari_aitv.detection.sureness import Evidence
-from napari_aitv.detection.survey import width_of
+from napari_aitv.detection.objects.borders import borders_between
+from napari_aitv.detection.objects.cutting import cut_into_objects, cut_into_pieces, usual_size_of
+from napari_aitv.detection.objects.maps import OF_PLANES, OF_VOLUMES, Maps
+from napari_aitv.detection.objects.sureness import Evidence
+from napari_aitv.detection.objects.survey import width_of
 from napari_aitv.numerics.components import Runs, filled
 from napari_aitv.runtime.team import SOLO
 

@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.neural_network import MLPClassifier
 
 from fitting import scenes, subjects
-from fitting.stages import described
+from fitting.stages import Described
 from fitting.store import store_network
-from napari_aitv.recording.polarity import polarity_features
+from napari_aitv.recording.illumination.polarity import polarity_features
 
 _PLAIN = {"background": 0} | dict.fromkeys(("shading", "fading", "stripes", "padding"), False)
 
@@ -21,7 +21,7 @@ def fit(data: Path, rng: np.random.Generator) -> str:
             image = scenes.recorded(rng, scenes.in_bright_field(rng, light, contrast))
         else:
             image = scenes.two_classes(rng, data, uneven=0.4).image
-        recording, _ = described(scenes.Scene(image, np.zeros(0)), **_PLAIN)
+        recording = Described(scenes.Scene(image, np.zeros(0)), **_PLAIN).recording
         features.append(polarity_features(recording.sample.structures[0]))
     model = MLPClassifier((12,), alpha=3.0, solver="lbfgs", max_iter=500, random_state=0)
     model.fit(features, is_dark)

@@ -10,13 +10,12 @@ import numpy as np
 from fitting import scenes
 from fitting.scenes import Scene
 from fitting.search import evolve
-from fitting.stages import JOB, chosen, described
+from fitting.stages import JOB, Described
 from fitting.store import store
 from napari_aitv import fitted
-from napari_aitv.classify.choose import ClassChoice
-from napari_aitv.classify.mean_field import MeanField
-from napari_aitv.classify.refinement import refine_clusters, refine_thresholds
-from napari_aitv.classify.thresholds import Thresholds
+from napari_aitv.regions.mean_field import MeanField
+from napari_aitv.regions.refinement import refine_clusters, refine_thresholds
+from napari_aitv.regions.thresholds import Thresholds
 
 _POTTS = {"near": 3, "wide": 0, "line": 0, "counts": 0.7, "smoothed": 0.5, "step": 0.6}
 _POTTS |= {"start": 0, "stretch": 0, "rounds": 5}
@@ -40,20 +39,20 @@ def start() -> None:
 
 def _scorer(scene: Scene) -> Callable[[], float] | None:
     """Scores the scene under the priors as they stand at each call."""
-    recording, asked = described(scene, background=0, shading=False)
-    recipe, seen = chosen(recording, asked)
-    classifier, model = recipe.labeller.classifier, recipe.smoother.models[0]
+    described = Described(scene, background=0, shading=False)
+    sample = described.smoothed()
+    choice, model, seen = described.class_choice(sample), sample.smoother.models[0], sample.images
+    classifier, _ = choice.classifier()
     if not isinstance(classifier.refinement, MeanField):
         return None
     if isinstance(classifier.rule, Thresholds):
-        judge = ClassChoice(seen, recording.lighting, recipe.smoother, recipe.settings, JOB).judge
-        refinement = partial(refine_thresholds, judge, classifier.rule, model, JOB)
+        refinement = partial(refine_thresholds, choice.scorer, classifier.rule, model, JOB)
     else:
         refinement = partial(refine_clusters, seen, classifier.rule, model)
 
     def score() -> float:
         refined = replace(classifier, refinement=refinement())
-        return scene.score(refined.label(seen, None, False, JOB)[0, 0])
+        return scene.score(refined.classify(seen, described.stack, JOB).labels[0, 0])
 
     return score
 

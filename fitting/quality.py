@@ -9,11 +9,10 @@ from sklearn.preprocessing import StandardScaler
 
 from fitting import scenes, subjects
 from fitting.scenes import Scene
-from fitting.stages import JOB, chosen, described
+from fitting.stages import Described
 from fitting.store import store_network
-from napari_aitv.classify.choose import ClassChoice
-from napari_aitv.classify.object_threshold import candidates
-from napari_aitv.classify.refinement import thinness
+from napari_aitv.regions.object_threshold import candidates
+from napari_aitv.regions.refinement import thinness
 
 
 def _outshone(rng: np.random.Generator, light: np.ndarray, truth: np.ndarray) -> subjects.Subject:
@@ -69,8 +68,8 @@ def _scene(rng: np.random.Generator, data: Path) -> Scene:
         return Scene(scenes.recorded(rng, photons), truth)
     if kind < 0.6:
         light, truth = scenes.any_subject(rng, data) if kind < 0.53 else _plain(rng)
-        ground = subjects.log_uniform(rng, 0.002, 3)
-        photons = subjects.log_uniform(rng, 20, 10_000) * (light + ground)
+        background = subjects.log_uniform(rng, 0.002, 3)
+        photons = subjects.log_uniform(rng, 20, 10_000) * (light + background)
         return Scene(scenes.recorded(rng, photons), truth)
     scene = scenes.two_classes(rng, data, lowest=0.25, uneven=0.35)
     options = {"background": 0} if rng.random() < 0.3 else {}
@@ -81,13 +80,13 @@ def _scene(rng: np.random.Generator, data: Path) -> Scene:
 
 def _examples(scene: Scene) -> tuple[np.ndarray, list[float]]:
     """Every candidate's features and Dice. No choice among them is made, so no model is needed."""
-    recording, asked = described(scene, threshold_method="kmeans", refine=False)
-    recipe, seen = chosen(recording, asked.replace(thresholds=[0]))
-    judge = ClassChoice(seen, recording.lighting, recipe.smoother, recipe.settings, JOB).judge
-    thin = thinness(judge.structure().size, recipe.smoother.models[0].psf)
-    found = candidates(judge.histogram, judge.is_dark, thin)[0]
-    levelled = seen.levelled.reshape(scene.truth.shape)
-    return judge.features(found), [scene.score((levelled > t) != judge.is_dark) for t in found]
+    described = Described(scene, threshold_method="kmeans", refine=False)
+    sample = described.smoothed()
+    scorer = described.class_choice(sample).scorer
+    thin = thinness(scorer.structure().size, sample.smoother.models[0].psf)
+    found = candidates(scorer.histogram, scorer.is_dark, thin)[0]
+    levelled = sample.images.levelled.reshape(scene.truth.shape)
+    return scorer.features(found), [scene.score((levelled > t) != scorer.is_dark) for t in found]
 
 
 def fit(data: Path, rng: np.random.Generator) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from fitting import scenes
 from fitting.scenes import Scene
 from fitting.search import climb
-from fitting.stages import chosen, classified, described
+from fitting.stages import Described
 from fitting.store import store
 from napari_aitv import fitted
 
@@ -42,11 +42,10 @@ def start() -> None:
 
 
 def _scorer(scene: Scene) -> Callable[[], float]:
-    recording, asked = described(scene, background=0, shading=False)
+    described = Described(scene, background=0, shading=False)
 
     def score() -> float:
-        labels = classified(recording, *chosen(recording, asked))
-        return scene.score(labels.reshape(scene.truth.shape))
+        return scene.score(described.labels().reshape(scene.truth.shape))
 
     return score
 

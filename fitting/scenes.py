@@ -46,12 +46,12 @@ def any_subject(rng: Generator, data: Path) -> Subject:
 
 
 def lit(rng: Generator, light: np.ndarray, contrast: float, uneven: float) -> np.ndarray:
-    """Photons, with the objects `contrast` deviations over their ground, which may be uneven."""
-    ground = log_uniform(rng, 0.05, 0.5 if rng.random() < 0.5 else 6)
+    """Photons, with the objects `contrast` deviations over a background that may be uneven."""
+    background = log_uniform(rng, 0.05, 0.5 if rng.random() < 0.5 else 6)
     if rng.random() < uneven:
         light = light + log_uniform(rng, 0.2, 2) * clouds(rng, light.shape, rng.uniform(25, 150))
     shading = 1 - rng.uniform(0, 0.7) * clouds(rng, light.shape, 120) * (rng.random() < uneven)
-    return contrast**2 * (ground + 0.5) * (light + ground) * shading
+    return contrast**2 * (background + 0.5) * (light + background) * shading
 
 
 def in_bright_field(rng: Generator, light: np.ndarray, contrast: float) -> np.ndarray:

@@ -11,11 +11,8 @@ from scipy import ndimage
 from fitting import subjects
 from fitting.networks import chance
 from fitting.scenes import Scene, recorded
-from fitting.stages import JOB, described
+from fitting.stages import Described
 from fitting.subjects import clouds, log_uniform
-from napari_aitv.recipe import smooth_sample
-from napari_aitv.recording.describe import Recording
-from napari_aitv.recording.lighting import in_lit_field
 
 
 def uneven_ground(
@@ -64,16 +61,20 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
     width = log_uniform(rng, 2.4, 8) if is_large else log_uniform(rng, 0.7, 3.2)
     sigma = np.array([width * rng.uniform(0.6, 1.6), width, width][-len(shape) :])
     if (kind := rng.random()) < 0.08:  # so dark that a few stray photons look like a spot
-        ground = np.full(shape, log_uniform(rng, 0.01, 0.3))
+        background = np.full(shape, log_uniform(rng, 0.01, 0.3))
     elif kind < 0.13:  # a bright glow, far steeper than the spots are high
-        ground = (clouds(rng, shape, rng.uniform(12, 30) * width) + 0.1) * log_uniform(rng, 60, 2e4)
+        background = (clouds(rng, shape, rng.uniform(12, 30) * width) + 0.1) * log_uniform(
+            rng, 60, 2e4
+        )
     else:  # a nucleus as small as the spots would be one
-        ground = uneven_ground(rng, data, shape, min(width, 2), 5 * width)
-        ground *= log_uniform(rng, 0.2, 60)
+        background = uneven_ground(rng, data, shape, min(width, 2), 5 * width)
+        background *= log_uniform(rng, 0.2, 60)
     if rng.random() < 0.15:
-        ground = ground * (1 + rng.uniform(0.3, 2) * _fibres(rng, shape, width, 5)[0])
-    grain = _grain(rng, ground, sigma) if rng.random() < 0.25 and not is_large else np.zeros(shape)
-    ground = np.maximum(ground + grain, 0.01)
+        background = background * (1 + rng.uniform(0.3, 2) * _fibres(rng, shape, width, 5)[0])
+    grain = (
+        _grain(rng, background, sigma) if rng.random() < 0.25 and not is_large else np.zeros(shape)
+    )
+    background = np.maximum(background + grain, 0.01)
     count = (
         int(log_uniform(rng, 0.001, 0.02) * np.prod(shape / sigma) / 5 ** (len(shape) - 2) / 2) + 1
     )
@@ -85,7 +86,7 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
     pixels = np.prod(2 * np.sqrt(np.pi) * sigma)
     typical = (
         log_uniform(rng, 5, 14 if rng.random() < 0.7 else 80)
-        * np.sqrt((ground.mean() + 3 / pixels) / pixels)
+        * np.sqrt((background.mean() + 3 / pixels) / pixels)
         * 2
     )
     typical = max(typical, log_uniform(rng, 3, 12) * np.quantile(np.abs(grain), 0.95))
@@ -98,21 +99,25 @@ def spots(rng: Generator, data: Path) -> tuple[Scene, ndarray, ndarray]:
             np.exp(-(((axis - at) / s) ** 2) / 2)
             for axis, at, s in zip(grid, centre, own, strict=True)
         ]
-        ground += math.prod(bells) * typical * rng.uniform(0.5, 1.6) * growth ** rng.uniform(2, 4)
-    image = recorded(rng, ground)
+        background += (
+            math.prod(bells) * typical * rng.uniform(0.5, 1.6) * growth ** rng.uniform(2, 4)
+        )
+    image = recorded(rng, background)
     if rng.random() < 0.08:  # denoised or resampled, so that neighbours share their noise
         image = ndimage.gaussian_filter(1.0 * image, sigma * rng.uniform(0.3, 0.7))
     return Scene(image, np.zeros(shape), {"find": "spots"}), centres, sigma
 
 
-def _grain(rng: Generator, ground: ndarray, sigma: ndarray) -> ndarray:
+def _grain(rng: Generator, background: ndarray, sigma: ndarray) -> ndarray:
     """Of a tissue, in patches: about as fine as the spots, a little skewed, and over the noise."""
-    ripples = chance.grain(rng, ground.shape, sigma * log_uniform(rng, 0.6, 2))
+    ripples = chance.grain(rng, background.shape, sigma * log_uniform(rng, 0.6, 2))
     skew = rng.uniform(0.02, 0.4)
     ripples = np.expm1(skew * ripples - skew**2 / 2) / skew
-    patches = chance.grain(rng, ground.shape, rng.uniform(12, 40)) > rng.uniform(-2, 0.7)
-    amount = log_uniform(rng, 0.8, 8) * np.sqrt(ground / sigma.prod())
-    return ripples * ndimage.gaussian_filter(1.0 * patches, 2) * np.minimum(amount, 0.6 * ground)
+    patches = chance.grain(rng, background.shape, rng.uniform(12, 40)) > rng.uniform(-2, 0.7)
+    amount = log_uniform(rng, 0.8, 8) * np.sqrt(background / sigma.prod())
+    return (
+        ripples * ndimage.gaussian_filter(1.0 * patches, 2) * np.minimum(amount, 0.6 * background)
+    )
 
 
 def _fibres(
@@ -137,9 +142,8 @@ def _fibres(
     return ndimage.gaussian_filter(crest[tuple(nearest)] * profile, 0.4), profile >= 0.5
 
 
-def seen(scene: Scene) -> tuple[Recording, ndarray, ndarray]:
-    """The description, and the (Z, Y, X) counts and smoothed image of the channel that leads."""
-    recording, _ = described(scene)
-    signal, lighting = smooth_sample(recording, JOB).sample, recording.lighting
-    counts = in_lit_field(lighting.lights, recording.stack, signal.counts)
-    return recording, counts[0, lighting.lead], signal.smoothed[0, lighting.lead]
+def seen(scene: Scene) -> tuple[ndarray, ndarray]:
+    """The (Z, Y, X) counts and smoothed image of the channel that leads."""
+    sample = Described(scene).smoothed()
+    images = sample.images[0, sample.illumination.lead]
+    return images.counts, images.smoothed

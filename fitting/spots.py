@@ -10,14 +10,14 @@ from fitting.store import store
 from fitting.subjects import log_uniform
 from fitting.training import Examples, train
 from napari_aitv import fitted
+from napari_aitv.detection.spots.finder import evidence_in
+from napari_aitv.detection.spots.prior import SURE
 from napari_aitv.runtime.team import SOLO
-from napari_aitv.small.spot_prior import SURE
-from napari_aitv.small.spots import evidence_in
 
 
 def _examples(rng: np.random.Generator, data: Path) -> Examples:
     scene, centres, sigma = small_scenes.spots(rng, data)
-    _, counts, smoothed = small_scenes.seen(scene)
+    counts, smoothed = small_scenes.seen(scene)
     supposed = np.r_[0, sigma * log_uniform(rng, 0.8, 1.25)][-3:]
     evidence = evidence_in(counts, smoothed, tuple(supposed), 1, SOLO)
     noise = evidence.noise(counts >= 0)

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from files.writers import write_minc, write_series
 from napari.components import ViewerModel
 from PIL import Image
 from scenes import cells, discs, dividing, expose, noisy_discs
+from writers import write_minc, write_series
 
 from napari_aitv import Settings, samples
 from napari_aitv.runs.batch.command import main

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from recording.recordings import quietly
+from recordings import quietly
 from scenes import noisy_discs
 from stored_runs import RUNS
 

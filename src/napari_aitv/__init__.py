@@ -7,11 +7,11 @@ if TYPE_CHECKING:
     from napari_aitv.api import measure, segment, smooth
     from napari_aitv.io.files import read_image
     from napari_aitv.plugin.console import segment_layer
+    from napari_aitv.recording.psf import bead_psf, gaussian_psf, motion_psf
     from napari_aitv.result import Result
     from napari_aitv.runs.chunked.run import segment_to_zarr
     from napari_aitv.scores import dice, psnr
     from napari_aitv.settings.options import Settings
-    from napari_aitv.smoothing.psf import bead_psf, gaussian_psf, motion_psf
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,11 +34,11 @@ __all__ = [
 _HOMES = {
     "Result": "result",
     "Settings": "settings.options",
-    "bead_psf": "smoothing.psf",
+    "bead_psf": "recording.psf",
     "dice": "scores",
-    "gaussian_psf": "smoothing.psf",
+    "gaussian_psf": "recording.psf",
     "measure": "api",
-    "motion_psf": "smoothing.psf",
+    "motion_psf": "recording.psf",
     "psnr": "scores",
     "read_image": "io.files",
     "segment": "api",

@@ -1,41 +1,21 @@
 """`segment`, `smooth` and `measure`, for scripts."""
 
-import dataclasses
-import inspect
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_aitv.objects.given import measure_given
-from napari_aitv.objects.tables import Table
-from napari_aitv.pipeline import run, smooth_only
-from napari_aitv.recording.stack import load, open_stack
+from napari_aitv.analysis.measurements.from_arrays import measure_arrays
+from napari_aitv.analysis.measurements.tables import Table
 from napari_aitv.result import Result, in_image_units
+from napari_aitv.runs.in_memory import run, smooth_only
 from napari_aitv.runtime.job import Job, Progress
-from napari_aitv.settings.options import OPTIONS, Settings
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def takes_settings(function: Function) -> Function:
-    """Show the fields of `Settings` in place of `**options`, for `help` and tab completion."""
-    signature = inspect.signature(function)
-    *own, _ = signature.parameters.values()
-    fields = [
-        field for field in dataclasses.fields(Settings) if field.name not in signature.parameters
-    ]
-    extra = [
-        inspect.Parameter(f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default) for f in fields
-    ]
-    function.__signature__ = signature.replace(parameters=own + extra)  # type: ignore[attr-defined]
-    entries = "".join(
-        f"\n    {field.name}\n        {OPTIONS[field.name].meaning}" for field in fields
-    )
-    function.__doc__ = f"{function.__doc__}\n    Other Parameters\n    ----------------{entries}\n"
-    return function
+from napari_aitv.settings.options import Settings
+from napari_aitv.settings.signature import takes_settings
+from napari_aitv.stack.arrange import open_stack
+from napari_aitv.stack.loading import load
 
 
 @takes_settings
@@ -83,8 +63,8 @@ def segment(
     (1, 0)
     """
     settings = Settings().replace(n_classes=n_classes, **options)
-    with Job(progress, workers) as job:
-        result = run(image, mask, settings, job, track_energy)
+    with Job(progress, workers, track_energy=track_energy) as job:
+        result = run(image, mask, settings, job)
     for message in result.warnings:
         warnings.warn(message, stacklevel=2)
     return result
@@ -153,6 +133,6 @@ def measure(
     """
     settings = Settings().replace(axes=axes, spacing=spacing)
     with Job() as job:
-        return measure_given(
+        return measure_arrays(
             labels, image, settings, job, parents=parents, children=children, cells=cells
         )

@@ -5,43 +5,43 @@ contributions:
   commands:
     - id: napari-aitv.segment
       title: Segment a dim, noisy image
-      python_name: napari_aitv.plugin.segment_widget:SegmentWidget
+      python_name: napari_aitv.plugin.segment.widget:SegmentWidget
     - id: napari-aitv.measure
       title: Measure objects
-      python_name: napari_aitv.plugin.measure_widget:MeasureWidget
+      python_name: napari_aitv.plugin.measure.widget:MeasureWidget
     - id: napari-aitv.batch
       title: Segment a folder
-      python_name: napari_aitv.plugin.batch_widget:BatchWidget
+      python_name: napari_aitv.plugin.batch.widget:BatchWidget
     - id: napari-aitv.evaluate
       title: Evaluate against a truth
-      python_name: napari_aitv.plugin.evaluate_widget:EvaluateWidget
+      python_name: napari_aitv.plugin.evaluate.widget:EvaluateWidget
     - id: napari-aitv.read
       title: Open an image with its pixel size and channel names
-      python_name: napari_aitv.plugin.reader:get_reader
+      python_name: napari_aitv.plugin.files.reader:get_reader
     - id: napari-aitv.write
       title: Save labels with their pixel size, or as outlines
-      python_name: napari_aitv.plugin.writer:write_layer
+      python_name: napari_aitv.plugin.files.writer:write_layer
     - id: napari-aitv.vessels
       title: Generate vessels
-      python_name: napari_aitv.plugin.sample_data:vessels
+      python_name: napari_aitv.plugin.files.sample_data:vessels
     - id: napari-aitv.brain
       title: Generate a brain volume
-      python_name: napari_aitv.plugin.sample_data:brain
+      python_name: napari_aitv.plugin.files.sample_data:brain
     - id: napari-aitv.head
       title: Generate a T1 volume of a head
-      python_name: napari_aitv.plugin.sample_data:head
+      python_name: napari_aitv.plugin.files.sample_data:head
     - id: napari-aitv.nuclei
       title: Generate a stack of nuclei
-      python_name: napari_aitv.plugin.sample_data:nuclei
+      python_name: napari_aitv.plugin.files.sample_data:nuclei
     - id: napari-aitv.colour
       title: Generate a colour scene
-      python_name: napari_aitv.plugin.sample_data:colour
+      python_name: napari_aitv.plugin.files.sample_data:colour
     - id: napari-aitv.spots
       title: Generate spots
-      python_name: napari_aitv.plugin.sample_data:spots
+      python_name: napari_aitv.plugin.files.sample_data:spots
     - id: napari-aitv.fibres
       title: Generate fibres
-      python_name: napari_aitv.plugin.sample_data:fibres
+      python_name: napari_aitv.plugin.files.sample_data:fibres
   widgets:
     - {command: napari-aitv.segment, display_name: Segment}
     - {command: napari-aitv.measure, display_name: Measure}

@@ -10,55 +10,37 @@ from typing import Any
 
 import numpy as np
 
+from napari_aitv.analysis.analyse import Analysis
+from napari_aitv.analysis.measurements.measurer import Measurer
+from napari_aitv.analysis.measurements.tables import Sums, Table, class_sums, class_table
 from napari_aitv.analysis.tracks.table import track_table
-from napari_aitv.findings import Findings
 from napari_aitv.io.ctc import save_ctc
-from napari_aitv.objects.border import blank_of, unrecorded
-from napari_aitv.objects.tables import Sums, Table, class_sums, class_table
-from napari_aitv.paper.classify import Classes, near_data
-from napari_aitv.paper.model import History, Signal
-from napari_aitv.recording.stack import Stack
+from napari_aitv.paper.classify import near_data
 from napari_aitv.runtime.job import Job
+from napari_aitv.segmentation import Segmentation
 from napari_aitv.settings.options import AFTER_SMOOTHING, LIGHTING, Settings
-from napari_aitv.small.table import Notes, mean_sureness
+from napari_aitv.stack.border import blank_of, unrecorded
+from napari_aitv.stack.images import History, Signal
+from napari_aitv.stack.stack import Stack
 
 
-@dataclass(frozen=True)
-class Stages:
-    """What the stages gave, in the order of axes that is used inside."""
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What lies behind a result, in the order of axes that is used inside."""
 
     stack: Stack
-    signal: Signal
-    levelled: np.ndarray
-    classes: Classes
-    objects: np.ndarray | None
+    segmentation: Segmentation
+    analysis: Analysis
+    spot_heights: np.ndarray | None
     asked: Settings
-    again: Callable[[Settings, Job], "Result"]
-    """The stages after the smoothing, for another request."""
     workers: int
-    notes: Notes | None = None
-    """Of spots or filaments, in counts that `gain` turns into image values."""
-    gain: float = 1
-    counts: np.ndarray | None = None
-    """As the classes saw them, if not as the smoothing did: a dark surround is no data."""
-    spot_heights: np.ndarray | None = None
-    cells: np.ndarray | None = None
-    parents: np.ndarray | None = None
-
-    @property
-    def seen_counts(self) -> np.ndarray:
-        return self.signal.counts if self.counts is None else self.counts
-
-    @cached_property
-    def sureness(self) -> float | None:
-        if self.notes is None or self.objects is None or self.asked.find != "regions":
-            return None
-        return mean_sureness(self.notes, self.objects[tuple(self.notes.places.T)])
+    again: Callable[[Settings, Job], "Result"]
+    """Runs the stages after the smoothing, for another request."""
 
     @cached_property
     def blank(self) -> np.ndarray | None:
         """The pixels that are in no class, because nothing was recorded there."""
-        return blank_of(self.seen_counts, self.stack.mask)
+        return blank_of(self.segmentation.images.counts, self.stack.mask)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,12 +60,12 @@ class Result:
         What the run warned of.
     """
 
-    _stages: Stages
+    _run: Run
     settings: Settings
     corrections: dict[str, str]
     photons: float | None
     warnings: tuple[str, ...]
-    _unheld: dict[str, Any] = field(default_factory=dict)
+    _asked_lighting: dict[str, Any] = field(default_factory=dict)
     """The lighting as it was asked for, while given thresholds hold it as it was chosen."""
 
     @cached_property
@@ -93,22 +75,28 @@ class Result:
         With a mask, 0 is outside and they count from 1. Padding and NaN are 0 too, but for
         gaps under 5 pixels wide, which take the class around them.
         """
-        return self._unpacked(self._stages.classes.labels)
+        return self._unpacked(self._run.segmentation.classes.labels)
 
     @cached_property
     def objects(self) -> np.ndarray | None:
         """With `objects=True`, numbered objects in the shape of `labels`; else None."""
-        return None if self._stages.objects is None else self._unpacked(self._stages.objects)
+        return (
+            None
+            if self._run.analysis.objects is None
+            else self._unpacked(self._run.analysis.objects)
+        )
 
     @cached_property
     def cells(self) -> np.ndarray | None:
         """With `cell_channel` or `cell_reach`, each object's cell under its number; else None."""
-        return None if self._stages.cells is None else self._unpacked(self._stages.cells)
+        return (
+            None if self._run.analysis.cells is None else self._unpacked(self._run.analysis.cells)
+        )
 
     @property
     def sureness(self) -> float | None:
         """From 0 to 1: the mean of that column. None unless the network outlined some objects."""
-        return self._stages.sureness
+        return self._run.analysis.sureness
 
     @property
     def thresholds(self) -> np.ndarray | None:
@@ -116,39 +104,41 @@ class Result:
 
         With `per_slice` there is a row for each plane, with NaN where a plane has fewer classes.
         """
-        return self._stages.classes.thresholds
+        return self._run.segmentation.classes.thresholds
 
     @cached_property
     def smoothed(self) -> np.ndarray:
         """The smoothed image, in the input's shape and units. Padding keeps its values."""
-        return in_image_units(self._stages.stack, self._stages.signal)
+        return in_image_units(self._run.stack, self._run.segmentation.signal)
 
     @cached_property
     def levelled(self) -> np.ndarray:
         """`smoothed` as if it had been lit evenly: the image that `thresholds` refer to."""
-        return in_image_units(self._stages.stack, self._stages.signal, self._stages.levelled)
+        return in_image_units(
+            self._run.stack, self._run.segmentation.signal, self._run.segmentation.images.levelled
+        )
 
     @cached_property
     def class_means(self) -> np.ndarray:
         """Each class's value, in label order: a number, or a row with one for each channel."""
-        signal = self._stages.signal
+        signal = self._run.segmentation.signal
         values = signal.smoothed if signal.counts_mix else signal.counts
         if signal.counts.min() < 0:
             values = np.where(signal.counts < 0, np.nan, values)
         zero, gain = signal.zero_and_gain
         sums = Sums(self._class_sums(values).sum(axis=0))
-        means = zero + gain * sums.means()[self._first_label :]
+        means = zero + gain * sums.means()[self._run.stack.first_label :]
         return means[:, 0] if len(zero) == 1 else means
 
     @cached_property
     def reconstruction(self) -> np.ndarray:
         """The image with each pixel at its class's mean, and 0 outside the mask and in padding."""
-        stack, labels = self._stages.stack, self._stages.classes.labels
+        stack, labels = self._run.stack, self._run.segmentation.classes.labels
         means = self.class_means.reshape(len(self.class_means), -1)
-        palette = np.pad(means, ((self._first_label, 0), (0, 0)))
-        palette = palette.astype(_float_type(stack, self._stages.signal))
+        palette = np.pad(means, ((self._run.stack.first_label, 0), (0, 0)))
+        palette = palette.astype(_float_type(stack, self._run.segmentation.signal))
         image = palette[labels]
-        if (blank := self._stages.blank) is not None:
+        if (blank := self._run.blank) is not None:
             image[blank & (labels == 0)] = 0
         return stack.layout.unpack(np.moveaxis(image, -1, 1))
 
@@ -158,16 +148,16 @@ class Result:
 
         Pixels without data are counted in no class.
         """
-        stack = self._stages.stack
-        return class_table(self._class_sums(stack.pixels), stack, self._first_label)
+        stack = self._run.stack
+        return class_table(self._class_sums(stack.pixels), stack)
 
     @cached_property
     def object_table(self) -> Table | None:
         """What `measure` gives for `objects` in every channel; None without `objects=True`."""
         if self.objects is None:
             return None
-        with Job(workers=self._stages.workers) as job:
-            return measurer(self)(self.objects, self.cells, job)
+        with Job(workers=self._run.workers) as job:
+            return table_maker(self)(self.objects, self.cells, job)
 
     @cached_property
     def track_table(self) -> Table | None:
@@ -179,7 +169,7 @@ class Result:
     @property
     def history(self) -> tuple[History, ...]:
         """The solver's record for each plane or volume of each channel."""
-        return self._stages.signal.history
+        return self._run.segmentation.signal.history
 
     @property
     def converged(self) -> bool:
@@ -194,21 +184,24 @@ class Result:
         if n_classes is not None:
             changes["n_classes"] = n_classes
         implied: dict[str, Any] = {}
-        unheld = self._unheld
+        asked_lighting = self._asked_lighting
         if changes.get("thresholds") is not None:
             implied = {name: self.settings[name] for name in LIGHTING}
             implied |= {"n_classes": "auto", "refine": None}
-            unheld = {name: self._stages.asked[name] for name in LIGHTING} | unheld
+            asked_lighting = {name: self._run.asked[name] for name in LIGHTING} | asked_lighting
         elif changes.keys() & {"n_classes", "threshold_method"}:
-            implied, unheld = {"thresholds": None} | unheld, {}
-        asked = self._stages.asked.replace(**implied | changes)
+            implied, asked_lighting = {"thresholds": None} | asked_lighting, {}
+        asked = self._run.asked.replace(**implied | changes)
         if early := sorted(changes.keys() - set(AFTER_SMOOTHING)):
             raise ValueError(f"{early[0]} changes the smoothing; call segment again to set it.")
-        with Job(workers=self._stages.workers) as job:
+        with Job(workers=self._run.workers) as job:
             result = relabel(self, asked, job)
         for message in job.warnings:
             warnings.warn(message, stacklevel=2)
-        return replace(result, _unheld={n: changes.get(n, value) for n, value in unheld.items()})
+        return replace(
+            result,
+            _asked_lighting={n: changes.get(n, value) for n, value in asked_lighting.items()},
+        )
 
     def save_ctc(self, folder: str | PathLike[str]) -> None:
         """Write the tracks in the layout of the Cell Tracking Challenge."""
@@ -217,51 +210,45 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {self.settings.n_classes} classes, labels of shape {self.labels.shape}>"
 
-    @property
-    def _first_label(self) -> int:
-        return int(self._stages.stack.mask is not None)
-
     def _class_sums(self, values: np.ndarray) -> np.ndarray:
-        count = int(self.settings.n_classes) + self._first_label
+        count = int(self.settings.n_classes) + self._run.stack.first_label
         return class_sums(
-            self._stages.classes.labels, values, count=count, blank=self._stages.blank
+            self._run.segmentation.classes.labels, values, count=count, blank=self._run.blank
         )
 
     def _unpacked(self, labels: np.ndarray) -> np.ndarray:
-        return self._stages.stack.label_layout.unpack(labels[:, None])
+        return self._run.stack.label_layout.unpack(labels[:, None])
 
 
 def relabel(result: Result, asked: Settings, job: Job) -> Result:
     """`Result.reclassify` within a job. Only the options that act after the smoothing count."""
-    return result._stages.again(asked.with_implied(), job)
+    return result._run.again(asked, job)
 
 
-def findings_of(result: Result) -> Findings:
-    stages, counts = result._stages, result._stages.seen_counts
-    blank = unrecorded(counts < 0, stages.stack.mask) if counts.min() < 0 else None
-    notes = None if stages.objects is None else stages.notes
-    return Findings(
-        blank=blank,
+def measurer_of(result: Result) -> Measurer:
+    run, counts = result._run, result._run.segmentation.images.counts
+    objects = run.segmentation.objects
+    return Measurer(
+        blank=unrecorded(counts < 0, run.stack.mask) if counts.min() < 0 else None,
         find=result.settings.find,
-        notes=notes,
-        gain=stages.gain,
-        parent_tracks=stages.parents,
+        measures=objects.measures if objects else None,
+        parent_tracks=run.analysis.parent_tracks,
     )
 
 
-def measurer(result: Result) -> Callable[[np.ndarray, np.ndarray | None, Job], Table]:
+def table_maker(result: Result) -> Callable[[np.ndarray, np.ndarray | None, Job], Table]:
     """What gives the table of a result's objects, or else of its classes, after any edit too."""
-    stack, first_label = result._stages.stack, result._first_label
-    findings = None if result.objects is None else findings_of(result)
-    blank = None if findings else result._stages.blank
+    stack = result._run.stack
+    measurer = None if result.objects is None else measurer_of(result)
+    blank = None if measurer else result._run.blank
 
     def measure(labels: np.ndarray, cells: np.ndarray | None, job: Job) -> Table:
         labels = stack.label_layout.pack(labels)[:, 0]
-        if findings:
+        if measurer:
             cells = None if cells is None else stack.label_layout.pack(cells)[:, 0]
-            return findings.measure(labels, stack, job, cells=cells)
+            return measurer.measure(labels, stack, job, cells=cells)
         sums = class_sums(labels, stack.pixels, count=int(labels.max()) + 1, blank=blank)
-        return class_table(sums, stack, first_label)
+        return class_table(sums, stack)
 
     return measure
 

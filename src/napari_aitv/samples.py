@@ -21,7 +21,7 @@ class Sample:
 
 
 def vessels(seed: int = 0, size: int = 512) -> Sample:
-    """Branching vessels, 1 to 8 pixels wide: 12 photons on a ground of 6."""
+    """Branching vessels, 1 to 8 pixels wide: 12 photons on a background of 6."""
     rng = np.random.default_rng(seed)
     truth = np.zeros((size, size), np.uint8)
     root = size * np.array([0.5, 0.3])

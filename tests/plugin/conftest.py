@@ -1,7 +1,7 @@
 import pytest
 from qtpy.QtCore import Qt, QThreadPool
 
-from napari_aitv.plugin.segment_widget import SegmentWidget
+from napari_aitv.plugin.segment.widget import SegmentWidget
 
 
 @pytest.fixture(autouse=True)
@@ -14,7 +14,7 @@ def plugins(npe2pm):
 @pytest.fixture(autouse=True)
 def no_remembered_folder(monkeypatch, tmp_path_factory):
     note = tmp_path_factory.mktemp("config") / "folder.txt"
-    monkeypatch.setattr("napari_aitv.plugin.results_folder._note", lambda: note)
+    monkeypatch.setattr("napari_aitv.plugin.files.results_folder._note", lambda: note)
 
 
 class Session:
@@ -77,7 +77,7 @@ def app(open_widget):
 @pytest.fixture
 def notifications(monkeypatch):
     shown = []
-    monkeypatch.setattr("napari_aitv.plugin.panel.show_error", shown.append)
+    monkeypatch.setattr("napari_aitv.plugin.widgets.panel.show_error", shown.append)
     return shown
 
 

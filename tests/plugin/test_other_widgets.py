@@ -5,8 +5,8 @@ from scenes import bands, discs, noisy_discs
 from scipy import ndimage
 
 from napari_aitv import Settings, gaussian_psf, segment_layer
-from napari_aitv.plugin.batch_widget import BatchWidget
-from napari_aitv.plugin.evaluate_widget import EvaluateWidget
+from napari_aitv.plugin.batch.widget import BatchWidget
+from napari_aitv.plugin.evaluate.widget import EvaluateWidget
 
 IMAGE, TRUTH = noisy_discs()
 

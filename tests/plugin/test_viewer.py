@@ -10,9 +10,9 @@ from qtpy.QtWidgets import QApplication
 from scenes import discs, expose, noisy_discs
 
 from napari_aitv import dice, samples, segment_layer
-from napari_aitv.plugin.measure_widget import MeasureWidget
-from napari_aitv.plugin.reader import _look
-from napari_aitv.plugin.segment_widget import SegmentWidget
+from napari_aitv.plugin.files.reader import _look
+from napari_aitv.plugin.measure.widget import MeasureWidget
+from napari_aitv.plugin.segment.widget import SegmentWidget
 
 IMAGE, TRUTH = noisy_discs()
 BALLS = discs((30, 64, 64), radius=6, step=20)
@@ -39,14 +39,14 @@ def test_renaming_changes_no_choice(app):
     controls.input.channel.value, controls.mask.value = 1, labels[1]
     measure.labels.value, measure.children.value = labels[1], labels[2]
     app.until(lambda: measure.measured)
-    measure.sieve.column.value = f"mean_intensity_{images[2].name}"
+    measure.range_filter.column.value = f"mean_intensity_{images[2].name}"
     request = controls.request()
     for layer, name in zip(viewer.layers, ["a", "b", "c", "None", "b", "e"], strict=True):
         layer.name = name
     app.until(lambda: "mean_intensity_c" in measure.measured.table)
     assert controls.request() == request and controls.input.channel.current_choice == "c"
     assert (measure.labels.value, measure.children.value) == (labels[1], labels[2])
-    assert measure.parents.value is None and measure.sieve.column.value == "mean_intensity_c"
+    assert measure.parents.value is None and measure.range_filter.column.value == "mean_intensity_c"
 
 
 def test_layers_in_nanometres_and_micrometres(open_widget):
@@ -75,13 +75,16 @@ def test_layers_in_nanometres_and_micrometres(open_widget):
 @pytest.mark.parametrize("truth", [discs(), BALLS], ids=["plane", "volume"])
 def test_drop_and_undo_on_a_layer_that_was_never_shown(open_widget, truth):
     app = open_widget(MeasureWidget)
-    labels, sieve = app.viewer.add_labels(truth.copy(), visible=False), app.widget.sieve
+    labels, range_filter = (
+        app.viewer.add_labels(truth.copy(), visible=False),
+        app.widget.range_filter,
+    )
     app.until(lambda: app.widget.measured)
-    sieve.column.value = "label"
-    for undo in (lambda: app.click(sieve.undo), labels.undo):
-        sieve.set_range((1, 3))
-        app.click(sieve.drop)
-        app.until(lambda: sieve.undo.enabled)
+    range_filter.column.value = "label"
+    for undo in (lambda: app.click(range_filter.undo), labels.undo):
+        range_filter.set_range((1, 3))
+        app.click(range_filter.drop)
+        app.until(lambda: range_filter.undo.enabled)
         np.testing.assert_array_equal(labels.data, truth * (truth > 3))
         undo()
         app.until(lambda: len(app.widget.measured.table["label"]) == truth.max())
@@ -145,7 +148,7 @@ def test_a_dim_image_is_shown_bright_despite_a_hot_pixel(tmp_path, dtype):
 def test_measure_has_the_columns_of_spots_and_filaments(
     open_widget, monkeypatch, tmp_path, sample, find, columns, is_on_disk
 ):
-    monkeypatch.setattr("napari_aitv.pipeline.fits", lambda needed: not is_on_disk)
+    monkeypatch.setattr("napari_aitv.stack.loading.fits", lambda needed: not is_on_disk)
     monkeypatch.setattr("napari_aitv.plugin.console.remembered_folder", lambda: tmp_path)
     app = open_widget(MeasureWidget)
     image = app.viewer.add_image(sample(size=160).image, scale=(0.5, 0.5))

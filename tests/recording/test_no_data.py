@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from recording.recordings import LIGHT, TRUTH, X, Y, camera, counter, quietly
+from recordings import LIGHT, TRUTH, X, Y, camera, counter, quietly
 from scenes import discs
 from scipy import ndimage
 

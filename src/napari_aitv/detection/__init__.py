@@ -1,1 +1,1 @@
-"""Finding separate objects: a network draws maps of them, and these are cut into objects."""
+"""Separate things, with a folder for each kind. `choose.py` picks among them."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.axes import Layout
 from napari_aitv.io.image import calibrated
 from napari_aitv.io.units import METRES, means_pixels, positive, unit_named
+from napari_aitv.stack.axes import Layout
 
 Lengths = Mapping[str, tuple[Any, Any]]
 """By axis, a size and the name of its unit, as the file has them."""

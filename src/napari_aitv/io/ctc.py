@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_aitv.axes import CHANNELS, Layout
 from napari_aitv.runtime.atomic import atomic_path
+from napari_aitv.stack.axes import CHANNELS, Layout
 
 _LIST = "res_track.txt"
 _MOST_TRACKS = 2**16 - 1

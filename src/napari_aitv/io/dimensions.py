@@ -5,9 +5,9 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from napari_aitv.axes import Layout
 from napari_aitv.io.calibration import Lengths, calibration
 from napari_aitv.io.image import ImageFile, named_channels
+from napari_aitv.stack.axes import Layout
 
 _ORDER = "PTCZYXS"
 

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.axes import Layout
 from napari_aitv.io import planes
 from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile
 from napari_aitv.io.numbering import Planes, find_planes
@@ -22,6 +21,7 @@ from napari_aitv.io.unread import why_unread
 from napari_aitv.runtime.atomic import atomic_path
 from napari_aitv.runtime.memory import TooLargeError
 from napari_aitv.runtime.validation import whole
+from napari_aitv.stack.axes import Layout
 
 _WRITERS = {
     ".png": "picture", ".tif": "tiff", ".tiff": "tiff", ".nii": "neuro", ".gz": "neuro",

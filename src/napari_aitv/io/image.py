@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.axes import CHANNELS, SPATIAL, Layout, guess_axes
+from napari_aitv.stack.axes import CHANNELS, SPATIAL, Layout, guess_axes
 
 PLACED_IN_THE_WORLD = ("nifti", "minc", "mgh", "dicom", "nrrd", "metaimage", "brainweb")
 

@@ -8,10 +8,10 @@ import mrcfile
 import numpy as np
 from mrcfile.utils import data_dtype_from_header, data_shape_from_header
 
-from napari_aitv.axes import Layout
 from napari_aitv.io.calibration import calibration
 from napari_aitv.io.image import ImageFile
 from napari_aitv.io.on_disk import mapped
+from napari_aitv.stack.axes import Layout
 
 _HEADER_BYTES = 1024
 _IMOD_STAMP, _IMOD_PLACE = 1146047817, 152

@@ -11,7 +11,6 @@ from ome_zarr.format import FormatV04
 from ome_zarr.io import ZarrLocation
 from ome_zarr.writer import write_multiscales_metadata
 
-from napari_aitv.axes import SPATIAL, Layout
 from napari_aitv.io.calibration import calibration
 from napari_aitv.io.image import ImageFile, calibrated, named_channels, sizes_by_axis, unnamed_axes
 from napari_aitv.io.limits import check_claim
@@ -19,6 +18,7 @@ from napari_aitv.io.ngff_metadata import finest_grid
 from napari_aitv.io.on_disk import fresh_name
 from napari_aitv.io.units import FULL_NAMES, seconds
 from napari_aitv.runtime.lazy import windows
+from napari_aitv.stack.axes import SPATIAL, Layout
 
 _CHUNK = {"T": 1, "Z": 32, "Y": 256, "X": 256}
 _SMALLEST_LEVEL = 256

@@ -12,9 +12,9 @@ import numpy as np
 import roifile
 from scipy import ndimage
 
-from napari_aitv.axes import Layout
 from napari_aitv.runtime.atomic import atomic_path
 from napari_aitv.runtime.memory import require_memory
+from napari_aitv.stack.axes import Layout
 
 _MOVE, _LINE, _CLOSE = 0, 1, 4  # the steps of a Java path
 

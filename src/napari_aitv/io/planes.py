@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_aitv.axes import Layout
 from napari_aitv.io.calibration import calibration
 from napari_aitv.io.image import ImageFile, named_channels, sizes_by_axis
 from napari_aitv.io.numbering import Planes
 from napari_aitv.io.on_disk import in_parts
 from napari_aitv.runtime.lazy import Window
+from napari_aitv.stack.axes import Layout
 
 FORMATS = ("tiff", "picture", "netpbm", "npy", "mrc")
 """Those that do not place their pixels in a patient."""

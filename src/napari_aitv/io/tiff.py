@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_aitv.axes import Layout
 from napari_aitv.io import ome
 from napari_aitv.io.calibration import calibration, uncalibrated
 from napari_aitv.io.dimensions import scanned
@@ -19,6 +18,7 @@ from napari_aitv.io.on_disk import on_disk
 from napari_aitv.io.palette import resolve_palette
 from napari_aitv.io.sniff import COMPANION
 from napari_aitv.io.tiff_metadata import SOFTWARE, Stated, stated
+from napari_aitv.stack.axes import Layout
 
 _OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in"}
 _ORIENTATION = 274
@@ -59,25 +59,27 @@ def read(path: Path, series: int) -> ImageFile:
             data, axes = _as_rgb(data, axes.index("C")), axes.replace("C", "S")
         data = _imagej_values(data, file.imagej_metadata or {})
         layout = Layout(axes, data.shape)
-        said = stated(file, chosen, layout)
+        metadata = stated(file, chosen, layout)
         header = {
             "is_ome": file.is_ome,
             "is_ours": page.software == SOFTWARE,
             "is_multifile": chosen.is_multifile or bool(others),
             "resolution": page.resolution,
             "resolutionunit": page.resolutionunit,
-            "z_step": said.lengths.get("Z", (None, None)),
+            "z_step": metadata.lengths.get("Z", (None, None)),
             "orientation": int(page.tags.valueof(_ORIENTATION, 1)),
         }
     fields: dict[str, Any] = {
-        "time_step": said.time_step,
+        "time_step": metadata.time_step,
         "n_series": len(images),
         "header": header,
     }
     if "Y" not in axes:  # a line, scanned through depth or time
-        return scanned(data, axes, said.lengths, said.names, format="tiff", **fields)
-    names = named_channels(said.names, layout)
-    return ImageFile(data, axes, "tiff", **_placement(said, layout), channel_names=names, **fields)
+        return scanned(data, axes, metadata.lengths, metadata.names, format="tiff", **fields)
+    names = named_channels(metadata.names, layout)
+    return ImageFile(
+        data, axes, "tiff", **_placement(metadata, layout), channel_names=names, **fields
+    )
 
 
 def _images(file: tifffile.TiffFile) -> list[tifffile.TiffPageSeries]:
@@ -124,11 +126,11 @@ def _as_rgb(inks: Any, axis: int) -> Any:
     return np.moveaxis(np.rint(full * light[:3] * light[3]).astype(inks.dtype), 0, axis)
 
 
-def _placement(said: Stated, layout: Layout) -> dict[str, Any]:
-    if said.fault:
-        return uncalibrated(layout, said.fault)
-    placement = calibration(layout, said.lengths)
-    return placement | {"doubts": placement["doubts"] or said.doubts}
+def _placement(metadata: Stated, layout: Layout) -> dict[str, Any]:
+    if metadata.fault:
+        return uncalibrated(layout, metadata.fault)
+    placement = calibration(layout, metadata.lengths)
+    return placement | {"doubts": placement["doubts"] or metadata.doubts}
 
 
 def _imagej_values(stored: Any, described: dict[str, Any]) -> Any:
@@ -176,9 +178,13 @@ def _described(path: Path, shape: tuple[int, ...], modified: int) -> ImageFile |
         if series.shape != shape or set("IQ") & set(series.axes) or "Y" not in series.axes:
             return None
         layout = Layout(_axes(series), shape)
-        said = stated(file, series, layout)
-    names = named_channels(said.names, layout)
-    fields = {"channel_names": names, "time_step": said.time_step, **_placement(said, layout)}
+        metadata = stated(file, series, layout)
+    names = named_channels(metadata.names, layout)
+    fields = {
+        "channel_names": names,
+        "time_step": metadata.time_step,
+        **_placement(metadata, layout),
+    }
     return ImageFile(None, layout.axes, "tiff", **fields)
 
 

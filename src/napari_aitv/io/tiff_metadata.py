@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_aitv.axes import Layout
 from napari_aitv.io.calibration import Lengths, assumed, in_metres
 from napari_aitv.io.ome import pixels_element
 from napari_aitv.io.units import METRES, positive, seconds, unit_named, usual_step
+from napari_aitv.stack.axes import Layout
 
 SOFTWARE = "napari-aitv"
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
@@ -109,68 +109,68 @@ def _ome(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Stated:
 
 
 def _lsm(file: tifffile.TiffFile) -> Stated:
-    given = file.lsm_metadata or {}
+    tags = file.lsm_metadata or {}
     return Stated(
-        in_metres({axis: given.get(f"VoxelSize{axis}") for axis in "XYZ"}),
-        seconds(usual_step(given.get("TimeStamps", ()))) or seconds(given.get("TimeIntervall")),
-        (given.get("ChannelColors") or {}).get("ColorNames", ()),
+        in_metres({axis: tags.get(f"VoxelSize{axis}") for axis in "XYZ"}),
+        seconds(usual_step(tags.get("TimeStamps", ()))) or seconds(tags.get("TimeIntervall")),
+        (tags.get("ChannelColors") or {}).get("ColorNames", ()),
     )
 
 
 def _stk(file: tifffile.TiffFile) -> Stated:
     """MetaMorph's older dialect."""
-    given = file.stk_metadata or {}
-    unit, lengths = given.get("CalibrationUnits"), {}
+    tags = file.stk_metadata or {}
+    unit, lengths = tags.get("CalibrationUnits"), {}
     # Bruker's files imitate the dialect, with placeholders for the sizes.
     is_genuine = not file.pages.first.software.startswith("Prairie View")
-    if is_genuine and given.get("SpatialCalibration") and unit_named(unit):
-        lengths = {axis: (given.get(f"{axis}Calibration"), unit) for axis in "XY"}
-        lengths["Z"] = (np.median(np.abs(given.get("ZDistance", 0))), unit)
-    properties = {entry["name"]: entry["value"] for entry in given.get("PlaneProperty", ())}
-    time_step = seconds(usual_step(np.array(given.get("TimeCreated", ()), float)), "ms")
+    if is_genuine and tags.get("SpatialCalibration") and unit_named(unit):
+        lengths = {axis: (tags.get(f"{axis}Calibration"), unit) for axis in "XY"}
+        lengths["Z"] = (np.median(np.abs(tags.get("ZDistance", 0))), unit)
+    properties = {entry["name"]: entry["value"] for entry in tags.get("PlaneProperty", ())}
+    time_step = seconds(usual_step(np.array(tags.get("TimeCreated", ()), float)), "ms")
     is_timed = file.is_stk and "T" in file.series[0].axes
     return Stated(lengths, time_step if is_timed else None, [properties.get("_IllumSetting_")])
 
 
 def _metaseries(file: tifffile.TiffFile) -> Stated:
     """MetaMorph's newer dialect, in which each page describes itself."""
-    given = (file.metaseries_metadata or {}).get("PlaneInfo", {})
-    unit, lengths = given.get("spatial-calibration-units"), {}
-    if given.get("spatial-calibration-state") and unit_named(unit):
-        lengths = {a: (given.get(f"spatial-calibration-{a.lower()}"), unit) for a in "XY"}
+    tags = (file.metaseries_metadata or {}).get("PlaneInfo", {})
+    unit, lengths = tags.get("spatial-calibration-units"), {}
+    if tags.get("spatial-calibration-state") and unit_named(unit):
+        lengths = {a: (tags.get(f"spatial-calibration-{a.lower()}"), unit) for a in "XY"}
         if len(file.pages) > 1 and (text := file.pages[1].aspage().description):
             second = tifffile.tifffile.metaseries_description_metadata(text).get("PlaneInfo", {})
-            lengths["Z"] = (abs(second.get("z-position", 0) - given.get("z-position", 0)), "um")
-    return Stated(lengths, names=[given.get("_IllumSetting_")])
+            lengths["Z"] = (abs(second.get("z-position", 0) - tags.get("z-position", 0)), "um")
+    return Stated(lengths, names=[tags.get("_IllumSetting_")])
 
 
 def _micromanager(file: tifffile.TiffFile) -> Stated:
-    given = (file.micromanager_metadata or {}).get("Summary") or {}
-    width, step = given.get("PixelSize_um"), str(given.get("z-step_um")).lstrip("-")
+    tags = (file.micromanager_metadata or {}).get("Summary") or {}
+    width, step = tags.get("PixelSize_um"), str(tags.get("z-step_um")).lstrip("-")
     return Stated(
         {"X": (width, "um"), "Y": (width, "um"), "Z": (step, "um")},
-        seconds(given.get("Interval_ms"), "ms"),
-        given.get("ChNames") or (),
+        seconds(tags.get("Interval_ms"), "ms"),
+        tags.get("ChNames") or (),
     )
 
 
 def _imagej(file: tifffile.TiffFile, page: tifffile.TiffPage, layout: Layout) -> Stated:
-    given = file.imagej_metadata or {}
+    tags = file.imagej_metadata or {}
     known = Stated(
-        time_step=seconds(given.get("finterval"), given.get("tunit")),
-        names=_imagej_names(given.get("Labels", ()), layout),
+        time_step=seconds(tags.get("finterval"), tags.get("tunit")),
+        names=_imagej_names(tags.get("Labels", ()), layout),
     )
-    if "unit" not in given and "spacing" not in given:
+    if "unit" not in tags and "spacing" not in tags:
         return known
-    unit = given.get("unit")
+    unit = tags.get("unit")
     across, down = (1 / count if count > 0 else None for count in page.resolution)
-    step = abs(given.get("spacing", 0))
+    step = abs(tags.get("spacing", 0))
     # ImageJ leaves out a step of 1, which is also what it holds when nobody set one.
-    if "spacing" not in given and layout.size("Z") > 1 and across and 1 / 50 <= across < 1:
+    if "spacing" not in tags and layout.size("Z") > 1 and across and 1 / 50 <= across < 1:
         doubt = assumed("It gives no size along Z", f"ImageJ's default of 1 {unit}")
         step, known = 1, replace(known, doubts=(doubt,))
     sizes = {"X": across, "Y": down, "Z": step}
-    lengths = {a: (size, given.get(f"{a.lower()}unit", unit)) for a, size in sizes.items()}
+    lengths = {a: (size, tags.get(f"{a.lower()}unit", unit)) for a, size in sizes.items()}
     return replace(known, lengths=lengths)
 
 

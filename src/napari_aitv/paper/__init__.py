@@ -1,1 +1,1 @@
-"""The published method, whole. It knows nothing of the stages that we add."""
+"""The published method, whole. Start at `pipeline.py`. It knows nothing of our stages."""

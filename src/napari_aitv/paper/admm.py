@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from napari_aitv.paper.model import History, Model
+from napari_aitv.paper.model import Model
 from napari_aitv.paper.operators import (
     gradient,
     gradient_adjoint,
@@ -14,6 +14,7 @@ from napari_aitv.paper.operators import (
     prox_tv,
     transfer_function,
 )
+from napari_aitv.stack.images import History
 
 GREY_PENALTY = 1.0
 COLOUR_PENALTY = 2.0

@@ -1,6 +1,5 @@
 """Stages two and three as published: lift colour to Lab, and cluster by k-means."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,28 +9,20 @@ from scipy import ndimage
 from napari_aitv.numerics.parts import pixels_with_data
 from napari_aitv.paper.class_count import fillable_count, suggest_class_count
 from napari_aitv.paper.clusters import Clusters, Lifting, fit_clusters
-from napari_aitv.paper.model import Signal
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings, require_one_channel
+from napari_aitv.stack.images import Classes, Signal
+from napari_aitv.stack.stack import Stack
 
 _PIXELS_FOR_COUNT = 2**13
 
 
-@dataclass(frozen=True)
-class Classes:
-    labels: ndarray
-    """(frame, Z, Y, X), numbered as the user sees them."""
-    thresholds: ndarray | None
-    settings: Settings
-    """With the options that give them again."""
-
-
 def classify(
-    signal: Signal, mask: ndarray | None, is_rgb: bool, settings: Settings, job: Job
-) -> Classes:
+    signal: Signal, stack: Stack, settings: Settings, job: Job
+) -> tuple[Classes, Settings]:
     f, u = signal.counts, signal.smoothed
     settings = settings.replace(dark_objects=settings.dark_objects is True)
-    cut = partial(_sorted, signal.zero_and_gain[:, 0], is_rgb)
+    cut = partial(_cluster, signal.zero_and_gain[:, 0], stack.is_rgb)
     labels, chosen = cut(f, u, settings, job)
     thresholds = None if chosen.thresholds is None else np.array(chosen.thresholds)
     if settings.per_slice and settings.thresholds is None:
@@ -46,7 +37,7 @@ def classify(
         thresholds = None if thresholds is None else rows
     if f.min() < 0:
         labels *= near_data(f).any(axis=1)
-    return Classes(labels if mask is None else (labels + 1) * mask, thresholds, chosen)
+    return Classes(labels if stack.mask is None else (labels + 1) * stack.mask, thresholds), chosen
 
 
 def near_data(counts: ndarray) -> ndarray:
@@ -54,7 +45,7 @@ def near_data(counts: ndarray) -> ndarray:
     return ndimage.maximum_filter(counts >= 0, 5, axes=(-2, -1))
 
 
-def _sorted(
+def _cluster(
     scale: ndarray, is_rgb: bool, f: ndarray, u: ndarray, settings: Settings, job: Job
 ) -> tuple[ndarray, Settings]:
     (zero, gain), is_grey = scale, f.shape[1] == 1

@@ -1,15 +1,18 @@
 """Stage one as published: scale the image to a peak of 1, and run the ADMM on each channel."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.parts import parts
 from napari_aitv.paper import admm
-from napari_aitv.paper.model import NO_DATA, History, Model, Signal, warn_if_unsettled
+from napari_aitv.paper.model import Model
 from napari_aitv.runtime.job import Job
-from napari_aitv.settings.options import AS_PUBLISHED, Settings, given_or, once_or_each
+from napari_aitv.settings.options import Settings, once_or_each, option_or
+from napari_aitv.stack.images import NO_DATA, History, Signal, warn_if_unsettled
+from napari_aitv.stack.stack import Stack
 
 ALPHA = 0.3
 
@@ -20,12 +23,12 @@ def usual_mu(n_channels: int) -> float:
 
 
 def smooth(
-    pixels: ndarray, psf: ndarray | None, is_rgb: bool, is_volume: bool, settings: Settings,
-    job: Job, track_energy: bool = False,
-) -> tuple[Signal, Settings]:  # fmt: skip
-    """`pixels` is (frame, channel, Z, Y, X), with NaN for no data, and `psf` is (Z, Y, X)."""
+    stack: Stack, psf: ndarray | None, settings: Settings, job: Job
+) -> tuple[Signal, dict[str, Any]]:
+    """The signal, and the weights that were used. `psf` is (Z, Y, X)."""
     job.stage("Measuring the noise")
-    zero, peak, settings = _scale(pixels, is_rgb, settings, job)
+    pixels, is_volume = stack.masked(), stack.is_volume
+    zero, peak, settings = _scale(pixels, stack.is_rgb, settings, job)
     f = (pixels - np.float64(zero)) / (peak - zero)[:, None, None, None]
     f = np.where(np.isfinite(f), f, NO_DATA)
     lam, mu = (np.broadcast_to(settings[name], len(peak)).tolist() for name in ("lam", "mu"))
@@ -36,19 +39,28 @@ def smooth(
 
     def solve(number: int) -> History:
         index, channel = indices[number], indices[number][1]
-        model = Model(lam[channel], mu[channel], settings["alpha"], is_tv, kernel)
+        model = Model(
+            lam=lam[channel],
+            mu=mu[channel],
+            alpha=settings["alpha"],
+            isotropic=settings.regularizer == "tv",
+            psf=kernel,
+        )
         u[index], history = admm.solve(
-            f[index] if is_volume else f[index][0], model, partial(report, number),
-            penalty=penalty, track_energy=track_energy,
-        )  # fmt: skip
+            f[index] if is_volume else f[index][0],
+            model,
+            partial(report, number),
+            penalty=penalty,
+            track_energy=job.track_energy,
+        )
         report(number, 1.0)
         return history
 
-    is_tv = settings.regularizer == "tv"
     history = tuple(job.map_large(lambda number, _: solve(number), range(len(indices))))
     warn_if_unsettled(history, job)
     scale = np.stack([np.full(len(peak), zero), peak - zero])
-    return Signal(f, u, history, scale, counts_mix=True), settings
+    signal = Signal(counts=f, smoothed=u, history=history, zero_and_gain=scale, counts_mix=True)
+    return signal, {name: settings[name] for name in ("lam", "mu", "peak", "alpha")}
 
 
 def _scale(
@@ -64,17 +76,17 @@ def _scale(
         job.warn(f"Counts cannot be negative, so the image was shifted by {-zero:g}.")
     tops = np.array([v.max() for v in values])
     tops = np.full(3, tops.max()) if is_rgb else tops
-    peak = given_or(settings, "peak", np.where(tops > zero, tops, zero + 1))
+    peak = option_or(settings, "peak", np.where(tops > zero, tops, zero + 1))
     if (peak <= zero).any():
         raise ValueError(f"peak={settings.peak} must be above {zero:g}.")
 
     photons = np.array([_rough_photons(plane - zero) for plane in planes])
     settings = settings.replace(
-        lam=once_or_each(given_or(settings, "lam", 1.25 * np.sqrt(photons) / settings.smoothing)),
-        mu=once_or_each(given_or(settings, "mu", np.full(len(peak), usual_mu(len(peak))))),
+        lam=once_or_each(option_or(settings, "lam", 1.25 * np.sqrt(photons) / settings.smoothing)),
+        mu=once_or_each(option_or(settings, "mu", np.full(len(peak), usual_mu(len(peak))))),
         peak=once_or_each(peak),
     )
-    return zero, peak, settings.filled(AS_PUBLISHED | {"alpha": ALPHA})
+    return zero, peak, settings.filled({"alpha": ALPHA})
 
 
 def _rough_photons(planes: ndarray) -> float:

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from napari_aitv.api import takes_settings
 from napari_aitv.io.image import ImageFile
-from napari_aitv.plugin.label_data import CELLS
-from napari_aitv.plugin.outcome import Request
-from napari_aitv.plugin.reader import as_layer
-from napari_aitv.plugin.results_folder import remembered_folder
-from napari_aitv.plugin.source import Source
+from napari_aitv.plugin.files.reader import as_layer
+from napari_aitv.plugin.files.results_folder import remembered_folder
+from napari_aitv.plugin.layer_run import Request
+from napari_aitv.plugin.layers.label_data import CELLS
+from napari_aitv.plugin.layers.source import Source
 from napari_aitv.runtime.job import Job, Progress
 from napari_aitv.settings.options import Settings
+from napari_aitv.settings.signature import takes_settings
 
 
 @takes_settings
@@ -56,18 +56,18 @@ def segment_layer(
     if axes and isinstance(layer, list | tuple) and len(layer) > 1:
         axes = axes.removeprefix("C")  # as in the settings of an earlier run
     with Job(progress, workers) as job:
-        outcome = Request(
-            Source.of(layer, axes), settings, mask, folder=remembered_folder()
-        ).work()(job)
-    for message in outcome.result.warnings:
+        run = Request(Source.of(layer, axes), settings, mask, folder=remembered_folder()).work()(
+            job
+        )
+    for message in run.result.warnings:
         warnings.warn(message, stacklevel=2)
-    labels = outcome.labels_layer(keep_channel_axis)
-    if outcome.cells is not None:
-        labels.metadata[CELLS] = outcome.cells_layer_data(keep_channel_axis)
+    labels = run.labels_layer(keep_channel_axis)
+    if run.cells is not None:
+        labels.metadata[CELLS] = run.cells_layer_data(keep_channel_axis)
     if _is_in_a_window():
-        from napari_aitv.plugin.edits import follow_edits
+        from napari_aitv.plugin.widgets.edits import follow_edits
 
-        follow_edits(labels, outcome)
+        follow_edits(labels, run)
     return labels
 
 

@@ -1,1 +1,1 @@
-"""What the instrument did to the image."""
+"""What the instrument did: `describe.py` finds it out on a sample."""

@@ -7,18 +7,20 @@ from functools import partial
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.recording.camera import Camera, estimate_camera
-from napari_aitv.recording.marks import find_marks
-from napari_aitv.recording.padding import constant_values, find_padding
+from napari_aitv.recording.artefacts.marks import find_marks
+from napari_aitv.recording.artefacts.padding import constant_values, find_padding
+from napari_aitv.recording.artefacts.stripes import has_stripes, row_offsets
+from napari_aitv.recording.camera.model import Camera, estimate_camera
 from napari_aitv.recording.sample import Sample
 from napari_aitv.recording.sensor import Sensor
-from napari_aitv.recording.stack import Stack
-from napari_aitv.recording.stripes import has_stripes, row_offsets
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import map_windows, windows
 from napari_aitv.settings.options import Settings, once_or_each, per_channel
+from napari_aitv.stack.stack import Stack
 
 _CAMERA = ("gain", "offset", "read_noise")
+SENSOR_OPTIONS = ("stripes", *_CAMERA)
+"""Those that `choose_sensor` fills in."""
 _PLANES = 3  # that are searched for padding, marks and stripes
 _LONGEST = 4096  # pixels along a side; a larger plane is searched at every few pixels
 

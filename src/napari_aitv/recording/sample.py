@@ -9,13 +9,13 @@ from math import prod
 
 import numpy as np
 
-from napari_aitv.recording.camera import Camera
-from napari_aitv.recording.photons import Photons
-from napari_aitv.recording.stack import Stack
+from napari_aitv.recording.camera.model import Camera
+from napari_aitv.recording.camera.photons import Photons
 from napari_aitv.recording.structure import Structure
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import map_windows, windows
 from napari_aitv.settings.options import Settings
+from napari_aitv.stack.stack import Stack
 
 SAMPLE_SIZE = 2**24  # pixels; a stack up to this size is its own sample
 _SURVEY_SIZE = 2**24

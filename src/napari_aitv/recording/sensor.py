@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.recording.camera import Camera
-from napari_aitv.recording.marks import Box
-from napari_aitv.recording.padding import Padding
-from napari_aitv.recording.photons import Photons, count_photons
-from napari_aitv.recording.stack import Stack
+from napari_aitv.recording.artefacts.marks import Box
+from napari_aitv.recording.artefacts.padding import Padding
+from napari_aitv.recording.camera.model import Camera
+from napari_aitv.recording.camera.photons import Photons, count_photons
 from napari_aitv.runtime.team import Team
+from napari_aitv.stack.stack import Stack
 
 
 @dataclass(frozen=True)

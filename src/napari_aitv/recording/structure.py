@@ -84,7 +84,7 @@ class Structure:
 
     @cached_property
     def contrast(self) -> float:
-        """The step from ground to object, in deviations of one pixel's noise."""
+        """The step from background to object, in deviations of one pixel's noise."""
         if not self.is_measurable:
             return 4.0
         is_wide = ramp(self.size, none=6, full=8) * (self.means[2].size >= 64)
@@ -133,10 +133,10 @@ def _roughly_sorted(values: ndarray) -> ndarray:
 
 
 def _step_up(rising: ndarray) -> float:
-    """From the ground to the median of what rises well toward the top."""
-    ground, top = rising[len(rising) // 4], rising[-1 - len(rising) // 1000]
-    first = np.searchsorted(rising, ground + 0.4 * (top - ground))
-    return float(rising[(first + len(rising)) // 2] - ground)
+    """From the background to the median of what rises well toward the top."""
+    background, top = rising[len(rising) // 4], rising[-1 - len(rising) // 1000]
+    first = np.searchsorted(rising, background + 0.4 * (top - background))
+    return float(rising[(first + len(rising)) // 2] - background)
 
 
 def _halvings(finer: ndarray, count: int) -> tuple[ndarray, ...]:

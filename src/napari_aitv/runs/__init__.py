@@ -1,1 +1,1 @@
-"""Other ways to run the pipeline: on folders, in chunks, and as a preview."""
+"""The callers of the pipeline: in memory, in chunks, as a preview, and on folders."""

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from napari_aitv.pipeline import run
-from napari_aitv.recording.stack import load, open_stack
+from napari_aitv.recording.blur_options import blur_kernel
+from napari_aitv.runs.in_memory import run
 from napari_aitv.runtime.job import Job
 from napari_aitv.scores import dice
 from napari_aitv.settings.options import LIGHTING, MAX_CLASSES, Settings
-from napari_aitv.smoothing.given_blur import blur_kernel
+from napari_aitv.stack.arrange import open_stack
+from napari_aitv.stack.loading import load
 
 FOREGROUND = "All foreground"
 _MOST_CLASSES = 8
@@ -44,7 +45,7 @@ def class_scores(
 ) -> dict[str, float]:
     """Dice for all that is not 0, and for each class if both number their classes alike.
 
-    Classes in a mask count from 1. If the truth has no more with its 0, their first is its ground.
+    Classes in a mask count from 1. If the truth, with its 0, has as many, their first is its 0.
     """
     if classes_in_mask == class_count(truth):
         labels = np.maximum(labels, 1) - 1

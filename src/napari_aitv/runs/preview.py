@@ -2,173 +2,156 @@
 
 from dataclasses import dataclass, replace
 from math import ceil, isqrt, prod
-from typing import Any
 
 import numpy as np
 
-from napari_aitv.axes import Layout
-from napari_aitv.classify.brain import with_brain
-from napari_aitv.paper.model import Signal
-from napari_aitv.pipeline import run_on
-from napari_aitv.recipe import Recipe, describe_recording, make_recipe, smooth_sample
-from napari_aitv.recording.describe import Recording, seen_in
-from napari_aitv.recording.stack import Stack, without_grey_copies
+from napari_aitv.detection.spots.choose import spot_heights_of
+from napari_aitv.pipeline import Pipeline, fit
+from napari_aitv.recording.blur_options import blur_kernel
+from napari_aitv.recording.brain import with_brain
 from napari_aitv.result import Result
+from napari_aitv.runs.in_memory import run_on
+from napari_aitv.runtime.cache import Cache
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import Window
+from napari_aitv.segmentation import Segmentation
+from napari_aitv.settings.implied import with_prerequisites
 from napari_aitv.settings.options import Settings
-from napari_aitv.smoothing.given_blur import blur_kernel
+from napari_aitv.stack.axes import Layout
+from napari_aitv.stack.images import Images, Signal
+from napari_aitv.stack.loading import without_grey_copies
+from napari_aitv.stack.stack import Stack
 
 _BUDGET = 2**21  # values that are smoothed in about a tenth of a second
 _MOST_DESCRIBED = 2**29  # values that are read in a few seconds
 _REFERENCE_PLANES = 4
-_NOT_SHOWN = {"cell_channel": None, "cell_reach": None}
+_HISTOGRAM_VALUES = 2**17
 
 
-@dataclass(frozen=True)
-class _Brain:
-    """Found once in the whole head, since no slab shows it."""
-
-    mask: Any
-    warnings: tuple[str, ...]
-    reading: tuple[Any, ...]
-    """The settings that it depends on."""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Choices:
     """What was chosen for a stack. It serves every plane until the settings change."""
 
+    asked: Settings
     settings: Settings
     values: np.ndarray | None
-    """Some values of the image that the thresholds cut; None for several channels."""
+    """For the histogram, as `histogram_values` gives them."""
     corrections: dict[str, str]
     warnings: tuple[str, ...]
-    maker: Result | Recipe | None
-    """The full result of a small stack, or a recipe; or None to run each view on its own."""
-    described: tuple[Settings, Recording] | None = None
-    """Of the whole stack, with the request that it was made for."""
-    brain: "_Brain | None" = None
-
-    @property
-    def is_exact(self) -> bool:
-        return isinstance(self.maker, Result)
+    stack: Stack
+    """With its brain, if one was sought."""
+    cache: Cache
+    exact: Result | None = None
+    """The full result, of a stack that is small enough."""
+    pipeline: Pipeline | None = None
+    """Without this too, each view is run on its own."""
 
 
 def choose(
-    stack: Stack, settings: Settings, view: Window, job: Job, earlier: Choices | None = None
+    stack: Stack, asked: Settings, view: Window, job: Job, *, earlier: Choices | None = None
 ) -> Choices:
     """`view` is a (frame, Z, Y, X) window one plane deep. `earlier` was made for this stack."""
-    settings = settings.with_implied().replace(**_NOT_SHOWN)
+    asked = with_prerequisites(asked).replace(cell_channel=None, cell_reach=None)  # not shown
     size, is_plane = prod(stack.pixels.shape), prod(stack.pixels.shape[:3]) == stack.n_channels
-    is_small = size <= _BUDGET and (is_plane or settings.preset != "paper")
-    if is_small:
-        return _choices_of(run_on(stack, settings, job))
-    brain = _brain_of(stack, settings, earlier, job) if settings.brain else None
-    earlier = earlier if earlier and earlier.brain is brain else None
-    if brain is None:
-        return _choose_on_planes(stack, settings, view, job, earlier)
-    inside = replace(stack, mask=brain.mask)
-    choices = _choose_on_planes(inside, settings.replace(brain=False), view, job, earlier)
-    warnings = tuple(dict.fromkeys([*brain.warnings, *choices.warnings]))
-    return replace(choices, brain=brain, warnings=warnings)
+    if size <= _BUDGET and (is_plane or asked.preset != "paper"):
+        result = run_on(stack, asked, job)
+        return replace(_choices_of(result, asked, stack, Cache()), exact=result)
 
+    cache = _still_valid(earlier, asked)
+    if asked.brain:  # it is found in the whole head, since no slab shows it
+        head, reading = stack, (asked.axes, asked.spacing, asked.channel)
+        stack = cache.get("brain", lambda: with_brain(head, asked, job), job, key=reading)
+    if asked.preset == "paper" or size > _MOST_DESCRIBED:
+        result = _run_alone(_reference(stack, asked, view), asked, job)
+        return _choices_of(result, asked, stack, cache)
 
-def _brain_of(stack: Stack, settings: Settings, earlier: Choices | None, job: Job) -> _Brain:
-    reading = settings.axes, settings.spacing, settings.channel
-    if earlier and earlier.brain and earlier.brain.reading == reading:
-        return earlier.brain
-    return _Brain(with_brain(stack, settings, job).mask, tuple(job.warnings), reading)
-
-
-def _choices_of(result: Result) -> Choices:
+    stack = cache.get("grey", lambda: without_grey_copies(stack), job)
+    pipeline, sample = fit(stack, asked, job, cache=cache, view=_reference(stack, asked, view))
+    heights = spot_heights_of(pipeline.detector)
     return Choices(
-        result.settings, some_values(result), result.corrections, result.warnings, result
+        asked=asked,
+        settings=pipeline.settings,
+        values=_levelled_values(sample.signal, sample.images) if heights is None else heights,
+        corrections=pipeline.corrections,
+        warnings=tuple(job.warnings),
+        stack=stack,
+        cache=cache,
+        pipeline=pipeline,
     )
 
 
-def _choose_on_planes(
-    stack: Stack, settings: Settings, view: Window, job: Job, earlier: Choices | None
-) -> Choices:
-    if settings.preset == "paper" or prod(stack.pixels.shape) > _MOST_DESCRIBED:
-        result = run_on(
-            _alone(_reference(stack, settings, view)),
-            settings.replace(track=False, lineage=False),
-            job,
-        )
-        return replace(_choices_of(result), maker=None)
-
-    recording = _described(stack, settings, earlier, job)
-    reference = _reference(recording.stack, settings, view)
-    smoothing = smooth_sample(seen_in(recording, reference, job), job)
-    recipe, scene, used = make_recipe(smoothing, settings, job)
-    values = recipe.spot_heights
-    values = _values_of(smoothing.sample, scene.levelled) if values is None else values
-    said = used.corrections, tuple(job.warnings)
-    return Choices(recipe.settings, values, *said, recipe, (settings, recording))
-
-
-def _alone(part: Stack) -> Stack:
-    """As a stack in its own right, whose frames are unrelated."""
-    axes, shape = "PCZYX", part.pixels.shape
-    return replace(part, origins=None, layout=Layout(axes, shape))
-
-
-def _described(stack: Stack, settings: Settings, earlier: Choices | None, job: Job) -> Recording:
+def _still_valid(earlier: Choices | None, asked: Settings) -> Cache:
     """The whole stack is read once, and not again for each move of the smoothing."""
-    if earlier is not None and earlier.described is not None:
-        asked, recording = earlier.described
-        if asked.replace(smoothing=settings.smoothing) == settings:
-            chosen = recording.settings.replace(smoothing=settings.smoothing)
-            return replace(recording, lighting=replace(recording.lighting, settings=chosen))
-    return describe_recording(without_grey_copies(stack), settings, job)
+    if earlier is None:
+        return Cache()
+    if earlier.asked.replace(smoothing=asked.smoothing) != asked:
+        return earlier.cache.only("brain")
+    return earlier.cache.only("brain", "grey", "recording", "thumbnail", "illumination")
 
 
-def plane_labels(
-    stack: Stack, choices: Choices, view: Window, job: Job
-) -> tuple[np.ndarray, Window]:
+def _choices_of(result: Result, asked: Settings, stack: Stack, cache: Cache) -> Choices:
+    return Choices(
+        asked=asked,
+        settings=result.settings,
+        values=histogram_values(result),
+        corrections=result.corrections,
+        warnings=result.warnings,
+        stack=stack,
+        cache=cache,
+    )
+
+
+def _run_alone(part: Stack, settings: Settings, job: Job) -> Result:
+    """As a stack in its own right, whose frames are unrelated."""
+    alone = replace(part, origins=None, layout=Layout("PCZYX", part.pixels.shape))
+    return run_on(alone, settings.replace(brain=False, track=False, lineage=False), job)
+
+
+def plane_labels(choices: Choices, view: Window, job: Job) -> tuple[np.ndarray, Window]:
     """The (Y, X) labels, and the window that they fill; a large view is cropped to its middle."""
-    maker = choices.maker
-    if isinstance(maker, Result):
-        labels = stack.label_layout.pack(maker.labels if maker.objects is None else maker.objects)
+    stack, pipeline = choices.stack, choices.pipeline
+    if (exact := choices.exact) is not None:
+        labels = stack.label_layout.pack(exact.labels if exact.objects is None else exact.objects)
         whole = (*view[:2], *(slice(0, n) for n in labels.shape[-2:]))
         return labels[view[0].start, 0, view[1].start].copy(), whole
-    stack = replace(stack, mask=choices.brain.mask) if choices.brain else stack
-    finder = maker.labeller.finder if maker else None
-    reach = ceil(finder.reach[0] / 2) if finder else 0
+
+    detector = pipeline.detector if pipeline else None
+    reach = ceil(detector.reach[0] / 2) if detector else 0
     depths = _slab(stack, choices.settings, view[1].start, reach)
     area = _cropped(view[2:], _BUDGET // stack.n_channels // (depths.stop - depths.start))
-    if finder:  # the network then sees what it sees in the whole
-        starts = np.array([cut.start for cut in (depths, *area)]) // finder.grid * finder.grid
+    if detector:  # the network then sees what it sees in the whole
+        starts = np.array([cut.start for cut in (depths, *area)]) // detector.grid * detector.grid
         window = tuple(map(slice, starts.tolist(), (cut.stop for cut in (depths, *area))))
         depths, area = window[0], window[1:]
-    view = (*view[:2], *area)
-    part = stack.cut((view[0], depths, *view[2:])).loaded()
-    z = view[1].start - depths.start
+    view, z = (*view[:2], *area), view[1].start - depths.start
+    part = stack.cut((view[0], depths, *area)).loaded()
     if part.mask is not None and not part.mask[0, z].any():
         return np.zeros(part.mask.shape[2:], np.uint8), view
-    if maker is None:
-        result = run_on(_alone(part), choices.settings, job)
-        stages = result._stages
-        return (stages.classes.labels if stages.objects is None else stages.objects)[0, z], view
-    part = replace(part, pixels=part.pixels[:, : len(maker.smoother.models)])
-    found = maker.label(part, job)
-    return (found.labels if found.objects is None else found.objects)[0, z], view
+    if pipeline is None:
+        return _shown(_run_alone(part, choices.settings, job)._run.segmentation)[0, z], view
+    return _shown(pipeline.apply(part, job))[0, z], view
 
 
-def some_values(result: Result) -> np.ndarray | None:
-    """For a histogram of the image that the result's thresholds cut; or of its spots' heights."""
-    if result._stages.spot_heights is not None:
-        return result._stages.spot_heights
-    return _values_of(result._stages.signal, result._stages.levelled)
+def _shown(segmentation: Segmentation) -> np.ndarray:
+    return segmentation.objects.numbers if segmentation.objects else segmentation.classes.labels
 
 
-def _values_of(signal: Signal, levelled: np.ndarray) -> np.ndarray | None:
+def histogram_values(result: Result) -> np.ndarray | None:
+    """Some values of the image that the thresholds cut; or the heights of spots."""
+    segmentation, heights = result._run.segmentation, result._run.spot_heights
+    return (
+        _levelled_values(segmentation.signal, segmentation.images) if heights is None else heights
+    )
+
+
+def _levelled_values(signal: Signal, images: Images) -> np.ndarray | None:
+    """In image values; None for several channels."""
     if signal.counts.shape[1] > 1:
         return None
-    step = levelled.size // 2**17 | 1
+    step = images.levelled.size // _HISTOGRAM_VALUES | 1
     zero, gain = signal.zero_and_gain[:, 0]
-    return zero + gain * levelled.reshape(-1)[::step][signal.counts.reshape(-1)[::step] >= 0]
+    has_data = signal.counts.reshape(-1)[::step] >= 0
+    return zero + gain * images.levelled.reshape(-1)[::step][has_data]
 
 
 def _slab(stack: Stack, settings: Settings, z: int, reach: int = 0) -> slice:

@@ -11,11 +11,19 @@ Progress = Callable[[str, float], object]
 
 
 class Job(Team):
-    def __init__(self, progress: Progress | None = None, workers: int | None = None) -> None:
+    def __init__(
+        self,
+        progress: Progress | None = None,
+        workers: int | None = None,
+        *,
+        track_energy: bool = False,
+    ) -> None:
         if progress is not None and not callable(progress):
             raise TypeError(f"progress must be a function of (stage, fraction), not {progress!r}.")
         super().__init__(None if workers is None else whole(1)("workers", workers))
         self.warnings: list[str] = []
+        self.track_energy = track_energy
+        """Whether the solvers record their energy, at some cost in time."""
         self._progress = progress
         self._lock = Lock()
         self._cancelled: BaseException | None = None

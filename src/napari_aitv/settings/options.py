@@ -125,7 +125,7 @@ class Settings(Mapping[str, Any]):
 
     dark_objects: bool | str = option(
         False, Group.RECORDING, Form.FLAG, checks.polarity,
-        "The objects are dark on a bright ground, so the brightest class is 0; 'auto' looks.",
+        "The objects are dark on a bright background, so the brightest class is 0; 'auto' looks.",
         caption="Objects are", choices={"Automatic": "auto", "Bright": False, "Dark": True},
         is_late=True,
     )
@@ -382,11 +382,6 @@ class Settings(Mapping[str, Any]):
     def has_cells(self) -> bool:
         return self.cell_channel is not None or self.cell_reach is not None
 
-    def with_implied(self) -> "Settings":
-        """A lineage needs tracks; and tracks and cells need objects."""
-        track = self.track or self.lineage
-        return self.replace(track=track, objects=True) if track or self.has_cells else self
-
     def filled(self, defaults: Mapping[str, Any]) -> "Settings":
         """A copy that takes from `defaults` whatever is left to be chosen."""
         return self.replace(**{n: value for n, value in defaults.items() if self[n] is None})
@@ -445,7 +440,7 @@ def per_channel(settings: Settings, name: str, n_channels: int) -> np.ndarray:
     return np.broadcast_to(values, n_channels)
 
 
-def given_or(settings: Settings, name: str, chosen: np.ndarray) -> np.ndarray:
+def option_or(settings: Settings, name: str, chosen: np.ndarray) -> np.ndarray:
     return chosen if settings[name] is None else per_channel(settings, name, len(chosen))
 
 

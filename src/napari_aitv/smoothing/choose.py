@@ -6,20 +6,44 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.paper.smooth import ALPHA, usual_mu
-from napari_aitv.recording.describe import Recording
+from napari_aitv.recording.describe import Recording, describe
+from napari_aitv.recording.illumination.choose import choose_illumination
+from napari_aitv.recording.illumination.illumination import Illumination
+from napari_aitv.runtime.cache import Cache
 from napari_aitv.runtime.job import Job
-from napari_aitv.settings.options import Settings, given_or, once_or_each
+from napari_aitv.settings.implied import with_defaults
+from napari_aitv.settings.options import Settings, once_or_each, option_or
 from napari_aitv.smoothing.model import Model
 from napari_aitv.smoothing.smoother import Smoother
-from napari_aitv.smoothing.weights import choose_weights, for_small_things
+from napari_aitv.smoothing.weights import choose_weights, light_weights
+from napari_aitv.stack.stack import Stack
 
 
 def choose_smoother(
-    recording: Recording, psf: np.ndarray | None, job: Job
+    recording: Recording, illumination: Illumination, settings: Settings, job: Job, *, cache: Cache
+) -> tuple[Smoother, Settings]:
+    smoother, weights = cache.get(
+        "smoother", lambda: _smoother(recording, illumination, settings, job), job
+    )
+    return smoother, settings.replace(**weights)
+
+
+def choose_smoother_alone(stack: Stack, asked: Settings, job: Job) -> tuple[Recording, Smoother]:
+    """The first three stages of the pipeline, for whoever wants no labels of this stack."""
+    settings, cache = with_defaults(asked), Cache()
+    recording, settings = describe(stack, settings, job, cache=cache)
+    illumination, settings = choose_illumination(recording, settings, job, cache=cache)
+    return recording, choose_smoother(recording, illumination, settings, job, cache=cache)[0]
+
+
+def _smoother(
+    recording: Recording, illumination: Illumination, settings: Settings, job: Job
 ) -> tuple[Smoother, dict[str, Any]]:
-    """The smoother, and the options that give it again."""
-    stack, settings, photons = recording.stack, recording.settings, recording.sample.photons
-    if settings.find == "spots":  # the blur is their shape, and the smoothing gives their ground
+    """With the options that give it again."""
+    stack, psf, photons = recording.stack, recording.psf, recording.sample.photons
+    if (
+        settings.find == "spots"
+    ):  # the blur is their shape, and the smoothing gives their background
         psf = None
     if psf is not None and psf.min() < 0:
         job.warn("The psf holds negative values, which no blur can have; they count as 0.")
@@ -27,16 +51,16 @@ def choose_smoother(
     levels = np.maximum(photons.mean, 1e-6)
     zero, gain = scale = recording.sensor.zero_and_gain()
     brightest = np.maximum(np.full(3, photons.peak.max()) if stack.is_rgb else photons.peak, 1)
-    peak = given_or(settings, "peak", zero + gain * brightest)
+    peak = option_or(settings, "peak", zero + gain * brightest)
     if (peak <= zero).any():
         raise ValueError(f"peak={settings.peak} must be above the value for no light, {zero}.")
     peak_counts = (peak - zero) / gain
 
     lam, mu = np.zeros(stack.n_channels), np.full(stack.n_channels, usual_mu(stack.n_channels))
-    is_joint = recording.lighting.lead is None
-    for c, structure in enumerate(recording.lighting.structures if settings.lam is None else ()):
+    is_joint = illumination.lead is None
+    for c, structure in enumerate(illumination.structures if settings.lam is None else ()):
         weights = (
-            for_small_things(stack.axis_weights)
+            light_weights(stack.axis_weights)
             if settings.find != "regions"
             else choose_weights(
                 structure,
@@ -48,21 +72,29 @@ def choose_smoother(
         )
         lam[c] = weights.lam * sqrt(levels[c]) / settings.smoothing
         mu[c] = weights.mu * peak_counts[c] / sqrt(levels[c]) * sqrt(settings.smoothing)
-    lam, mu = given_or(settings, "lam", lam), given_or(settings, "mu", mu)
+    lam, mu = option_or(settings, "lam", lam), option_or(settings, "mu", mu)
     alpha = ALPHA if settings.alpha is None else settings.alpha
     stabilize = settings.stabilize is not False
 
     # The paper's energy is that of counts / peak. A stabilised model matches it at the mean count.
     unit = np.sqrt(levels) if stabilize else np.ones(len(levels))
-    is_tv = settings.regularizer == "tv"
-    deviations = [_deviation(counts, stabilize) for counts in photons.counts.swapaxes(0, 1)]
-    each = np.array([lam / unit, mu * unit / peak_counts, deviations]).T.tolist()
     models = tuple(
-        Model(own_lam, own_mu, alpha, is_tv, psf, stabilize, stack.axis_weights, deviation)
-        for own_lam, own_mu, deviation in each
+        Model(
+            lam=float(lam[c] / unit[c]),
+            mu=float(mu[c] * unit[c] / peak_counts[c]),
+            alpha=alpha,
+            isotropic=settings.regularizer == "tv",
+            psf=psf,
+            stabilised=stabilize,
+            axis_weights=stack.axis_weights,
+            deviation=_deviation(photons.counts[:, c], stabilize),
+        )
+        for c in range(stack.n_channels)
     )
     chosen = {"lam": once_or_each(lam), "mu": once_or_each(mu), "peak": once_or_each(peak)}
-    smoother = Smoother(models, tuple(levels), scale, stack.is_volume)
+    smoother = Smoother(
+        models=models, levels=tuple(levels), zero_and_gain=scale, is_volume=stack.is_volume
+    )
     return smoother, chosen | {"alpha": alpha, "stabilize": stabilize}
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import ndimage
 
 from napari_aitv.numerics.parts import bands
-from napari_aitv.paper.model import History
 from napari_aitv.runtime import scratch
 from napari_aitv.runtime.team import Team, spans
 from napari_aitv.smoothing import kernels
 from napari_aitv.smoothing.blur import Blur
 from napari_aitv.smoothing.deblur import SharpCounts
 from napari_aitv.smoothing.model import Model, reflecting_gradient
+from napari_aitv.stack.images import History
 
 MAX_ITERATIONS = 1000
 FIRST_TOLERANCE = 0.09

@@ -19,7 +19,7 @@ class Weights:
     mu: float
 
 
-def for_small_things(axis_weights: tuple[float, ...]) -> Weights:
+def light_weights(axis_weights: tuple[float, ...]) -> Weights:
     """Always the same, since the models that read the smoothed image were fitted with them."""
     return Weights(sum(weight**2 for weight in axis_weights) / 1.6, 0.3)
 

@@ -7,20 +7,16 @@ import numpy as np
 from numpy import ndarray
 from skimage.filters import threshold_otsu
 
-from napari_aitv.analysis.cells.grower import CellGrower, Nuclei
+from napari_aitv.analysis.cells.channel import SmoothedStain
+from napari_aitv.analysis.cells.grower import CellGrower, seeds_of
 from napari_aitv.analysis.cells.stain import Cytoplasm, Membranes, ridges
-from napari_aitv.detection.choose import choose_mapper
-from napari_aitv.detection.grey import Grey, Mix
+from napari_aitv.detection.object_filter import Objects
+from napari_aitv.detection.objects.maps import choose_mapper
 from napari_aitv.numerics.distance import distance_inside
-from napari_aitv.paper.model import Signal
-from napari_aitv.recording.describe import describe
-from napari_aitv.recording.sensor import Sensor
-from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import Window
 from napari_aitv.settings.options import Settings
-from napari_aitv.smoothing.choose import choose_smoother
-from napari_aitv.smoothing.smoother import Smoother
+from napari_aitv.stack.stack import Stack
 
 _CELL_WIDTH = 1.8  # in diameters of a nucleus; it sets the network's zoom
 _DIMMEST = 2  # the percentile that is the background
@@ -33,51 +29,9 @@ _MEMBRANES_UNDER, _UNCLEAR_WITHIN = 0.5, 0.07
 _MOST_FRAMES = 4
 
 
-@dataclass(frozen=True)
-class StainChannel:
-    """The second channel's own camera and smoothing."""
-
-    sensor: Sensor
-    smoother: Smoother
-    is_dark: bool
-
-    def smooth(self, part: Stack, job: Job) -> Signal:
-        counts = self.sensor.count(part, job).counts
-        return self.smoother.smooth(counts, job, stage="Smoothing the cells' channel")
-
-    def grey(self, signal: Signal) -> Grey:
-        """With the stain bright."""
-        grey = Mix((1.0,), is_levelled=False).grey(signal.counts, signal.smoothed, signal.smoothed)
-        return Grey(-grey.recorded, -grey.smoothed) if self.is_dark else grey
-
-
-@dataclass(frozen=True)
-class SmoothedStain:
-    channel: StainChannel
-    windows: list[Window]
-    """Where each frame of the sample lies in the whole."""
-    sample: Signal
-    is_noise: bool
-
-
-def smooth_stain(stain: Stack, settings: Settings, job: Job) -> SmoothedStain:
-    """As for filaments: lightly, so that membranes survive, and with its lighting as it is."""
-    kept = {name: settings[name] for name in ("smoothing", "padding", "specks")}
-    recording = describe(stain, Settings(find="filaments", **kept), (1, 1, 1), job)
-    smoother, _ = choose_smoother(recording, None, job)
-    channel = StainChannel(recording.sensor, smoother, is_dark=settings.dark_objects is True)
-    sample = recording.sample
-    return SmoothedStain(
-        channel=channel,
-        windows=sample.stack.windows(),
-        sample=smoother.smooth(sample.photons.counts, job, stage="Smoothing the cells' channel"),
-        is_noise=sample.structures[0].is_noise,
-    )
-
-
 def choose_cell_grower(
     stain: SmoothedStain | None,
-    nuclei_in: Callable[[Window], Nuclei],
+    nuclei_in: Callable[[Window], Objects],
     *,
     stack: Stack,
     settings: Settings,
@@ -104,7 +58,7 @@ def choose_cell_grower(
 
     frames = np.unique(np.linspace(0, len(stain.windows) - 1, _MOST_FRAMES).astype(int))
     grey = stain.channel.grey(stain.sample)[frames]
-    seeds = [nuclei_in(stain.windows[n]).seeds(0, width=width, spacing=spacing) for n in frames]
+    seeds = [seeds_of(nuclei_in(stain.windows[n]), 0, width=width, spacing=spacing) for n in frames]
     distances = np.stack([distance_inside(each == 0, spacing, 3 * width, job) for each in seeds])
     distances[stain.sample.counts[frames, 0] < 0] = np.nan
     levels = _Levels.of(grey.smoothed, distances, width)

@@ -9,15 +9,15 @@ from scipy import ndimage
 from skimage.segmentation import expand_labels
 
 from napari_aitv.analysis.cells.stain import Cytoplasm, Membranes
-from napari_aitv.detection.choose import speck_size
-from napari_aitv.detection.grey import Grey
+from napari_aitv.detection.object_filter import Objects
+from napari_aitv.detection.objects.choose import speck_size
+from napari_aitv.detection.objects.grey import Grey
 from napari_aitv.numerics.components import components
 from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.numerics.geodesic import nearest_seeds
-from napari_aitv.objects.border import clear_wide_gaps
 from napari_aitv.runtime.job import Job
-from napari_aitv.runtime.lazy import Window
 from napari_aitv.runtime.team import Team
+from napari_aitv.stack.border import clear_wide_gaps
 
 _FOREIGN = np.iinfo(np.int32).max  # the number of all that spreads but is no cell
 _OFTEN = 0.3  # of the cells
@@ -34,29 +34,6 @@ class _Faults(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Nuclei:
-    """(frame, Z, Y, X) arrays."""
-
-    numbers: ndarray
-    rejected: ndarray | None = None
-    """Those that were filtered out. Their cells go with them, and not to their neighbours."""
-
-    def cut(self, window: Window) -> "Nuclei":
-        return Nuclei(
-            self.numbers[window], None if self.rejected is None else self.rejected[window]
-        )
-
-    def seeds(self, frame: int, *, width: float, spacing: tuple[float, ...]) -> ndarray:
-        """A rejected speck, far smaller than the usual `width`, was no nucleus and has no cell."""
-        seeds = self.numbers[frame].astype(np.int32)
-        if self.rejected is not None:
-            parts, _ = components(self.rejected[frame])
-            least = speck_size(width, spacing=spacing, extent=seeds.shape)
-            seeds[(parts > 0) & (np.bincount(parts.ravel()) > least)[parts]] = _FOREIGN
-        return seeds
-
-
-@dataclass(frozen=True)
 class CellGrower:
     stain: Cytoplasm | Membranes | None
     """None widens each nucleus by the whole `reach`."""
@@ -69,7 +46,13 @@ class CellGrower:
     """Along Z, Y and X, in that unit."""
 
     def grow(
-        self, nuclei: Nuclei, stain: Grey | None, *, counts: ndarray, mask: ndarray | None, job: Job
+        self,
+        nuclei: Objects,
+        stain: Grey | None,
+        *,
+        counts: ndarray,
+        mask: ndarray | None,
+        job: Job,
     ) -> ndarray:
         """The cells, numbered as their nuclei. `counts` are negative where there is no data."""
         is_seen = np.ones(nuclei.numbers.shape, bool) if mask is None else mask.copy()
@@ -77,7 +60,7 @@ class CellGrower:
         cells, report = np.empty_like(nuclei.numbers), job.stage("Growing cells", len(is_seen))
 
         def grow_frame(frame: int, team: Team) -> _Faults:
-            seeds = nuclei.seeds(frame, width=self.width, spacing=self.spacing)
+            seeds = seeds_of(nuclei, frame, width=self.width, spacing=self.spacing)
             if stain is None:
                 grown, faults = expand_labels(seeds, self.reach, spacing=self.spacing), _Faults()
             else:
@@ -134,3 +117,16 @@ def _between_cells(holes: ndarray, cells: ndarray) -> ndarray:
     some_owner[numbers[holes]] = cells[holes]
     is_shared[numbers[holes & (cells != some_owner[numbers])]] = True
     return is_shared[numbers]
+
+
+def seeds_of(nuclei: Objects, frame: int, *, width: float, spacing: tuple[float, ...]) -> ndarray:
+    """A nucleus that was filtered out still claims its cell, so that no neighbour takes it.
+
+    A speck, far smaller than the usual `width`, was no nucleus and claims nothing.
+    """
+    seeds = nuclei.numbers[frame].astype(np.int32)
+    if nuclei.rejected is not None:
+        parts, _ = components(nuclei.rejected[frame])
+        least = speck_size(width, spacing=spacing, extent=seeds.shape)
+        seeds[(parts > 0) & (np.bincount(parts.ravel()) > least)[parts]] = _FOREIGN
+    return seeds

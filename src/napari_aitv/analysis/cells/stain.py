@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.detection.grey import Grey
-from napari_aitv.detection.maps import Mapper
+from napari_aitv.detection.objects.grey import Grey
+from napari_aitv.detection.objects.maps import Mapper
 from napari_aitv.numerics.components import components, filled
 from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.numerics.extremes import opened
@@ -19,10 +19,10 @@ from napari_aitv.runtime.team import Team
 
 # Shares of the way from the background to the usual cytoplasm.
 _DIMMEST_CYTOPLASM = 0.19
-_NETWORK_SAY = 0.15  # a sure network moves that limit by so much, up or down
+_NETWORK_WEIGHT = 0.15  # a sure network moves that limit by so much, up or down
 _FLOOR = 0.1
 # In the logarithm of a step's cost: the network's maps, log brightness, and its thin valleys.
-_MAPS_SAY, _BRIGHTNESS_SAY, _VALLEY_SAY = 4, 2, 20
+_MAPS_WEIGHT, _BRIGHTNESS_WEIGHT, _VALLEY_WEIGHT = 4, 2, 20
 _VALLEY_BLURS, _DEEPEST_VALLEY = (1.0, 1.8), 0.1
 
 _LEAST_WALL = 0.6  # of the usual membrane's threshold
@@ -59,13 +59,15 @@ class Cytoplasm:
     def landscape(self, stain: Grey, nuclei: ndarray, team: Team) -> Landscape:
         maps = self.mapper.maps(stain, team, lambda _: None)
         shares = (stain.smoothed - self.background) / np.float32(self.level - self.background)
-        say = _NETWORK_SAY * (maps.inside / np.float32(127.5) - 1)
-        is_stained = (shares + say > _DIMMEST_CYTOPLASM) | (nuclei > 0)
+        vote = _NETWORK_WEIGHT * (maps.inside / np.float32(127.5) - 1)
+        is_stained = (shares + vote > _DIMMEST_CYTOPLASM) | (nuclei > 0)
         region = filled(is_stained)
         logs = np.log(shares.clip(_FLOOR))
         narrow, wide = (gaussian(logs, (0, blur, blur), team) for blur in _VALLEY_BLURS)
-        barriers = _MAPS_SAY * (maps.seam.astype(np.float32) - maps.depth) / 255
-        barriers += _VALLEY_SAY * (wide - narrow).clip(0, _DEEPEST_VALLEY) - _BRIGHTNESS_SAY * logs
+        barriers = _MAPS_WEIGHT * (maps.seam.astype(np.float32) - maps.depth) / 255
+        barriers += (
+            _VALLEY_WEIGHT * (wide - narrow).clip(0, _DEEPEST_VALLEY) - _BRIGHTNESS_WEIGHT * logs
+        )
         return Landscape(np.where(region, np.exp(barriers), np.inf), holes=region & ~is_stained)
 
 

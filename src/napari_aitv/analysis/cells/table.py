@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.objects.overlap import blocks, compact, count_children, parents_of
-from napari_aitv.objects.tables import Sums, Table, frame_numbers
-from napari_aitv.recording.stack import Stack
+from napari_aitv.analysis.measurements.overlap import blocks, compact, count_children, parents_of
+from napari_aitv.analysis.measurements.tables import Sums, Table, frame_numbers
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import Window, compute_each, is_lazy
+from napari_aitv.stack.stack import Stack
 
 _MOST_FOR_MEDIAN = 2**22  # pixels of a frame; in a larger one, some serve for the background
 

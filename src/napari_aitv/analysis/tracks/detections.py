@@ -6,8 +6,8 @@ from math import pi
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.objects.tables import Table, frame_numbers
-from napari_aitv.recording.stack import Stack
+from napari_aitv.analysis.measurements.tables import Table, frame_numbers
+from napari_aitv.stack.stack import Stack
 
 
 @dataclass(frozen=True)

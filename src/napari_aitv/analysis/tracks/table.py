@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_aitv.objects.tables import Table
+from napari_aitv.analysis.measurements.tables import Table
 
 
 def track_table(objects: Table, time_step: float | None) -> Table:

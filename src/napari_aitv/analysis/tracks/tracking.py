@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from napari_aitv.analysis.measurements.objects import measure_objects
 from napari_aitv.analysis.tracks.detections import Detections, films_in
 from napari_aitv.analysis.tracks.divisions import DivisionFinder
 from napari_aitv.analysis.tracks.linking import links
 from napari_aitv.analysis.tracks.mending import Cut, Mender
 from napari_aitv.analysis.tracks.motion import Motion
-from napari_aitv.objects.measuring import measure_objects
-from napari_aitv.recording.stack import Stack
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
+from napari_aitv.stack.stack import Stack
 
 _MOST_JUMPS_NAMED = 5
 
@@ -45,9 +45,9 @@ class Tracks:
 
 def find_tracks(objects: Any, stack: Stack, settings: Settings, job: Job) -> Tracks:
     """Of (frame, Z, Y, X) objects, which may be on disk. No two of them share a number."""
-    if "T" not in stack.given_axes:
+    if "T" not in stack.image_axes:
         job.warn(
-            f"There is nothing to track, since the axes {stack.given_axes} have no time. If this "
+            f"There is nothing to track, since the axes {stack.image_axes} have no time. If this "
             "is a film, name its time axis T in axes."
         )
     table = measure_objects(objects, stack.without_channels(), job)

@@ -14,7 +14,7 @@ from napari_aitv.runtime.validation import whole
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
-    say = partial(tqdm.write, file=sys.stderr)
+    notify = partial(tqdm.write, file=sys.stderr)
     try:
         from napari_aitv.runs.batch.run import Batch  # after parsing, so that --help comes at once
 
@@ -43,12 +43,12 @@ def main(argv: Sequence[str] | None = None) -> int:
                 bar.set_description_str(name, refresh=False)
                 bar.update(int(1000 * fraction) - bar.n)
 
-            summary = batch.run(progress, say)
+            summary = batch.run(progress, notify)
     except KeyboardInterrupt:
-        say("Interrupted. Run the same command again to go on.")
+        notify("Interrupted. Run the same command again to go on.")
         return 130
     except (ValueError, TypeError, OSError) as error:
-        say(f"Error: {error}")
+        notify(f"Error: {error}")
         return 2
     print(summary)
     return 1 if summary.failures else 0

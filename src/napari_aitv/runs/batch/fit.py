@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.axes import SPATIAL, Layout
 from napari_aitv.io.calibration import calibration
 from napari_aitv.io.image import PLACED_IN_THE_WORLD, ImageFile, named_channels, sizes_by_axis
 from napari_aitv.settings.options import Settings
+from napari_aitv.stack.axes import SPATIAL, Layout
 
 
 def fit_to_file(settings: Settings, image: ImageFile) -> tuple[Settings, ImageFile]:

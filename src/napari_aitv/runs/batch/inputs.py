@@ -13,13 +13,13 @@ from napari_aitv.io.unread import why_unread
 from napari_aitv.runs.batch.records import is_a_result
 from napari_aitv.runs.batch.source import Source
 
-Say = Callable[[str], object]
+Notify = Callable[[str], object]
 
 _FEWEST_BARE_PLANES = 5  # fewer files that merely count up are as likely to be separate images
 
 
 def find_sources(
-    inputs: Sequence[str | Path], recursive: bool, stack: bool, say: Say
+    inputs: Sequence[str | Path], recursive: bool, stack: bool, notify: Notify
 ) -> tuple[list[Source], list[str]]:
     """The images, each once, and an error for each input that should have named some."""
     paths: list[Path] = []
@@ -43,7 +43,7 @@ def find_sources(
             continue
         if path.exists() and not images and len(inputs) > 1:
             # No error, since a shell expands `*` to the notes and tables beside the images too.
-            say(
+            notify(
                 f"Passed over {given}: "
                 + ("it holds no image." if path.is_dir() else "no known image format.")
             )
@@ -60,8 +60,8 @@ def find_sources(
     in_use = {file.resolve() for source in sources for file in source.all_files} if unread else ()
     for file, cause in unread.items():
         if file.resolve() not in in_use:
-            say(f"Passed over {file}: {cause}")
-    return _stacked(sources) if stack else _with_hint(sources, say), problems
+            notify(f"Passed over {file}: {cause}")
+    return _stacked(sources) if stack else _with_hint(sources, notify), problems
 
 
 def _matching(pattern: Path) -> list[Path]:
@@ -135,10 +135,10 @@ def _stacked(sources: list[Source]) -> list[Source]:
     return list(by_path.values())
 
 
-def _with_hint(sources: list[Source], say: Say) -> list[Source]:
+def _with_hint(sources: list[Source], notify: Notify) -> list[Source]:
     for planes in _stacks(sources):
         if planes.axes != "?" or len(planes.files) >= _FEWEST_BARE_PLANES:
-            say(
+            notify(
                 f"{planes.files[0].name} to {planes.files[-1].name} look like the planes of one "
                 "image, but each is segmented alone. Stack them (--stack) if they belong together."
             )

@@ -6,20 +6,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from napari_aitv.axes import CHANNELS, Layout
+from napari_aitv.io.csv_file import plain_columns
 from napari_aitv.io.ctc import save_ctc
 from napari_aitv.io.files import labels_extension, write_labels
 from napari_aitv.io.image import ImageFile
-from napari_aitv.objects.csv_file import plain_columns
-from napari_aitv.pipeline import run, suits_chunks
 from napari_aitv.runs.batch.fit import aligned_mask, fit_to_file, with_spacing
 from napari_aitv.runs.batch.output import OutputFolder
 from napari_aitv.runs.batch.records import ENDING, Record, read_record, write_record
 from napari_aitv.runs.batch.source import Source
+from napari_aitv.runs.in_memory import run_on
 from napari_aitv.runtime.atomic import remove
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.file import AS_IN_VERSION_1
 from napari_aitv.settings.options import Settings
+from napari_aitv.stack.arrange import open_stack
+from napari_aitv.stack.axes import CHANNELS, Layout
+from napari_aitv.stack.loading import suits_chunks
 
 EXTRAS = {
     "overview": "_overview.png",
@@ -148,15 +150,16 @@ class Item:
         axes = Layout(image.axes, image.data.shape).without(CHANNELS).axes
 
         result: Any
-        if force_chunks or suits_chunks(image.data, inside, settings):
+        stack = open_stack(image.data, inside, settings)
+        if force_chunks or suits_chunks(stack, settings):
             from napari_aitv.runs.chunked.run import run_in_chunks
 
             record = self._claim(".ome.zarr", image)
             path = self.folder.path / record["files"][0]
-            result = run_in_chunks(image.data, inside, settings, path, job, image)
+            result = run_in_chunks(stack, settings, job, path=path, like=image)
             labels = result.labels
         else:
-            result = run(image.data, inside, settings, job)
+            result = run_on(stack, settings, job)
             labels = result.labels if result.objects is None else result.objects
             record = self._claim(labels_extension(self.source.path, image, labels), image)
             write_labels(self.folder.path / record["files"][0], labels, axes, image)

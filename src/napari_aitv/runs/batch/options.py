@@ -134,7 +134,7 @@ def _displaced_by(given: dict[str, Any]) -> list[str]:
 
 def _kernel(path: Path, is_bead: bool) -> Any:
     from napari_aitv.io.files import open_image
-    from napari_aitv.smoothing.psf import bead_psf
+    from napari_aitv.recording.psf import bead_psf
 
     pixels = open_image(path.expanduser()).data
     return bead_psf(pixels) if is_bead else pixels

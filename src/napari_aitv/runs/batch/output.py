@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from napari_aitv.objects.csv_file import LEADING, is_our_csv, of_tracks, write_csv
+from napari_aitv.io.csv_file import LEADING, is_our_csv, of_tracks, write_csv
 from napari_aitv.runs.batch import summary
-from napari_aitv.runs.batch.inputs import Say
+from napari_aitv.runs.batch.inputs import Notify
 from napari_aitv.runs.batch.lock import sole_use
 from napari_aitv.runs.batch.records import ENDING, Record, read_record
 from napari_aitv.runs.batch.source import Source
@@ -89,12 +89,12 @@ class OutputFolder:
                     f"{path} exists; allow overwriting (--overwrite), or choose another folder."
                 )
 
-    def write_tables(self, with_page: bool, say: Say) -> None:
+    def write_tables(self, with_page: bool, notify: Notify) -> None:
         """From every record, so that they also hold the images of earlier runs."""
         records = [record for _, record in self.records()]
         self._write_measurements(records)
-        self._write_tracks(records, say)
-        self._write_summary(records, with_page, say)
+        self._write_tracks(records, notify)
+        self._write_summary(records, with_page, notify)
 
     def _write_measurements(self, records: list[Record]) -> None:
         tables = []
@@ -105,7 +105,7 @@ class OutputFolder:
         if tables:
             write_csv(self.path / TABLE, tables)
 
-    def _write_tracks(self, records: list[Record], say: Say) -> None:
+    def _write_tracks(self, records: list[Record], notify: Notify) -> None:
         path = self.path / TRACKS
         tables = [
             (of_tracks(record["name"], record["unit"], record["settings"]["time_step"]), tracks)
@@ -114,13 +114,13 @@ class OutputFolder:
         ]
         is_foreign = path.exists() and not (path.is_file() and is_our_csv(path, _TRACK_COLUMNS))
         if tables and is_foreign:
-            say(f"Warning: {path} is not a table of ours, so it was kept; move it away.")
+            notify(f"Warning: {path} is not a table of ours, so it was kept; move it away.")
         elif tables:
             write_csv(path, tables)
         elif not is_foreign:  # its films were redone without tracks
             path.unlink(missing_ok=True)
 
-    def _write_summary(self, records: list[Record], with_page: bool, say: Say) -> None:
+    def _write_summary(self, records: list[Record], with_page: bool, notify: Notify) -> None:
         """A page from an earlier run is kept current. A file of the user's own is left alone."""
         self.failures.save()
         rows = summary.summary_rows(records, self.failures)
@@ -131,4 +131,4 @@ class OutputFolder:
             if is_ours or not path.exists():
                 summary.write_summary(path, rows)
             else:
-                say(f"Warning: {path} is not a summary of ours, so it was kept; move it away.")
+                notify(f"Warning: {path} is not a summary of ours, so it was kept; move it away.")

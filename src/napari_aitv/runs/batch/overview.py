@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from napari_aitv.axes import Layout
 from napari_aitv.runtime.atomic import atomic_path
+from napari_aitv.stack.axes import Layout
 
 _WIDEST = 1500  # pixels
 

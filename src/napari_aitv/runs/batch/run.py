@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from napari_aitv.runs.batch.inputs import Say, find_sources
+from napari_aitv.runs.batch.inputs import Notify, find_sources
 from napari_aitv.runs.batch.item import EXTRAS, Item
 from napari_aitv.runs.batch.output import OutputFolder
 from napari_aitv.runs.batch.records import Record
 from napari_aitv.runs.batch.source import Source
 from napari_aitv.runtime.job import Job, Progress
+from napari_aitv.settings.implied import with_prerequisites
 from napari_aitv.settings.options import Settings
 
 _DISK_FULL = "The disk is full. Make room and run this again; it goes on from here."
@@ -46,21 +47,21 @@ class Batch:
     ctc: bool = False
 
     def __post_init__(self) -> None:
-        if self.ctc and not self.settings.with_implied().track:
+        if self.ctc and not with_prerequisites(self.settings).track:
             raise ValueError("--ctc saves tracks, so it needs --track or --lineage.")
 
-    def run(self, progress: Progress, say: Say) -> Summary:
-        """`progress` gets the file in hand and the share done of all; `say`, each problem."""
+    def run(self, progress: Progress, notify: Notify) -> Summary:
+        """`progress` gets the file in hand and the share done of all; `notify`, each problem."""
         folder = OutputFolder(self.output, self.overwrite)
         mask_source = Source((self.mask.resolve(),)) if self.mask else None
-        run = _Run(self, folder, mask_source, say)
-        sources, problems = find_sources(self.inputs, self.recursive, self.stack, say)
+        run = _Run(self, folder, mask_source, notify)
+        sources, problems = find_sources(self.inputs, self.recursive, self.stack, notify)
         sources = [source for source in sources if source != mask_source]
         for problem in problems:
             run.fail(problem)
         if sources:
             inputs = [*sources, *filter(None, [mask_source])]
-            with folder.in_use(inputs, _waiting(self.output, progress, say)):
+            with folder.in_use(inputs, _waiting(self.output, progress, notify)):
                 run.each_source(sources, progress)
         return run.summary
 
@@ -68,15 +69,17 @@ class Batch:
 class _Run:
     """One pass of a batch over its images."""
 
-    def __init__(self, batch: Batch, folder: OutputFolder, mask: Source | None, say: Say) -> None:
-        self._batch, self._folder, self._say = batch, folder, say
+    def __init__(
+        self, batch: Batch, folder: OutputFolder, mask: Source | None, notify: Notify
+    ) -> None:
+        self._batch, self._folder, self._notify = batch, folder, notify
         self._mask_source, self._mask = mask, mask.read(0) if mask else None
         self._extras = tuple(extra for extra in EXTRAS if getattr(batch, extra))
         self.summary = Summary()
 
     def fail(self, message: str) -> None:
         self.summary.failures.append(message)
-        self._say(f"Error: {message}")
+        self._notify(f"Error: {message}")
 
     def each_source(self, sources: Sequence[Source], progress: Progress) -> None:
         try:
@@ -87,12 +90,12 @@ class _Run:
                 except Exception as error:
                     self.fail(_describe(source, error))
                     if _is_disk_full(error):
-                        self._say(_DISK_FULL)
+                        self._notify(_DISK_FULL)
                         return
             progress("", 1.0)
         finally:
             try:
-                self._folder.write_tables(self._batch.overview, self._say)
+                self._folder.write_tables(self._batch.overview, self._notify)
             except OSError as error:
                 self.fail(f"Cannot write the measurements: {error}")
 
@@ -124,16 +127,16 @@ class _Run:
             raise
         self.summary.done += 1
         for message in record["warnings"]:
-            self._say(f"Warning: {item.source.shown}: {message}")
+            self._notify(f"Warning: {item.source.shown}: {message}")
         return record
 
 
-def _waiting(output: Path, progress: Progress, say: Say) -> Callable[[], None]:
+def _waiting(output: Path, progress: Progress, notify: Notify) -> Callable[[], None]:
     """Says so once, and keeps calling `progress`, in which a caller may cancel."""
-    say_once = cache(say)
+    notify_once = cache(notify)
 
     def wait() -> None:
-        say_once(f"The folder {output} is in use by another run; waiting for it to end.")
+        notify_once(f"The folder {output} is in use by another run; waiting for it to end.")
         progress("Waiting for another run", 0.0)
 
     return wait

@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any
 from urllib.parse import quote
 
-from napari_aitv.objects.csv_file import is_our_csv, write_rows
+from napari_aitv.io.csv_file import is_our_csv, write_rows
 from napari_aitv.runs.batch.records import Record
 from napari_aitv.runs.batch.source import Source
 from napari_aitv.runtime.atomic import atomic_path
@@ -79,8 +79,8 @@ def summary_rows(records: Iterable[Record], failures: Failures) -> list[Row]:
 def _row(record: Record) -> Row:
     classes, objects = (record["measurements"].get(kind) for kind in ("class", "object"))
     rows = zip(classes["label"], classes["pixels"], strict=True)
-    above_ground = (pixels for label, pixels in rows if label != classes["label"][0])
-    foreground = sum(objects["pixels"] if objects else above_ground)
+    in_foreground = (pixels for label, pixels in rows if label != classes["label"][0])
+    foreground = sum(objects["pixels"] if objects else in_foreground)
     share = foreground / max(sum(classes["pixels"]), 1)
     return {
         "file": record["name"],

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.analysis.cells.choose import StainChannel, choose_cell_grower, smooth_stain
-from napari_aitv.analysis.cells.grower import CellGrower, Nuclei
+from napari_aitv.analysis.cells.channel import StainChannel, smooth_stain
+from napari_aitv.analysis.cells.choose import choose_cell_grower
+from napari_aitv.analysis.cells.grower import CellGrower
 from napari_aitv.analysis.cells.stain import Cytoplasm
-from napari_aitv.recording.stack import Stack, cell_channel_of
+from napari_aitv.detection.object_filter import Objects
 from napari_aitv.runs.chunked.draft import Draft, Stored
 from napari_aitv.runs.chunked.tiling import Tiling, tiling_with_halo
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import Window, compute_each
 from napari_aitv.settings.options import Settings
+from napari_aitv.stack.channels import cell_channel_of
+from napari_aitv.stack.stack import Stack
 
 _SMOOTHING_REACH = 16  # pixels
 
@@ -26,7 +29,7 @@ class _CellWork:
     channel: StainChannel | None
 
     def __call__(
-        self, nuclei: Nuclei, part: Stack, blank: ndarray, within: Window
+        self, nuclei: Objects, part: Stack, blank: ndarray, within: Window
     ) -> tuple[ndarray, list[str]]:
         job = Job(workers=1)
         stain = self.channel.grey(self.channel.smooth(part, job)) if self.channel else None
@@ -41,9 +44,9 @@ def grow_cells(
     """The cells, and the settings that give them again."""
     pieces, blank = draft.pieces(), draft.blank()
 
-    def nuclei_in(window: Window) -> Nuclei:
+    def nuclei_in(window: Window) -> Objects:
         numbers = labels[window]
-        return Nuclei(numbers, rejected=(pieces[window] > 0) & (numbers == 0))
+        return Objects(numbers, rejected=(pieces[window] > 0) & (numbers == 0))
 
     channel = cell_channel_of(stack, settings)
     stain = None if channel is None else smooth_stain(channel, settings, job)

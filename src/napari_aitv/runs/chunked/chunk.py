@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_aitv.objects.border import blank_of, border_of, unrecorded
-from napari_aitv.objects.tables import class_sums
-from napari_aitv.recipe import Recipe
-from napari_aitv.recording.stack import Stack
+from napari_aitv.analysis.measurements.detector_columns import current_measures
+from napari_aitv.analysis.measurements.tables import class_sums
+from napari_aitv.detection.object_filter import ObjectFilter, Objects
+from napari_aitv.pipeline import Pipeline
 from napari_aitv.runs.chunked.seams import faces_of
 from napari_aitv.runs.chunked.tiling import Tiling
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import Window
-from napari_aitv.small.table import notes_on
+from napari_aitv.stack.border import blank_of, border_of, unrecorded
+from napari_aitv.stack.stack import Stack
 
-Notes = dict[str, np.ndarray]
+Summary = dict[str, np.ndarray]
 """What the whole needs to know of a chunk, besides its labels."""
 
 
@@ -28,41 +29,52 @@ def checksum(pixels: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
 
 @dataclass(frozen=True)
 class ChunkWork:
-    recipe: Recipe
+    pipeline: Pipeline
     template: Stack
     """The stack without its pixels."""
     tiling: Tiling
 
     def __call__(
         self, core: Window, pixels: np.ndarray, mask: np.ndarray | None
-    ) -> tuple[np.ndarray, Notes]:
+    ) -> tuple[np.ndarray, Summary]:
         """The core's classes, or its objects numbered from 1, given its padded window."""
-        recipe, job = self.recipe, Job(workers=1)
+        job, within = Job(workers=1), self.tiling.within(core)
         first, *corner = (cut.start for cut in self.tiling.padded(core))
         origins = tuple((first + frame, *corner) for frame in range(len(pixels)))
-        stack = replace(self.template, pixels=pixels, mask=mask, origins=origins)
-        found, find = recipe.label(stack, job, sift=False), recipe.settings.find
-        labels, objects = found.labels, found.objects
-        within, origin = self.tiling.within(core), tuple(cut.start for cut in core)
-        raw = stack.cut(within).pixels
-        count = int(recipe.settings.n_classes) + (mask is not None)
-        counts = found.counts[(within[0], slice(None), *within[1:])]
-        gaps = blank_of(counts, None if mask is None else mask[within])
-        notes = {
-            "classes": class_sums(labels[within], raw, count=count, blank=gaps, origin=origin),
+        part = replace(self.template, pixels=pixels, mask=mask, origins=origins)
+        # Objects are filtered only once the chunks are joined.
+        keep_all = self.pipeline.object_filter and ObjectFilter()
+        found = replace(self.pipeline, object_filter=keep_all).apply(part, job)
+
+        origin, own = tuple(cut.start for cut in core), part.cut(within)
+        labels = found.classes.labels[within]
+        count = int(self.pipeline.settings.n_classes) + part.first_label
+        gaps = blank_of(found.images.counts[(within[0], slice(None), *within[1:])], own.mask)
+        summary = {
+            "classes": class_sums(labels, own.pixels, count=count, blank=gaps, origin=origin),
             "input": checksum(pixels, mask),
             "warnings": np.array(job.warnings, str),
         }
-        if objects is None:
-            return labels[within].copy(), notes
-        blank = unrecorded(found.counts < 0, mask)
-        own, count = objects[within], int(objects.max()) + 1
-        notes["pixels"] = np.bincount(own.ravel(), minlength=count)
-        notes["cut"] = np.bincount(own[border_of(blank)[within]], minlength=count)
-        notes["blank"] = blank[within]
-        if found.notes is not None:
-            small = notes_on(find, objects, found.notes, stack)
-            places = small.places - [cut.start for cut in within]
+        if found.objects is None:
+            return labels.copy(), summary
+        summary |= self._of_objects(found.objects, part, counts=found.images.counts, core=core)
+        return found.objects.numbers[within].astype(np.uint32), summary
+
+    def _of_objects(
+        self, objects: Objects, part: Stack, *, counts: np.ndarray, core: Window
+    ) -> Summary:
+        within, find = self.tiling.within(core), self.pipeline.settings.find
+        own, count = objects.numbers[within], int(objects.numbers.max()) + 1
+        blank = unrecorded(counts < 0, part.mask)
+        summary = {
+            "pixels": np.bincount(own.ravel(), minlength=count),
+            "at_border": np.bincount(own[border_of(blank)[within]], minlength=count),
+            "blank": blank[within],
+        }
+        if objects.measures is not None:
+            measures = current_measures(objects.measures, objects.numbers, find=find, stack=part)
+            places = measures.places - [cut.start for cut in within]
             is_own = ((places >= 0) & (places < own.shape)).all(axis=1)
-            notes["places"], notes["values"] = places[is_own] + origin, small.values[is_own]
-        return own.astype(np.uint32), notes | faces_of(objects, within, find == "filaments")
+            summary["places"] = places[is_own] + [cut.start for cut in core]
+            summary["values"] = measures.values[is_own]
+        return summary | faces_of(objects.numbers, within, joins_corners=find == "filaments")

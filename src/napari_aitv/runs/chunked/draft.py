@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.axes import Layout
 from napari_aitv.io import ngff
-from napari_aitv.recording.stack import Stack
-from napari_aitv.runs.chunked.chunk import ChunkWork, Notes
+from napari_aitv.runs.chunked.chunk import ChunkWork, Summary
 from napari_aitv.runtime.atomic import atomic_path, put_in_place, remove
 from napari_aitv.runtime.lazy import Window
+from napari_aitv.stack.axes import Layout
+from napari_aitv.stack.stack import Stack
 
 _AXES = "TZYX"
-_NOTES_VERSION = 2  # a draft with other notes is begun anew
+_SUMMARY_VERSION = 2  # a draft with other summary is begun anew
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,15 @@ class Draft:
         self.layout = ngff.stored_layout(stack.label_layout)
         source = [stack.pixels.shape, str(stack.pixels.dtype), stack.mask is None]
         task = json.dumps(
-            [_NOTES_VERSION, source, work.recipe.settings.to_dict(), repr(work.tiling)]
+            [_SUMMARY_VERSION, source, work.pipeline.settings.to_dict(), repr(work.tiling)]
         )
-        self._notes = self.folder / f".notes-{hashlib.sha256(task.encode()).hexdigest()[:16]}"
-        if not self._notes.exists():
+        self._summaries = self.folder / f".summary-{hashlib.sha256(task.encode()).hexdigest()[:16]}"
+        if not self._summaries.exists():
             self.start_anew()
 
     def start_anew(self) -> None:
         remove(self.folder)
-        self._notes.mkdir(parents=True)
+        self._summaries.mkdir(parents=True)
 
     def labels(self, dtype: Any) -> Stored:
         return self._open("0", dtype)
@@ -86,18 +86,18 @@ class Draft:
         return Stored(ngff.open_level(self.folder, name, self.layout, dtype), self.layout)
 
     def has(self, number: int) -> bool:
-        return (self._notes / f"{number}.npz").exists()
+        return (self._summaries / f"{number}.npz").exists()
 
-    def save(self, number: int, notes: Notes) -> None:
-        with atomic_path(self._notes / f"{number}.npz") as file:
-            np.savez_compressed(file, **notes)  # type: ignore[arg-type]
+    def save(self, number: int, summary: Summary) -> None:
+        with atomic_path(self._summaries / f"{number}.npz") as file:
+            np.savez_compressed(file, **summary)  # type: ignore[arg-type]
 
-    def load(self, number: int) -> Notes:
-        with np.load(self._notes / f"{number}.npz") as notes:
-            return dict(notes)
+    def load(self, number: int) -> Summary:
+        with np.load(self._summaries / f"{number}.npz") as summary:
+            return dict(summary)
 
     def finish(self) -> None:
-        remove(self._notes)
+        remove(self._summaries)
         remove(self.folder / "pieces")
         remove(self.folder / "blank")
         if self.cells_folder.exists():

@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
-from napari_aitv.objects.numbering import ObjectFilter, new_numbers
+from napari_aitv.detection.object_filter import ObjectFilter, new_numbers
 from napari_aitv.runtime.lazy import Window
 
 _SPATIAL = (1, 2, 3)
 
 
-def faces_of(objects: np.ndarray, within: Window, joins_corners: bool) -> dict[str, np.ndarray]:
+def faces_of(objects: np.ndarray, within: Window, *, joins_corners: bool) -> dict[str, np.ndarray]:
     """The numbers on each face of the core, where the same object goes on in the halo."""
     faces = {}
     for axis in _SPATIAL:
@@ -29,13 +29,13 @@ def faces_of(objects: np.ndarray, within: Window, joins_corners: bool) -> dict[s
 
 def join_objects(
     cores: Sequence[Window],
-    notes_of: Callable[[int], Mapping[str, np.ndarray]],
+    summary_of: Callable[[int], Mapping[str, np.ndarray]],
     rule: ObjectFilter,
     *,
     were_split: bool,
 ) -> list[np.ndarray]:
     """For each chunk a table from its own numbers to the final ones."""
-    pixels = [notes_of(number)["pixels"] for number in range(len(cores))]
+    pixels = [summary_of(number)["pixels"] for number in range(len(cores))]
     offsets = np.cumsum([0, *map(len, pixels)])
     starting_at = {tuple(cut.start for cut in core): number for number, core in enumerate(cores)}
     # The chunks' backgrounds are one, and come first.
@@ -45,8 +45,8 @@ def join_objects(
             corner = tuple(cut.stop if a == axis else cut.start for a, cut in enumerate(core))
             if (other := starting_at.get(corner)) is not None:
                 pairs = _pairs(
-                    notes_of(number)[f"high{axis}"],
-                    notes_of(other)[f"low{axis}"],
+                    summary_of(number)[f"high{axis}"],
+                    summary_of(other)[f"low{axis}"],
                     were_split,
                 )
                 links.append(pairs + offsets[[number, other], None])
@@ -55,11 +55,10 @@ def join_objects(
     _, joined = sparse.csgraph.connected_components(graph, directed=False)
 
     sizes = np.bincount(joined, np.concatenate(pixels))
-    sizes[sizes > rule.max_pixels] = 0
-    if rule.exclude_border:
-        cut = np.concatenate([notes_of(number)["cut"] for number in range(len(cores))])
-        sizes[joined[cut > 0]] = 0
-    final = new_numbers(sizes, rule.min_pixels)[joined]
+    at_border = np.concatenate([summary_of(number)["at_border"] for number in range(len(cores))])
+    is_kept = rule.keeps(sizes, np.bincount(joined, at_border) > 0)
+    is_kept[0] = False
+    final = new_numbers(is_kept)[joined]
     return np.split(final, offsets[1:-1])
 
 

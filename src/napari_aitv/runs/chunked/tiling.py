@@ -5,12 +5,14 @@ from math import ceil, prod
 
 import numpy as np
 
-from napari_aitv.recipe import Recipe
-from napari_aitv.recording.opening import Opening
-from napari_aitv.recording.stack import Stack
+from napari_aitv.pipeline import Pipeline
+from napari_aitv.recording.illumination.opening import Opening
 from napari_aitv.runtime.lazy import Window, windows
+from napari_aitv.stack.stack import Stack
 
 _BUDGET = 2**24  # values in a chunk with its halo; a thread needs about 32 bytes for each
+_FARTHEST_SMOOTHING = 48  # pixels
+_FELT_SHARE = 0.4  # of a refinement's reach; beyond that it changes no label
 
 
 @dataclass(frozen=True)
@@ -38,23 +40,23 @@ class Tiling:
         )
 
 
-def plan_tiling(stack: Stack, recipe: Recipe, iterations: int, chunk: int | None) -> Tiling:
-    """`chunk` is the core's side, if the user sets it."""
-    model, ground = recipe.smoother.models[0], recipe.lights[0].ground
+def plan_tiling(stack: Stack, pipeline: Pipeline, *, iterations: int, chunk: int | None) -> Tiling:
+    """The halo sums the stages' reaches. `chunk` is the core's side, if the user sets it."""
+    model, background = pipeline.smoother.models[0], pipeline.leveller.lights[0].background
+    classifier, detector = pipeline.classifier, pipeline.detector
     weights = np.array(model.axis_weights)
     # An iteration carries influence one pixel on, but little of it gets half as far.
-    reach = min(4 + iterations / 2, 48) * weights + recipe.labeller.reach(stack)
+    of_smoothing = min(4 + iterations / 2, _FARTHEST_SMOOTHING) * weights
+    of_classes = _FELT_SHARE * (classifier.reach if classifier else 0) * weights
+    reach = of_smoothing + np.maximum(of_classes, detector.reach if detector else 0)
     reach += (weights > 0) * 2 + (0 if model.psf is None else np.array(model.psf.shape) - 1)
+    reach[1:] += pipeline.sensor.reach
     # Coarse grids start at the chunk's corner, so that corner must lie on the whole's grid.
-    grid = np.array([4 if stack.is_volume else 1, 4, 4])
-    reach[1:] += recipe.sensor.reach
-    objects, finder = recipe.labeller.object_filter, recipe.labeller.finder
-    if finder is not None:
-        grid = np.maximum(grid, finder.grid)
-    if isinstance(ground, Opening):
-        reach[1:] += 1.3 * np.array(ground.widths)
-        grid = np.maximum(grid, ground.block)
-    cost = stack.n_channels * (1 if model.psf is None and not objects else 2)
+    grid = np.maximum([4 if stack.is_volume else 1, 4, 4], detector.grid if detector else 1)
+    if isinstance(background, Opening):
+        reach[1:] += 1.3 * np.array(background.widths)
+        grid = np.maximum(grid, background.block)
+    cost = stack.n_channels * (1 if model.psf is None and not pipeline.object_filter else 2)
     return tiling_with_halo(stack, reach=reach, grid=grid, cost=cost, chunk=chunk)
 
 

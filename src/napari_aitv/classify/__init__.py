@@ -1,1 +1,0 @@
-"""Stages two and three: from a smoothed image to classes."""

@@ -1,0 +1,1 @@
+"""Vessels, neurites and other fibres."""

@@ -1,0 +1,1 @@
+"""Nuclei, cells and the like: a network draws maps of them, which are cut into objects."""

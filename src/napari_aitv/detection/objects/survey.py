@@ -1,0 +1,122 @@
+"""How wide the objects are, and whether they are dark: the 2D network looks at several zooms."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from numpy import ndarray
+from scipy import ndimage
+
+from napari_aitv.detection.objects.cutting import cut_into_objects, usual_size_of
+from napari_aitv.detection.objects.grey import Grey
+from napari_aitv.detection.objects.maps import OF_PLANES, Maps
+from napari_aitv.detection.objects.sureness import Evidence
+from napari_aitv.networks.scaling import Scaling
+from napari_aitv.networks.zoom import Zoom
+from napari_aitv.numerics.components import filled
+from napari_aitv.numerics.windows import liveliest, window_around
+from napari_aitv.runtime.team import SOLO, Team
+
+_STEPS = (1, 2, 4, 8, 16)
+_SIDE, _LEAST_SIDE = 192, 24  # of a look, in the network's pixels
+_UNKNOWN_WIDTH = 16.0
+_OF_ROOT_OF_SIZE = 0.85  # an ellipse up to 1.8 times as long as it is wide has its own width
+_AS_GOOD = 0.02  # the error of a look's merit
+_SAME_WIDTH, _OTHER_THINGS = 1.2, 4  # factors between the widths of two looks
+
+
+@dataclass(frozen=True)
+class ZoomTrial:
+    """What the network makes of a part of one plane, at one zoom and in one polarity."""
+
+    step: int
+    width: float
+    """Of the usual object, in the image's pixels; 0 if there is none."""
+    agreement: float
+    count: int
+    inversion: float
+    """The network's log-odds that the objects have the other polarity."""
+
+    @property
+    def merit(self) -> float:
+        # A few blobs agree by chance, and a coarse look takes a whole clump for one.
+        return self.agreement - 0.3 / (1 + self.count) - 0.03 * np.log2(self.step)
+
+
+class Survey:
+    """Of the plane of a sample that shows the most. Each look is taken once."""
+
+    def __init__(self, sample: Grey, aspect: tuple[float, float]) -> None:
+        planes = sample.smoothed.reshape(-1, *sample.smoothed.shape[2:])
+        some = planes[:, :: planes.shape[1] // 64 + 1, :: planes.shape[2] // 64 + 1]
+        self._plane = sample[
+            np.unravel_index(some.std(axis=(1, 2)).argmax(), sample.smoothed.shape[:2])
+        ]
+        self._aspect, self._looks = aspect, dict[bool, list[ZoomTrial]]()
+
+    def width(self, *, is_dark: bool, team: Team) -> float:
+        """That of the usual object, in pixels of the finer axis."""
+        looks = [look for look in self.looks(is_dark, team) if look.width]
+        if not looks:
+            return _UNKNOWN_WIDTH
+        logs = np.log([look.width for look in looks])
+        apart = np.abs(logs - logs[:, None])
+        confirmations = (apart < np.log(_SAME_WIDTH)).sum(axis=1) - 1
+        weights = _weights_of(looks, bonus=_AS_GOOD * confirmations)
+        # Between the width of a nucleus and that of its grain lies one that nothing has.
+        weights *= apart[weights.argmax()] < np.log(_OTHER_THINGS)
+        return float(np.exp(weights @ logs / weights.sum()))
+
+    def inversion(self, *, is_dark: bool, team: Team) -> float:
+        """The log-odds that the objects have the other polarity."""
+        looks = self.looks(is_dark, team)
+        return float(_weights_of(looks) @ [look.inversion for look in looks])
+
+    def are_dark(self, team: Team) -> bool:
+        return self.inversion(is_dark=True, team=team) < self.inversion(is_dark=False, team=team)
+
+    def looks(self, is_dark: bool, team: Team) -> list[ZoomTrial]:
+        if is_dark not in self._looks:
+            shortest = min(np.multiply(self._plane.recorded.shape, self._aspect))
+            steps = [step for step in _STEPS if step == 1 or shortest >= _LEAST_SIDE * step]
+            self._looks[is_dark] = team.map(lambda step: self.look(step, is_dark), steps)
+        return self._looks[is_dark]
+
+    def look(self, step: int, is_dark: bool) -> ZoomTrial:
+        zoom = Zoom.of(step, spacing=self._aspect)
+        sides = np.multiply(zoom.steps[1:], _SIDE)
+        part = self._plane[None, *window_around(self._liveliest, sides, self._plane.recorded.shape)]
+        inputs = [zoom.to_network(each, SOLO) for each in (part.recorded, part.smoothed)]
+        scaling = Scaling.measure(*inputs, is_dark=is_dark)
+        *outputs, votes = OF_PLANES.predict(inputs, SOLO, scaling=scaling)
+
+        maps = Maps(*outputs)
+        objects = cut_into_objects(
+            filled(maps.is_inside), maps, usual_size=None, splitting=1, is_volume=False
+        )
+        evidence = Evidence.of(objects, maps, spacing=(1, 1, 1), widest=_SIDE / 2, team=SOLO)
+        chances = (votes[0, ::4, ::4] + 0.5) / 256
+        return ZoomTrial(
+            step=step,
+            width=step * width_of(evidence.usual_width, usual_size_of(objects)),
+            agreement=evidence.agreement,
+            count=len(evidence.pixels) - 1,
+            inversion=float(np.log(chances / (1 - chances)).mean()),
+        )
+
+    @cached_property
+    def _liveliest(self) -> ndarray:
+        slopes = partial(ndimage.morphological_gradient, size=3)
+        return liveliest(self._plane.smoothed, _SIDE, slopes)
+
+
+def width_of(across: float, size: float) -> float:
+    """A long object counts as up to twice as wide, since the network must see much of it."""
+    return float(np.clip(_OF_ROOT_OF_SIZE * np.sqrt(size), across, 2 * across))
+
+
+def _weights_of(looks: list[ZoomTrial], bonus: ndarray | float = 0) -> ndarray:
+    """Shares that add up to 1, so that no answer leaps where two looks are about as good."""
+    merits = np.array([look.merit for look in looks]) + bonus
+    odds = np.exp((merits - merits.max()) / _AS_GOOD)
+    return odds / odds.sum()

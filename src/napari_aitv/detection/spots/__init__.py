@@ -1,0 +1,1 @@
+"""Peaks of one size, told from noise and from grain."""

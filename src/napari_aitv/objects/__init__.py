@@ -1,1 +1,0 @@
-"""From classes to numbered objects, and their tables."""

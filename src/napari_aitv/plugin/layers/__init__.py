@@ -1,0 +1,1 @@
+"""Reading and placing napari's layers, without Qt."""

@@ -1,0 +1,1 @@
+"""What is in the values but was never light: padding, burnt-in marks and stripes."""

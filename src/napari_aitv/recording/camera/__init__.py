@@ -1,0 +1,1 @@
+"""The gain, offset and read noise that turn image values into photons."""

@@ -1,0 +1,1 @@
+"""The classes of `labels`: thresholds or clusters, and their refinement."""

@@ -1,1 +1,0 @@
-"""Spots and filaments: structures too small to show a level of their own."""
