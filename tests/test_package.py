@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -35,15 +36,26 @@ def test_the_manifest_is_valid():
     ]
 
 
-def test_it_runs_where_no_cache_can_be_written():
+@pytest.mark.parametrize("mode", [0o700, 0o777], ids=["private", "open to others"])
+def test_without_a_writable_cache_it_says_so_and_uses_a_private_folder(tmp_path, mode):
+    folder = tmp_path / f"napari-aitv-{os.getuid()}"
+    folder.mkdir()
+    folder.chmod(mode)
     # Root may write anywhere, so the refusal is made at the place where numba tries.
-    code = """
-import numba.core.caching as caching, numpy
-def refuse(self): raise PermissionError
-for locator in vars(caching).values():
-    if isinstance(locator, type) and "ensure_cache_path" in vars(locator):
-        locator.ensure_cache_path = refuse
-from napari_aitv.numerics.kmeans1d import kmeans_thresholds, partition
-print(kmeans_thresholds(numpy.array([1.0, 3.0]), numpy.ones(2), 2), type(partition._cache).__name__)
+    code = f"""
+import numba.core.caching as caching, numpy, tempfile, warnings
+tempfile.tempdir = {str(tmp_path)!r}
+ensure = caching._CacheLocator.ensure_cache_path
+def refuse(self):
+    if not self.get_cache_path().startswith(tempfile.tempdir):
+        raise PermissionError
+    ensure(self)
+caching._CacheLocator.ensure_cache_path = refuse
+with warnings.catch_warnings(record=True) as caught:
+    from napari_aitv.numerics.kmeans1d import kmeans_thresholds
+print(kmeans_thresholds(numpy.array([1.0, 3.0]), numpy.ones(2), 2), *(w.message for w in caught))
 """
-    assert run_python(code).split() == ["[2.]", "NullCache"]
+    printed, is_private = run_python(code), mode == 0o700
+    assert printed.startswith("[2.]") and printed.count("NUMBA_CACHE_DIR") == 1
+    assert (str(folder) if is_private else "every run compiles anew") in printed
+    assert any(folder.rglob("*.nbc")) == is_private

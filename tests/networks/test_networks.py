@@ -3,9 +3,10 @@
 import shutil
 
 import numpy as np
+import onnxruntime
 import pytest
 from recordings import camera, counter, haze, quietly
-from scenes import discs
+from scenes import discs, noisy_discs
 from scipy import ndimage
 from skimage import segmentation
 
@@ -200,3 +201,16 @@ def test_one_large_grainy_nucleus_is_not_taken_for_its_grains(data):
     (path,) = data.glob("gallery/xyc_16bit__cell_dna_mts_actin.*")
     result = segment(read_image(path).data[0], objects=True)
     assert result.objects.max() == 1 and result.settings.diameter > 100
+
+
+def test_a_provider_is_passed_on_or_named_as_missing(monkeypatch):
+    image, asked, make = noisy_discs()[0], [], onnxruntime.InferenceSession
+    monkeypatch.setenv("AITV_PROVIDER", "OtherProvider")
+    with pytest.raises(ValueError, match=r"'OtherProvider', but this onnxruntime has .*CPU"):
+        segment(image, objects=True)
+    monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: ["OtherProvider"])
+    monkeypatch.setattr(
+        onnxruntime, "InferenceSession", lambda *given: asked.append(given[2]) or make(*given[:2])
+    )
+    assert segment(image, objects=True).objects.max() == 12
+    assert asked[0] == ["OtherProvider", "CPUExecutionProvider"]

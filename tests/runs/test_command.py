@@ -207,7 +207,8 @@ def test_an_input_is_never_overwritten_and_a_result_is_no_input():
     [(KeyboardInterrupt(), 130), (OSError(errno.ENOSPC, "No space left"), 1)],
     ids=["interrupt", "full disk"],
 )
-def test_a_rerun_goes_on_where_it_stopped(monkeypatch, capsys, mishap, status):
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_a_rerun_goes_on_where_it_stopped(monkeypatch, capsys, mishap, status, workers):
     def write_until_b(path, *arguments, write=tiff.write):
         if path.name.endswith("b_labels.tif"):
             path.write_bytes(b"half")
@@ -216,9 +217,13 @@ def test_a_rerun_goes_on_where_it_stopped(monkeypatch, capsys, mishap, status):
 
     with monkeypatch.context() as patch:
         patch.setattr(tiff, "write", write_until_b)
-        assert aitv() == status
-    assert labels_in() == ["a_labels.tif"] and {row["file"] for row in rows()} == {"a.tif"}
-    assert aitv() == 0 and "2 segmented, 1 already done" in capsys.readouterr().out
+        assert aitv("--workers", workers) == status
+    done = {row["file"][0] for row in rows()}
+    # On two threads, the next image may have been under way.
+    assert done in ([{"a"}] if workers == "1" else [{"a"}, {"a", "c"}])
+    assert labels_in() == [f"{name}_labels.tif" for name in sorted(done)]
+    assert aitv() == 0
+    assert f"{3 - len(done)} segmented, {len(done)} already done" in capsys.readouterr().out
     assert len(rows()) == 6
 
 
@@ -227,7 +232,7 @@ def test_a_rerun_after_a_kill():
         "import os, sys; from napari_aitv.runs.batch.command import main;"
         "sync = os.fsync; calls = [];"
         "os.fsync = lambda f: calls.append(f) or (os._exit(9) if len(calls) == 6 else sync(f));"
-        "main(['segment', 'in', '-o', 'out'])"
+        "main(['segment', 'in', '-o', 'out', '--workers', '1'])"
     )
     assert subprocess.run([sys.executable, "-c", die_at_the_second_image]).returncode == 9
     assert not json.loads(Path("out/b_record.json").read_text())["complete"]
@@ -369,3 +374,19 @@ def test_a_folder_of_the_first_release_is_still_done(capsys):
     Path("out/cells_labels.tif").touch()
     assert aitv("--objects") == 0 and "1 already done" in capsys.readouterr().out
     assert sum(row["file"] == "cells.tif" for row in rows()) == 4
+
+
+def test_images_side_by_side_give_the_files_and_messages_of_one_thread(tmp_path, capsys):
+    (tmp_path / "many").mkdir()
+    for n in range(7):  # the empty ones warn
+        image = noisy_discs((96 + 120 * (n % 2), 120), seed=n)[0] * (n % 3 > 0)
+        tifffile.imwrite(tmp_path / f"many/{n}.tif", image)
+    (tmp_path / "many/4.tif").write_bytes(b"broken")
+    seen = []
+    for workers in ("1", "3"):
+        out = tmp_path / workers
+        arguments = ["segment", str(tmp_path / "many"), "-o", str(out), "-q", "--objects"]
+        assert main([*arguments, "--workers", workers]) == 1
+        files = {path.name: path.read_bytes() for path in out.glob("[!.]*")}
+        seen.append((capsys.readouterr(), files))
+    assert seen[0] == seen[1] and len(seen[0][1]) == 14

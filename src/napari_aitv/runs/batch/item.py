@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,13 @@ from napari_aitv.runs.batch.source import Source
 from napari_aitv.runs.in_memory import run_on
 from napari_aitv.runtime.atomic import remove
 from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.memory import fits
+from napari_aitv.runtime.team import usable_cores
 from napari_aitv.settings.file import AS_IN_VERSION_1
 from napari_aitv.settings.options import Settings
 from napari_aitv.stack.arrange import open_stack
-from napari_aitv.stack.axes import CHANNELS, Layout
-from napari_aitv.stack.loading import suits_chunks
+from napari_aitv.stack.loading import bytes_needed, suits_chunks
+from napari_aitv.stack.stack import Stack
 
 EXTRAS = {
     "overview": "_overview.png",
@@ -31,7 +34,24 @@ EXTRAS = {
 }
 """The files that can be asked for beside the labels, and how their names end."""
 _NO_PARENTS: dict[str, list[int]] = {"label": [], "parent_track": []}
+_SMALL = 2**23  # values
 _OUTLINES, _CELLS = ("rois", "geojson"), "_cells"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Opened:
+    """An image that was read, with the settings as they fit it."""
+
+    image: ImageFile
+    stack: Stack
+    settings: Settings
+    warnings: tuple[str, ...]
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it is quickly done on one thread, and one for each core would fit in memory."""
+        needed = bytes_needed(self.stack, self.settings)
+        return prod(self.stack.pixels.shape) <= _SMALL and fits(needed * usable_cores())
 
 
 @dataclass(frozen=True)
@@ -134,23 +154,36 @@ class Item:
             self._write_extra(name, image, made)
 
     def n_series(self) -> int:
-        return self.earlier.get("n_series") or self._image.n_series
+        """Of its file; 1 if that cannot be read."""
+        try:
+            return self.earlier.get("n_series") or self._image.n_series
+        except Exception:
+            return 1
 
     @cached_property
     def _image(self) -> ImageFile:
         return self.source.read(self.series)
 
-    def segment(self, mask: ImageFile | None, force_chunks: bool, job: Job) -> Record:
+    def open(self, mask: ImageFile | None) -> Opened:
+        """On one thread at a time, since it catches the warnings of all."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             settings, image = fit_to_file(self.settings, self._image)
         inside = None if mask is None else aligned_mask(mask, image)
-        doubts = () if self.settings.spacing else image.doubts
-        image = with_spacing(image, self.settings.spacing)
-        axes = Layout(image.axes, image.data.shape).without(CHANNELS).axes
+        of_sizes = () if self.settings.spacing else image.doubts
+        of_reading = [str(each.message) for each in caught if each.category is UserWarning]
+        _ = self.earlier, self._task  # these too are read here, and in the order of the files
+        return Opened(
+            image=with_spacing(image, self.settings.spacing),
+            stack=open_stack(image.data, inside, settings),
+            settings=settings,
+            warnings=(*of_sizes, *dict.fromkeys(of_reading)),
+        )
 
+    def segment(self, opened: Opened, job: Job, *, force_chunks: bool) -> Record:
+        image, stack, settings = opened.image, opened.stack, opened.settings
+        axes = stack.label_layout.axes
         result: Any
-        stack = open_stack(image.data, inside, settings)
         if force_chunks or suits_chunks(stack, settings):
             from napari_aitv.runs.chunked.run import run_in_chunks
 
@@ -170,7 +203,6 @@ class Item:
             self._write_extra(name, image, made)
 
         tables = {"class": result.class_table, "object": result.object_table}
-        of_reading = [str(w.message) for w in caught if w.category is UserWarning]
         record |= {
             "complete": True,
             "name": self.source.shown.name,
@@ -179,7 +211,7 @@ class Item:
             "time_step": image.time_step,
             "photons_per_pixel": result.photons,
             "corrections": result.corrections,
-            "warnings": [*doubts, *dict.fromkeys(of_reading), *result.warnings],
+            "warnings": [*opened.warnings, *result.warnings],
             "measurements": {kind: plain_columns(table) for kind, table in tables.items() if table},
             "tracks": result.track_table and plain_columns(result.track_table),
         }

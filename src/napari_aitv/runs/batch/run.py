@@ -3,15 +3,17 @@
 import errno
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from napari_aitv.runs.batch.inputs import Notify, find_sources
 from napari_aitv.runs.batch.item import EXTRAS, Item
 from napari_aitv.runs.batch.output import OutputFolder
 from napari_aitv.runs.batch.records import Record
+from napari_aitv.runs.batch.side_by_side import SideBySide
 from napari_aitv.runs.batch.source import Source
 from napari_aitv.runtime.job import Job, Progress
+from napari_aitv.runtime.team import usable_cores
 from napari_aitv.settings.implied import with_prerequisites
 from napari_aitv.settings.options import Settings
 
@@ -67,7 +69,7 @@ class Batch:
 
 
 class _Run:
-    """One pass of a batch over its images."""
+    """One pass of a batch. Files are read here in turn, and small ones segmented side by side."""
 
     def __init__(
         self, batch: Batch, folder: OutputFolder, mask: Source | None, notify: Notify
@@ -75,6 +77,7 @@ class _Run:
         self._batch, self._folder, self._notify = batch, folder, notify
         self._mask_source, self._mask = mask, mask.read(0) if mask else None
         self._extras = tuple(extra for extra in EXTRAS if getattr(batch, extra))
+        self._is_disk_full = False
         self.summary = Summary()
 
     def fail(self, message: str) -> None:
@@ -82,15 +85,13 @@ class _Run:
         self._notify(f"Error: {message}")
 
     def each_source(self, sources: Sequence[Source], progress: Progress) -> None:
+        threads = self._batch.workers or usable_cores()
         try:
-            for number, source in enumerate(sources):
-                report = _share_of(progress, source.shown.name, number, len(sources))
-                try:
-                    self._each_series(source, report)
-                except Exception as error:
-                    self.fail(_describe(source, error))
-                    if _is_disk_full(error):
-                        self._notify(_DISK_FULL)
+            with SideBySide(threads if len(sources) >= threads else 1) as lanes:
+                for number, source in enumerate(sources):
+                    report = _share_of(progress, source.shown.name, number, len(sources))
+                    self._each_series(source, lanes, report)
+                    if self._is_disk_full:
                         return
             progress("", 1.0)
         finally:
@@ -99,36 +100,62 @@ class _Run:
             except OSError as error:
                 self.fail(f"Cannot write the measurements: {error}")
 
-    def _each_series(self, source: Source, report: Progress) -> None:
-        series, n_series, settings = 0, 1, self._batch.settings
+    def _each_series(self, source: Source, lanes: SideBySide, report: Progress) -> None:
+        series, n_series = 0, 1
         while series < n_series:
+            lanes.wait_for_room()
+            if self._is_disk_full:
+                return
             report("Reading", 0)
-            item = Item(source, series, settings, self._mask_source, self._folder, self._extras)
+            item = Item(
+                source=source,
+                series=series,
+                settings=self._batch.settings,
+                mask=self._mask_source,
+                folder=self._folder,
+                extras=self._extras,
+            )
+            self._folder.failures.forget(source, series)
             try:
-                n_series = self._one(item, report)["n_series"]
-            except ValueError as error:
-                n_series = n_series if series else item.n_series()
-                if n_series == 1:
-                    raise
-                self.fail(f"{source.shown}, series {series}: {error}")
+                self._begin(item, lanes, report)
+            except Exception as error:
+                lanes.finish()  # so that messages keep the order of the files
+                self._note_failure(item, error)
+            n_series = max(n_series, item.n_series())
             series += 1
 
-    def _one(self, item: Item, report: Progress) -> Record:
-        self._folder.failures.forget(item.source, item.series)
-        try:
-            if item.is_done():
-                item.add_missing_extras()
-                self.summary.skipped += 1
-                return item.earlier
-            with Job(report, self._batch.workers) as job:
-                record = item.segment(self._mask, self._batch.chunked, job)
-        except Exception as error:
-            self._folder.failures.add(item.source, item.series, _cause(error))
-            raise
+    def _begin(self, item: Item, lanes: SideBySide, report: Progress) -> None:
+        if item.is_done():
+            item.add_missing_extras()
+            self.summary.skipped += 1
+            return
+        opened = item.open(self._mask)
+        segment = partial(item.segment, opened, force_chunks=self._batch.chunked)
+        if lanes.count > 1 and opened.is_small and not self._batch.chunked:
+            lanes.start(segment, partial(self._note_ending, item))
+            return
+        lanes.finish()
+        with Job(report, self._batch.workers) as job:
+            record = segment(job)
+        self._note_ending(item, record)
+
+    def _note_ending(self, item: Item, ending: Record | Exception) -> None:
+        if isinstance(ending, Exception):
+            self._note_failure(item, ending)
+            return
         self.summary.done += 1
-        for message in record["warnings"]:
+        for message in ending["warnings"]:
             self._notify(f"Warning: {item.source.shown}: {message}")
-        return record
+
+    def _note_failure(self, item: Item, error: Exception) -> None:
+        self._folder.failures.add(item.source, item.series, _cause(error))
+        if item.series or item.n_series() > 1:
+            self.fail(f"{item.source.shown}, series {item.series}: {_cause(error)}")
+        else:
+            self.fail(_describe(item.source, error))
+        if _is_disk_full(error) and not self._is_disk_full:
+            self._is_disk_full = True
+            self._notify(_DISK_FULL)
 
 
 def _waiting(output: Path, progress: Progress, notify: Notify) -> Callable[[], None]:
