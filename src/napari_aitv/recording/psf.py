@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from napari_aitv.recording import MAD_TO_SIGMA
 from napari_aitv.runtime.validation import (
     finite,
     not_negative,
@@ -18,6 +19,8 @@ from napari_aitv.runtime.validation import (
 )
 
 _WIDEST = 1001
+_BEAD_SIGMA = 0.7  # pixels, of the smoothing in which a bead is found
+_LEAST_PEAK, _FAINTEST_TAIL = 3, 0.003  # times the noise, and times the peak
 
 
 def gaussian_psf(
@@ -104,16 +107,16 @@ def bead_psf(image: ArrayLike) -> np.ndarray:
     rim[(..., slice(1, -1), slice(1, -1))] = False
     bead[~np.isfinite(bead)] = np.nanmedian(bead)
     bead -= np.median(bead[rim])
-    noise = 1.4826 * np.median(np.abs(bead[rim]))
+    noise = MAD_TO_SIGMA * np.median(np.abs(bead[rim]))
 
     # The median keeps a hot pixel from passing for the bead.
-    soft = ndimage.gaussian_filter(bead, 0.7)
-    located = ndimage.gaussian_filter(ndimage.median_filter(bead, 3, axes=(-2, -1)), 0.7)
+    soft = ndimage.gaussian_filter(bead, _BEAD_SIGMA)
+    located = ndimage.gaussian_filter(ndimage.median_filter(bead, 3, axes=(-2, -1)), _BEAD_SIGMA)
     located = located if located.max() > noise else soft
     peak = np.unravel_index(located.argmax(), bead.shape)
-    if soft[peak] <= 3 * noise:
+    if soft[peak] <= _LEAST_PEAK * noise:
         raise ValueError("The bead image shows no spot above its background.")
-    regions, _ = ndimage.label(soft > max(noise, 0.003 * soft[peak]))
+    regions, _ = ndimage.label(soft > max(noise, _FAINTEST_TAIL * soft[peak]))
     bead = np.where(regions == regions[peak], np.maximum(bead, 0), 0)
     return _centred(bead, np.array(ndimage.center_of_mass(np.maximum(bead - soft[peak] / 2, 0))))
 

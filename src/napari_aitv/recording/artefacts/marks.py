@@ -11,6 +11,10 @@ Box = tuple[slice, slice]
 _MOST = 0.03  # of the plane; more than this is the subject of the image
 _MOST_PIECES = 200
 _MARGIN = 1  # pixels that anti-aliasing shades
+_FEWEST_SAMPLES = 16
+_LEAST_HEIGHT = 8  # times the noise
+_MOST_RIM = 0.3  # of a mark's height, in the pixels beside it
+_STROKE = 5  # pixels: a stroke is thinner than this, and no shorter
 
 
 def find_marks(planes: ndarray, value: tuple[float, ...]) -> list[Box]:
@@ -21,23 +25,28 @@ def find_marks(planes: ndarray, value: tuple[float, ...]) -> list[Box]:
     """
     some = planes[:, :, :: max(planes.shape[2] // 64, 8), ::8].mean(axis=1)
     some = some[np.isfinite(some)]
-    if len(some) < 16:
+    if len(some) < _FEWEST_SAMPLES:
         return []
-    usual, noise = float(np.median(some)), float(np.median(np.abs(np.diff(some))))
+    usual = float(np.median(some))
+    noise = float(np.median(np.abs(np.diff(some))))
     height = float(np.mean(value)) - usual
-    if not noise or abs(height) < 8 * noise:
+    if not noise or abs(height) < _LEAST_HEIGHT * noise:
         return []
-    equal, grey, boxes = equal_to(value, planes), planes.mean(axis=1), []
+    equal = equal_to(value, planes)
     if equal.mean() > _MOST:
         return []
-    for plane, drawn in zip(grey, equal, strict=True):
+    boxes = []
+    for plane, drawn in zip(planes.mean(axis=1), equal, strict=True):
         pieces, count = ndimage.label(drawn, np.ones((3, 3)))
-        for number, box in enumerate(ndimage.find_objects(pieces)[:_MOST_PIECES], 1):
-            around = _widened(box, _MARGIN)
+        if count > _MOST_PIECES:
+            continue
+        for number, box in enumerate(ndimage.find_objects(pieces), 1):
+            rows, columns = (slice(max(cut.start - _MARGIN, 0), cut.stop + _MARGIN) for cut in box)
+            around = rows, columns
             piece = pieces[around] == number
             rim = ndimage.binary_dilation(piece) & ~piece
-            is_sharp = rim.any() and (np.median(plane[around][rim]) - usual) / height < 0.3
-            if count <= _MOST_PIECES and is_sharp and _is_drawn(pieces[box] == number):
+            is_sharp = rim.any() and (np.median(plane[around][rim]) - usual) / height < _MOST_RIM
+            if is_sharp and _is_drawn(pieces[box] == number):
                 boxes.append(around)
     covered = np.zeros(equal.shape[1:], bool)
     for box in boxes:
@@ -46,10 +55,5 @@ def find_marks(planes: ndarray, value: tuple[float, ...]) -> list[Box]:
 
 
 def _is_drawn(piece: ndarray) -> bool:
-    is_stroke = not ndimage.binary_erosion(piece, np.ones((5, 5))).any()
-    return max(piece.shape) >= 5 and bool(piece.all() or is_stroke)
-
-
-def _widened(box: Box, by: int) -> Box:
-    rows, columns = (slice(max(cut.start - by, 0), cut.stop + by) for cut in box)
-    return rows, columns
+    is_stroke = not ndimage.binary_erosion(piece, np.ones((_STROKE, _STROKE))).any()
+    return max(piece.shape) >= _STROKE and bool(piece.all() or is_stroke)

@@ -7,8 +7,25 @@ import numpy as np
 from numpy import ndarray
 from scipy import ndimage
 
+from napari_aitv.recording import MAD_TO_SIGMA
+
 _RUN = 8  # equal pixels in a row; noise of a level or two makes such a run once in thousands
-_MAD = 1.4826  # the median absolute deviation of a normal variable is its deviation over this
+_MOST_VALUES = 3
+_OUTLINE_CHANCE, _MOST_CHANCE = 0.01, 0.5  # that the value follows another pixel
+_FALSE_SQUARE = 1e-9  # the chance that data fills a blank square
+_STEP_QUANTILE = 0.66  # noise leaves most neighbours unequal, even where it is less than a level
+_FRINGE, _GRADUAL = 0.8, 0.7  # heights of the first and the second ring, over that of the rim
+_MOST_IN_RIM = 0.02  # share of the rim that may have the value
+# Shares of the plane:
+_LEAST_FIELD, _LEAST_PLAIN_FIELD = 0.15, 0.6
+_MOST_CHANGE = 0.01  # a mask follows the anatomy from slice to slice
+_MOST_TILES, _MOST_BLANKS = 20, 200  # so many of the smallest large piece would fill it
+# Shares of a region, of the field, and of the outline:
+_IN_LARGE_PIECES, _IN_BACKGROUND, _IN_STRAIGHT_SIDES = 0.95, 0.55, 0.7
+# In deviations of the noise:
+_PLAIN_SPAN, _VARIED_RIM, _FAR_APART = 9, 5, 40
+_TOLERANCE = 1.2  # pixels, by which an outline may stray from a straight side
+_LEAST_SIDE = 4.6  # times sqrt(r); at 3.1 a circle of radius r strays from a chord by the tolerance
 
 
 @dataclass(frozen=True)
@@ -45,18 +62,17 @@ def constant_values(planes: ndarray) -> list[tuple[float, ...]]:
         return []
     rows = planes[:, :, np.r_[0 : height - 1 : max(height // 200, 3), height - 1]]
     lines = [rows, planes[..., [0, -1]].swapaxes(2, 3)]
-    found, total = [], 0
+    found = []
     for line in lines:
         pieces = line[..., : line.shape[3] // _RUN * _RUN].reshape(*line.shape[:3], -1, _RUN)
         plane, row, column = np.nonzero((pieces[..., 0] == pieces[..., -1]).all(axis=1))
         runs = pieces[plane, :, row, column]
         found.append(runs[(runs == runs[..., :1]).all(axis=(1, 2)), :, 0])
-        total += pieces[:, 0, ..., 0].size
     runs = np.concatenate(found)
     if not len(runs):
         return []
     values, counts = np.unique(runs[:: len(runs) // 4096 + 1], axis=0, return_counts=True)
-    return [tuple(values[n].tolist()) for n in np.argsort(-counts, kind="stable")[:3]]
+    return [tuple(values[n].tolist()) for n in np.argsort(-counts, kind="stable")[:_MOST_VALUES]]
 
 
 def find_padding(planes: ndarray, value: tuple[float, ...]) -> Padding | None:
@@ -67,51 +83,95 @@ def find_padding(planes: ndarray, value: tuple[float, ...]) -> Padding | None:
     """
     equal = equal_to(value, planes)
     others = ~equal if planes.dtype.kind != "f" else ~equal & np.isfinite(planes[:, 0])
-    some = np.s_[:, :: equal.shape[1] // 256 + 1]
-    pairs = np.count_nonzero(others[some][..., :-1] & equal[some][..., 1:])
-    chance = float(pairs / (np.count_nonzero(others[some]) or 1))
-    if not others.any() or chance > 0.5:
+    chance = _chance_of(equal, others)
+    if not others.any() or chance > _MOST_CHANCE:
         return None
-    # An outline alone makes a few such pairs. Beyond that, a square must be one in a billion.
-    # The background may be darker than the average, so the chance counts as its root.
-    side = 1 if chance < 0.01 else int(np.ceil(np.sqrt(2 * np.log(1e-9) / np.log(chance))))
+    side = _blank_side(chance)
     if side > 1 and not _fills_a_block(equal, side):
         return None
     blank = equal if side == 1 else ndimage.grey_opening(equal, (1, side, side), mode="nearest")
     is_partial = blank.any(axis=(1, 2)) & others.any(axis=(1, 2))
     heights = planes.mean(axis=1, dtype=float) - np.mean(value)
     steps = np.abs(np.diff(heights[:, ::3]))[(others[..., 1:] & others[..., :-1])[:, ::3]]
-    # Noise leaves most neighbours unequal, even where it is less than a level.
-    noise = _MAD * float(np.quantile(steps, 0.66)) / 2 if len(steps) else 0.0
+    noise = MAD_TO_SIGMA * float(np.quantile(steps, _STEP_QUANTILE)) / 2 if len(steps) else 0.0
     if not blank.any() or not noise:  # a drawing, or a mask
         return None
     if not is_partial.any():
-        return Padding(value, side, False)
+        return Padding(value, side, has_fringe=False)
 
-    blank, heights = blank[is_partial], heights[is_partial]
-    data = ~blank & np.isfinite(heights)
-    near = [ndimage.maximum_filter(blank, (1, n, n)) for n in (3, 5, 13)]
-    inside = data & ~near[1]
-    rim = inside & near[2]
-    if not rim.any():
+    field = _Field(blank[is_partial], heights[is_partial])
+    if not field.rim.any():
         return None
-    rings = data & near[0], data & near[1] & ~near[0], rim
-    beside, second, beyond = (np.abs(heights[ring]).mean() if ring.any() else 0 for ring in rings)
-    has_fringe = bool(beside < 0.8 * beyond)
+    beside, second, beyond = field.ring_heights()
     # Clipping and saturation are approached step by step, and leave the value all around.
-    is_gradual = second < 0.7 * beyond or np.mean(equal[is_partial][rim]) > max(2 * chance, 0.02)
-    # Objects on a constant background are islands. A field is one piece, or tiles at the border.
-    middle = data[len(data) // 2]
-    if is_gradual or middle.mean() < 0.15 or not _is_in_large_pieces(middle, 20):
+    is_scattered = np.mean(equal[is_partial][field.rim]) > max(2 * chance, _MOST_IN_RIM)
+    if second < _GRADUAL * beyond or is_scattered or field.is_islands():
         return None
-    weight = ndimage.uniform_filter(np.float32(inside), (1, 5, 5))
-    means = ndimage.uniform_filter(np.where(inside, heights, 0), (1, 5, 5)) / (weight + 1e-9)
-    is_cut = _is_cut_blindly(data, means[inside], means[rim], noise / 4)
-    return Padding(value, side, has_fringe) if is_cut else None
+    has_fringe = bool(beside < _FRINGE * beyond)
+    return Padding(value, side, has_fringe) if field.is_cut_blindly(noise / 4) else None
+
+
+def _chance_of(equal: ndarray, others: ndarray) -> float:
+    """How often the value follows another one along a row."""
+    some = np.s_[:, :: equal.shape[1] // 256 + 1]
+    pairs = np.count_nonzero(others[some][..., :-1] & equal[some][..., 1:])
+    return float(pairs / (np.count_nonzero(others[some]) or 1))
+
+
+def _blank_side(chance: float) -> int:
+    if chance < _OUTLINE_CHANCE:  # an outline alone makes a few such pairs
+        return 1
+    # The background may be darker than the average, so the chance counts as its root.
+    return int(np.ceil(np.sqrt(2 * np.log(_FALSE_SQUARE) / np.log(chance))))
+
+
+class _Field:
+    """What is not blank in some planes. `heights` are measured from the padding's value."""
+
+    def __init__(self, blank: ndarray, heights: ndarray) -> None:
+        self.heights = heights
+        self.data = ~blank & np.isfinite(heights)
+        one, two, six = (ndimage.maximum_filter(blank, (1, n, n)) for n in (3, 5, 13))  # pixels out
+        self.inside = self.data & ~two
+        self.rim = self.inside & six
+        self._rings = self.data & one, self.data & two & ~one, self.rim
+
+    def ring_heights(self) -> list[float]:
+        return [np.abs(self.heights[ring]).mean() if ring.any() else 0 for ring in self._rings]
+
+    def is_islands(self) -> bool:
+        """As objects on a constant background are. A field is one piece, or tiles at the border."""
+        middle = self.data[len(self.data) // 2]
+        return middle.mean() < _LEAST_FIELD or not _is_in_large_pieces(middle, _MOST_TILES)
+
+    def is_cut_blindly(self, noise: float) -> bool:
+        """`noise` is that of a local mean."""
+        data = self.data
+        weight = ndimage.uniform_filter(np.float32(self.inside), (1, 5, 5))
+        total = ndimage.uniform_filter(np.where(self.inside, self.heights, 0), (1, 5, 5))
+        means = total / (weight + 1e-9)
+        low, high = np.quantile(means[self.inside], (0.002, 0.998))
+        dark, level, bright = np.quantile(means[self.rim], (0.1, 0.5, 0.9))
+        is_straight = _is_straight(data)
+        if high - low < _PLAIN_SPAN * noise:  # nothing else shows, so it may be one plain object
+            seen = data.max(axis=0)
+            spans = all(edge.any() for edge in (seen[:2], seen[-2:], seen[:, :2], seen[:, -2:]))
+            return is_straight and (spans or data.mean() > _LEAST_PLAIN_FIELD)
+        near_level = 0.2 * (high - low) + 2 * noise
+        is_background = np.mean(np.abs(means[self.inside] - level) < near_level) > _IN_BACKGROUND
+        if is_straight:
+            # No exposure leaves a value so far from all the others.
+            is_apart = min(abs(low), abs(high)) > _FAR_APART * noise and low * high > 0
+            return bool(is_background or is_apart or bright - dark > _VARIED_RIM * noise)
+        near_end = 0.25 * (high - low) + 3 * noise
+        is_outermost = min(level - low, high - level) < near_end
+        is_fixed = np.mean(data != data[0]) < _MOST_CHANGE
+        is_frame = is_background and is_outermost and is_fixed
+        return bool(is_frame and _is_in_large_pieces(~data[0], _MOST_BLANKS))
 
 
 def _fills_a_block(equal: ndarray, side: int) -> bool:
-    """A glance at squares on a grid, which spares the dim images of a counter the search."""
+    """A quick test of squares on a grid, which spares the dim images of a counter the search."""
     for _ in range(2):
         whole = equal[:, : equal.shape[1] // side * side]
         equal = reduce(np.logical_and, (whole[:, row::side] for row in range(side))).swapaxes(1, 2)
@@ -121,26 +181,7 @@ def _fills_a_block(equal: ndarray, side: int) -> bool:
 def _is_in_large_pieces(region: ndarray, most: int) -> bool:
     """Whether nearly all of a region lies in pieces of which `most` would fill the plane."""
     sizes = np.bincount(ndimage.label(region, np.ones((3, 3)))[0].ravel())[1:]
-    return bool(sizes[sizes > region.size / most].sum() > 0.95 * sizes.sum())
-
-
-def _is_cut_blindly(data: ndarray, inside: ndarray, rim: ndarray, noise: float) -> bool:
-    """`inside` and `rim` are local means, measured from the padding's value, with that `noise`."""
-    low, high = np.quantile(inside, (0.002, 0.998))
-    dark, level, bright = np.quantile(rim, (0.1, 0.5, 0.9))
-    is_straight = _is_straight(data)
-    if high - low < 9 * noise:  # nothing else shows, so it may be one plain object
-        seen = data.max(axis=0)
-        spans = all(edge.any() for edge in (seen[:2], seen[-2:], seen[:, :2], seen[:, -2:]))
-        return is_straight and (spans or data.mean() > 0.6)
-    is_background = np.mean(np.abs(inside - level) < 0.2 * (high - low) + 2 * noise) > 0.55
-    if is_straight:
-        # No exposure leaves a value so far from all the others.
-        is_apart = min(abs(low), abs(high)) > 40 * noise and low * high > 0
-        return bool(is_background or is_apart or bright - dark > 5 * noise)
-    is_outermost = min(level - low, high - level) < 0.25 * (high - low) + 3 * noise
-    is_fixed = np.mean(data != data[0]) < 0.01  # a mask follows the anatomy from slice to slice
-    return bool(is_background and is_outermost and is_fixed and _is_in_large_pieces(~data[0], 200))
+    return bool(sizes[sizes > region.size / most].sum() > _IN_LARGE_PIECES * sizes.sum())
 
 
 def _is_straight(data: ndarray) -> bool:
@@ -149,9 +190,8 @@ def _is_straight(data: ndarray) -> bool:
 
     straight = total = 0.0
     for plane in data:
-        # A circle of radius r strays from a chord by the tolerance once that is 3.1 sqrt(r) long.
-        least = max(4.6 * (plane.sum() / np.pi) ** 0.25, 2 * _RUN)
+        least = max(_LEAST_SIDE * (plane.sum() / np.pi) ** 0.25, 2 * _RUN)
         for outline in find_contours(plane, 0.5):
-            sides = np.hypot(*np.diff(approximate_polygon(outline, 1.2), axis=0).T)
+            sides = np.hypot(*np.diff(approximate_polygon(outline, _TOLERANCE), axis=0).T)
             straight, total = straight + sides[sides > least].sum(), total + sides.sum()
-    return straight > 0.7 * total
+    return straight > _IN_STRAIGHT_SIDES * total
