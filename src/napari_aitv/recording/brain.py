@@ -28,6 +28,11 @@ _GYRI = 22  # how far they stand out from what is left once the bridges are cut
 _SULCI = 10
 _FLUID = 4.5  # between the cortex and the skull
 _LITRES = (0.7, 5.0)  # with room for a brain without its head, which is taken for larger than it is
+_CORTEX, _WHITE = (3, 10), (18, 35)  # the depths of the cortex and of white matter
+_LEAST_CONTRAST = 0.1  # of white matter over the cortex, in the cortex's deviations
+_LEAST_COMPACTNESS = 0.25  # about the share of its volume that the largest ball inside it has
+_FEWEST_VOXELS = 8  # along an axis
+_MASK_SIGMA = 0.6  # shrunk voxels
 
 _NO_BRAIN = (
     "What brain=True found cannot be a brain: {}. It needs a T1 volume of a whole head, with its "
@@ -40,14 +45,15 @@ def with_brain(stack: Stack, settings: Settings, job: Job) -> Stack:
     if not settings.brain:
         return stack
     frames, _, *extent = stack.pixels.shape
-    if min(extent) < 8:
+    if min(extent) < _FEWEST_VOXELS:
         raise ValueError(
             f"brain=True needs a volume, but this image is {' x '.join(map(str, extent))} along "
             "Z, Y and X; give a mask instead."
         )
     step = max(np.multiply(extent, stack.spacing)) / _VOXELS_ALONG
     deep, tall, wide = (max(round(step / size), 1) for size in stack.spacing)
-    block, report = (deep, tall, wide), job.stage("Finding the brain", frames)
+    block = deep, tall, wide
+    report = job.stage("Finding the brain", frames)
     brains = []
     for frame in range(frames):
         head = _shrunk(stack.pixels[frame, 0], block)
@@ -56,7 +62,7 @@ def with_brain(stack: Stack, settings: Settings, job: Job) -> Stack:
             raise ValueError(_NO_BRAIN.format("nothing in the image is as solid as one"))
         if fault:
             job.warn(_NO_BRAIN.format(fault))
-        brains.append(gaussian(brain, (0.6,) * 3, job))
+        brains.append(gaussian(brain, (_MASK_SIGMA,) * 3, job))
         report(frame, 1.0)
     mask = _enlarged(Field(np.stack(brains), block), stack.pixels[:, 0])
     return replace(stack, mask=mask if stack.mask is None else mask & stack.mask)
@@ -93,7 +99,7 @@ class _Morphology:
     def depth(self, region: ndarray, most: float) -> ndarray:
         unit = min(self.spacing)
         spacing = tuple(np.divide(self.spacing, unit).tolist())
-        return unit * distance_inside(region, spacing, most / unit + 2, SOLO)
+        return unit * distance_inside(region, spacing, most=most / unit + 2, team=SOLO)
 
     def eroded(self, region: ndarray, radius: float) -> ndarray:
         return self.depth(region, radius) > radius
@@ -121,10 +127,10 @@ def find_brain(head: ndarray, spacing: Sequence[float] | ndarray) -> tuple[ndarr
         return np.zeros(head.shape, bool), None
     depth = _Morphology(list(spacing)).depth(solid, max(np.multiply(head.shape, spacing)) / 2)
     to_mm = _HEAD_RADIUS / depth.max()
-    depth, shapes = depth * to_mm, _Morphology([size * to_mm for size in spacing])
+    shapes = _Morphology([size * to_mm for size in spacing])
 
     # So deep in a head there is little but fluid, grey matter and white matter.
-    deep = head[depth > _HEAD_RADIUS / 3]
+    deep = head[depth * to_mm > _HEAD_RADIUS / 3]
     fluid_to_grey = _thresholds(deep, 3)[0]
     tissue = head > fluid_to_grey
     cortex = _cut_from_the_scalp(tissue, shapes)
@@ -154,10 +160,10 @@ def _fault_of(brain: ndarray, head: ndarray, shapes: _Morphology) -> str | None:
     depth = shapes.depth(brain, _HEAD_RADIUS)
     if not _LITRES[0] < litres < _LITRES[1]:
         return f"it is far too {'small' if litres < 1 else 'large'} for its head"
-    if 4 * depth.max() ** 3 < 0.25e6 * litres:
+    if 4 * depth.max() ** 3 < _LEAST_COMPACTNESS * 1e6 * litres:
         return "it is not compact"
-    cortex, white = (head[(depth > low) & (depth < high)] for low, high in ((3, 10), (18, 35)))
-    if np.median(white) < np.median(cortex) + 0.1 * np.std(cortex):
+    cortex, white = (head[(depth > low) & (depth < high)] for low, high in (_CORTEX, _WHITE))
+    if np.median(white) < np.median(cortex) + _LEAST_CONTRAST * np.std(cortex):
         return "its inside is no brighter than its rim, as white matter is than the cortex"
     return None
 

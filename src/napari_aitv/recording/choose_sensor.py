@@ -26,16 +26,16 @@ _LONGEST = 4096  # pixels along a side; a larger plane is searched at every few 
 
 
 def choose_sensor(
-    stack: Stack, sample: Stack, settings: Settings, job: Job
+    stack: Stack, sample: Stack, *, settings: Settings, job: Job
 ) -> tuple[Sensor, Sample, Settings]:
     """The sensor, the sample as it counts it, and the settings that give both again."""
     job.stage("Measuring the noise")
-    is_whole = sample.pixels.shape == stack.pixels.shape
+    whole = sample if sample.pixels.shape == stack.pixels.shape else stack
     sensor = Sensor(mends_hot_pixels=settings.specks)
     if settings.padding:
-        sensor = _with_blanks(sensor, sample if is_whole else stack)
+        sensor = _with_blanks(sensor, whole)
     if settings.stripes is not False:
-        sensor = _with_stripes(sensor, sample if is_whole else stack, sample, settings, job)
+        sensor = _with_stripes(sensor, whole, sample, asked=bool(settings.stripes), job=job)
     sensor = replace(sensor, cameras=_cameras(sensor.cleaned(sample), settings))
     counted = Sample(sample, sensor.count(sample, job), sensor.cameras)
     if np.isnan(counted.photons.mean).any():
@@ -53,10 +53,10 @@ def choose_sensor(
     return sensor, counted, settings.replace(stripes=is_striped, **cameras)
 
 
-def _spread_planes(stack: Stack, count: int, step: int = 1) -> ndarray:
+def _spread_planes(stack: Stack, step: int) -> ndarray:
     """(plane, channel, Y, X) from first to last, with NaN outside the mask."""
     frames, _, depth = stack.pixels.shape[:3]
-    places = np.linspace(0, frames * depth - 1, count + 2)
+    places = np.linspace(0, frames * depth - 1, _PLANES + 2)
     planes = []
     for number in dict.fromkeys(np.rint(places).astype(int).tolist()):
         frame, z = (slice(n, n + 1) for n in divmod(number, depth))
@@ -67,7 +67,7 @@ def _spread_planes(stack: Stack, count: int, step: int = 1) -> ndarray:
 
 def _with_blanks(sensor: Sensor, stack: Stack) -> Sensor:
     step = -(-max(stack.pixels.shape[3:]) // _LONGEST)
-    planes = _spread_planes(stack, _PLANES, step)
+    planes = _spread_planes(stack, step)
     for value in constant_values(planes):
         if step == 1 and (marks := find_marks(planes, value)):
             sensor = replace(sensor, marks=(*sensor.marks, *marks))
@@ -76,9 +76,7 @@ def _with_blanks(sensor: Sensor, stack: Stack) -> Sensor:
     return sensor
 
 
-def _with_stripes(
-    sensor: Sensor, stack: Stack, sample: Stack, settings: Settings, job: Job
-) -> Sensor:
+def _with_stripes(sensor: Sensor, stack: Stack, sample: Stack, *, asked: bool, job: Job) -> Sensor:
     frames, _, depth, height, width = sample.pixels.shape
     middle = (slice(frames // 2, frames // 2 + 1), slice(depth // 2, depth // 2 + 1))
     planes = sensor.cleaned(sample.cut((*middle, slice(0, height), slice(0, width))))
@@ -86,14 +84,14 @@ def _with_stripes(
         any(has_stripes(turn(plane)) for plane in planes.masked()[0, :, 0])
         for turn in (np.asarray, np.transpose)
     )
-    if settings.stripes and not along_rows and not along_columns:
+    if asked and not along_rows and not along_columns:
         along_rows = along_columns = True
-    rows = _offsets(sensor, stack, np.asarray, job) if along_rows else None
-    columns = _offsets(sensor, stack, np.transpose, job) if along_columns else None
+    rows = _offsets(sensor, stack, turn=np.asarray, job=job) if along_rows else None
+    columns = _offsets(sensor, stack, turn=np.transpose, job=job) if along_columns else None
     return replace(sensor, row_offsets=rows, column_offsets=columns)
 
 
-def _offsets(sensor: Sensor, stack: Stack, turn: Callable[..., ndarray], job: Job) -> ndarray:
+def _offsets(sensor: Sensor, stack: Stack, *, turn: Callable[..., ndarray], job: Job) -> ndarray:
     """(frame, channel, Z, line). Of very long lines, the middle stands for the whole."""
     frames, channels, depth, *plane = stack.pixels.shape
     along = int(turn is np.asarray)
@@ -102,7 +100,7 @@ def _offsets(sensor: Sensor, stack: Stack, turn: Callable[..., ndarray], job: Jo
     area[along] = slice(start, min(start + _LONGEST, plane[along]))
     places = [(*place, *area) for place in windows((frames, depth), (1, 1))]
     work = partial(_offsets_of_plane, sensor, turn)
-    found = map_windows(work, stack.cut, places, job, "Measuring the stripes")
+    found = map_windows(work, stack.cut, places, job=job, stage="Measuring the stripes")
     return np.reshape(found, (frames, depth, channels, -1)).swapaxes(1, 2)
 
 
@@ -111,7 +109,8 @@ def _offsets_of_plane(sensor: Sensor, turn: Callable[..., ndarray], part: Stack)
 
 
 def _cameras(sample: Stack, settings: Settings) -> tuple[Camera, ...]:
-    count, pixels = sample.n_channels, sample.masked()
+    count = sample.n_channels
+    pixels = sample.masked()
     given = [
         [None] * count if settings[name] is None else per_channel(settings, name, count).tolist()
         for name in _CAMERA
@@ -122,5 +121,6 @@ def _cameras(sample: Stack, settings: Settings) -> tuple[Camera, ...]:
             cameras.append(cameras[0])  # one sensor took all three
             continue
         planes = (pixels if sample.is_rgb else pixels[:, c]).reshape(-1, *pixels.shape[-2:])
-        cameras.append(estimate_camera(planes, *known, prefer_zero=settings.lam is not None))
+        options = dict(zip(_CAMERA, known, strict=True))
+        cameras.append(estimate_camera(planes, **options, prefer_zero=settings.lam is not None))
     return tuple(cameras)

@@ -39,8 +39,9 @@ def describe(
 ) -> tuple[Recording, Settings]:
     def measure() -> tuple[Recording, Settings]:
         psf = blur_kernel(stack, settings)
-        blocks = take_sample(stack, settings, (1, 1, 1) if psf is None else psf.shape, job)
-        sensor, sample, chosen = choose_sensor(stack, blocks, settings, job)
+        least = (1, 1, 1) if psf is None else psf.shape
+        blocks = take_sample(stack, settings, job, least=least)
+        sensor, sample, chosen = choose_sensor(stack, blocks, settings=settings, job=job)
         return Recording(stack=stack, sample=sample, sensor=sensor, psf=psf), chosen
 
     recording, chosen = cache.get("recording", measure, job)

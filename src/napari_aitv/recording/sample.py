@@ -19,6 +19,10 @@ from napari_aitv.stack.stack import Stack
 
 SAMPLE_SIZE = 2**24  # pixels; a stack up to this size is its own sample
 _SURVEY_SIZE = 2**24
+_VOLUME_BLOCK, _PLANE_BLOCK = (8, 128), (1, 512)  # depth and side
+_BACKGROUND_WIDTHS = 3  # that a block must span
+_FEWEST_BINS = 256
+_ONE_STAIN, _LEAST_TINT = 0.97, -0.05  # a tint's share of the variance, and its lowest channel
 
 
 @dataclass(frozen=True)
@@ -44,15 +48,15 @@ class Sample:
         if not self.stack.is_rgb:
             return 0 if self.stack.n_channels == 1 else None
         bins = self.some_bins()
-        if bins.shape[1] < 256:
+        if bins.shape[1] < _FEWEST_BINS:
             return None
         spreads, directions = np.linalg.eigh(np.cov(bins))
         tint = directions[:, -1] * np.sign(directions[:, -1].sum())
-        is_one = spreads[-1] > 0.97 * spreads.sum() > 0 and tint.min() > -0.05
+        is_one = spreads[-1] > _ONE_STAIN * spreads.sum() > 0 and tint.min() > _LEAST_TINT
         return int(tint.argmax()) if is_one else None
 
 
-def take_sample(stack: Stack, settings: Settings, least: tuple[int, ...], job: Job) -> Stack:
+def take_sample(stack: Stack, settings: Settings, job: Job, *, least: tuple[int, ...]) -> Stack:
     """The stack itself if it is small; else blocks of it, each as a frame, in memory."""
     frames, _, *extent = stack.pixels.shape
     if frames * prod(extent) <= SAMPLE_SIZE:
@@ -77,9 +81,9 @@ def take_sample(stack: Stack, settings: Settings, least: tuple[int, ...], job: J
 
 
 def _block_shape(stack: Stack, settings: Settings, least: tuple[int, ...]) -> tuple[int, ...]:
-    side = 128 if stack.is_volume else 512
-    side = max(side, int(3 * (settings.background or 0)))
-    wanted = np.maximum([8 if stack.is_volume else 1, side, side], least)
+    depth, side = _VOLUME_BLOCK if stack.is_volume else _PLANE_BLOCK
+    side = max(side, int(_BACKGROUND_WIDTHS * (settings.background or 0)))
+    wanted = np.maximum([depth, side, side], least)
     return (1, *np.minimum(wanted, stack.pixels.shape[2:]).tolist())
 
 
@@ -90,15 +94,15 @@ def _survey(stack: Stack, block: tuple[int, ...], job: Job) -> tuple[np.ndarray,
     deep = max(_SURVEY_SIZE // prod(block) // prod(across), 1)
     places = windows(shape, np.multiply(block, (1, deep, *across)).tolist())
 
-    table = np.concatenate(
-        map_windows(partial(_rate_blocks, block), stack.cut, places, job, "Surveying")
-    )
+    work = partial(_rate_blocks, block)
+    table = np.concatenate(map_windows(work, stack.cut, places, job=job, stage="Surveying"))
     return table[:, :4].astype(int), table[:, 4]
 
 
 def _rate_blocks(block: tuple[int, ...], part: Stack) -> np.ndarray:
     """A row per block with data: its corner, and the mean of its brightest 8 x 8 patch."""
-    rows, pixels, mask = [], part.pixels, part.mask
+    rows = []
+    pixels, mask = part.pixels, part.mask
     for place in windows((1, *pixels.shape[2:]), block):
         values = pixels[0][(slice(None), *place[1:])]
         inside = None if mask is None else mask[place][0]
@@ -107,9 +111,8 @@ def _rate_blocks(block: tuple[int, ...], part: Stack) -> np.ndarray:
             if not usable.any():
                 continue
             values = np.where(usable, values, values[usable].min())
-        rows.append(
-            [*np.add(part.origin(0), [cut.start for cut in place]), _brightest_patch(values)]
-        )
+        corner = np.add(part.origin(0), [cut.start for cut in place])
+        rows.append([*corner, _brightest_patch(values)])
     return np.array(rows, float).reshape(-1, 5)
 
 

@@ -42,7 +42,8 @@ class Sensor:
         pixels = part.pixels.astype(np.result_type(part.pixels.dtype, np.float32))
         height, width = pixels.shape[3:]
         for number, depth in np.ndindex(len(pixels), pixels.shape[2]):
-            plane, (frame, z, top, left) = pixels[number, :, depth], part.origin(number)
+            plane = pixels[number, :, depth]
+            frame, z, top, left = part.origin(number)
             for padding in self.padding:
                 plane[:, padding.blank(part.pixels[number, :, depth])] = np.nan
             for box in self.marks:
@@ -58,4 +59,4 @@ class Sensor:
         return replace(part, pixels=pixels)
 
     def count(self, part: Stack, team: Team) -> Photons:
-        return count_photons(self.cleaned(part), self.cameras, self.mends_hot_pixels, team)
+        return count_photons(self.cleaned(part), self.cameras, team, mend=self.mends_hot_pixels)

@@ -13,10 +13,19 @@ from napari_aitv.runtime.compiled import kernel, smaller
 BIN = 4
 """The side, in pixels, of the bins in which the lighting is measured."""
 
+OBJECT_CUT = 0.4  # of the way from the background to the top, from which values are the objects'
 _WIDTHS = np.array([2, 4, 8, 16])
 _QUARTER = np.float32(0.25)
 _LOWER_QUARTILE = 0.404  # of a chi-squared variable with 3 degrees of freedom, over its mean
 _FAINTEST = 0.2  # of one pixel's noise: a ripple under this is no object, however wide
+_FEWEST_BINS = 16
+_FEWEST_FOR_CONTRAST, _FEWEST_FOR_EXCESS = 64, 400  # blocks 8 pixels wide
+_UNMEASURED_CONTRAST = 4.0
+_OF_FOUR = 0.75  # of their variance, that four values show about their own mean
+_SIZE_MARGIN, _NOISE_MARGIN = 1.02, 1.25  # factors on the noise, for an error in the gain
+_NOISE_DEVIATIONS = 5  # by which the variance between blocks may exceed the noise by chance
+_OUTLIER_MARGIN, _OUTLIER_LOG_ODDS = 1.2, 7
+_LEAST_EXCESS = 2.2
 
 
 @dataclass(frozen=True)
@@ -47,7 +56,7 @@ class Structure:
     @cached_property
     def is_measurable(self) -> bool:
         """Else the image is too small, or too full of gaps."""
-        return bool(np.count_nonzero(self.bins >= 0) >= 16)
+        return bool(np.count_nonzero(self.bins >= 0) >= _FEWEST_BINS)
 
     @cached_property
     def ceiling(self) -> np.float32:
@@ -78,16 +87,15 @@ class Structure:
         if not self.is_measurable:
             return float(_WIDTHS[0])
         spread, level, _ = self._details
-        # The margin keeps a slight error in the gain from outweighing a few objects.
-        shares = np.maximum(spread - 1.02 * 0.75 * level / _WIDTHS**2, 0) + 1e-30
+        shares = np.maximum(spread - _SIZE_MARGIN * _OF_FOUR * level / _WIDTHS**2, 0) + 1e-30
         return float(2 ** (shares @ np.log2(_WIDTHS) / shares.sum()))
 
     @cached_property
     def contrast(self) -> float:
         """The step from background to object, in deviations of one pixel's noise."""
         if not self.is_measurable:
-            return 4.0
-        is_wide = ramp(self.size, none=6, full=8) * (self.means[2].size >= 64)
+            return _UNMEASURED_CONTRAST
+        is_wide = ramp(self.size, none=6, full=8) * (self.means[2].size >= _FEWEST_FOR_CONTRAST)
         shares = {1: 1 - is_wide, 2: is_wide}
         return float(sum(share * self._contrast_of(n) for n, share in shares.items() if share))
 
@@ -102,8 +110,8 @@ class Structure:
     def is_noise(self) -> bool:
         """Whether noise alone explains the image."""
         spread, level, cells = self._details
-        # The fixed margin allows for an error in the gain.
-        chance = 0.75 / _WIDTHS**2 * (1.25 + 5 * np.sqrt(2 / (3 * cells + 1)))
+        relative_error = np.sqrt(2 / (3 * cells + 1))
+        chance = _OF_FOUR / _WIDTHS**2 * (_NOISE_MARGIN + _NOISE_DEVIATIONS * relative_error)
         if not self.is_measurable or (spread > level * (chance + (_FAINTEST / 4) ** 2)).any():
             return False
         return not any(map(_has_outlier, self.means[1:], _WIDTHS[1:] ** 2))
@@ -115,27 +123,28 @@ class Structure:
         resampling. In wide blocks it shows in full, and then grows no further with the width,
         whereas structure keeps growing. The quietest quarter of the cells speaks for the noise.
         """
-        if self.means[2].size < 400:
+        if self.means[2].size < _FEWEST_FOR_EXCESS:
             return 1.0
-        near = _excess_at(self.bins, 16)
-        far = _excess_at(self.means[2], 64) if near > 2.2 else np.inf
-        is_shared = ramp(near, none=2.2, full=3.5) * ramp(far / near, none=2.6, full=1.8)
+        near = _excess_at(self.bins, pixels=4**2)
+        far = _excess_at(self.means[2], pixels=8**2) if near > _LEAST_EXCESS else np.inf
+        is_shared = ramp(near, none=_LEAST_EXCESS, full=3.5) * ramp(far / near, none=2.6, full=1.8)
         if is_shared:  # nor does it ever fall, as a lattice does where its period fits a block
-            growth = min(far / near, _excess_at(self.means[3], 256) / far)
+            growth = min(far / near, _excess_at(self.means[3], pixels=16**2) / far)
             is_shared *= ramp(growth, none=0.6, full=0.9)
         return float(np.sqrt(near * far) ** is_shared) if is_shared else 1.0
 
 
 def _roughly_sorted(values: ndarray) -> ndarray:
     """To 16 bits, which a radix sort takes in a fraction of the time."""
-    lowest, step = values.min(), np.ptp(values) / 65000 + np.float32(1e-30)
+    lowest = values.min()
+    step = np.ptp(values) / 65000 + np.float32(1e-30)
     return lowest + step * np.sort(((values - lowest) / step).astype(np.uint16), kind="stable")
 
 
 def _step_up(rising: ndarray) -> float:
     """From the background to the median of what rises well toward the top."""
     background, top = rising[len(rising) // 4], rising[-1 - len(rising) // 1000]
-    first = np.searchsorted(rising, background + 0.4 * (top - background))
+    first = np.searchsorted(rising, background + OBJECT_CUT * (top - background))
     return float(rising[(first + len(rising)) // 2] - background)
 
 
@@ -160,7 +169,7 @@ def _has_outlier(means: ndarray, pixels: int) -> bool:
         return False
     extremes = np.array([values.min(), values.max()], float) + 1e-9
     evidence = extremes * np.log(extremes / usual) - extremes + usual
-    chance = np.sqrt(1.2 * (np.log(values.size) + 7) / pixels)
+    chance = np.sqrt(_OUTLIER_MARGIN * (np.log(values.size) + _OUTLIER_LOG_ODDS) / pixels)
     return bool(np.sqrt(evidence.max()) > chance + _FAINTEST / np.sqrt(2))
 
 
@@ -200,10 +209,8 @@ def compare(blocks: ndarray, step: int, ceiling: float, means: ndarray) -> tuple
             for x in range(len(top_right)):
                 a, b = smaller(top[x], ceiling), smaller(top_right[x], ceiling)
                 c, d = smaller(bottom[x], ceiling), smaller(bottom_right[x], ceiling)
-                mean, is_whole = (
-                    _QUARTER * (a + b + c + d),
-                    smaller(smaller(a, b), smaller(c, d)) >= 0,
-                )
+                mean = _QUARTER * (a + b + c + d)
+                is_whole = smaller(smaller(a, b), smaller(c, d)) >= 0
                 squares = (a - mean) ** 2 + (b - mean) ** 2 + (c - mean) ** 2 + (d - mean) ** 2
                 row[x] = mean if is_whole else np.float32(-1)
                 row_spread += _QUARTER * squares if is_whole else zero

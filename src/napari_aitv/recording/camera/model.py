@@ -1,6 +1,6 @@
 """The camera's noise model, measured from the image itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
@@ -9,6 +9,16 @@ from napari_aitv.recording.camera.noise_curve import Curve, fit_line, noise_curv
 from napari_aitv.recording.camera.patches import SIDE, Patches, sample_patches
 
 _FINEST = 1e-3  # of the range: the noise credited to an image that shows none
+_PATCHES, _ROUGH_PATCHES = 4096, 1024
+_LEAST_READ_VARIANCE = 0.15  # of the darkest variance; less counts as none
+_NEAR_FLOOR = 0.15  # of the level's height over the lowest value
+_MOST_ZERO, _NEGLIGIBLE_ZERO = 0.75, 1 / 8  # of the level, with `prefer_zero`
+_WHITE, _LEAST_WHITE = 3, 0.25  # coarse over fine terms; the share of patches that stay under it
+_FAR_ZERO, _FARTHEST_ZERO = 10, 20  # times the range, below the darkest level
+_STEP_TOLERANCE, _STEP_TOLERANCE_ON_FLOOR = 0.1, 0.4  # of a lattice's step, from the slope
+_STEEPEST_STEP = 1.3  # times the steepest slope
+_LATTICE_ERROR, _ON_LATTICE = 0.02, 0.9  # of a step; the share of gaps that keep within it
+_DARK_BAND = 1.5  # deviations above the darkest patches
 
 
 @dataclass(frozen=True)
@@ -38,16 +48,16 @@ class Camera:
     def noisier(self, factor: float, read_noise_too: bool) -> "Camera":
         """With `factor` times the variance."""
         read_noise = self.read_noise * (sqrt(factor) if read_noise_too else 1)
-        return Camera(self.gain * factor, self.offset, read_noise, self.counts_photons)
+        return replace(self, gain=self.gain * factor, read_noise=read_noise)
 
 
 def estimate_camera(
     planes: np.ndarray,
-    gain: float | None = None,
-    offset: float | None = None,
-    read_noise: float | None = None,
     *,
-    prefer_zero: bool = False,
+    gain: float | None,
+    offset: float | None,
+    read_noise: float | None,
+    prefer_zero: bool,
 ) -> Camera:
     """Fit `variance = gain (level - zero)` to the flat parts of `planes`; keep what is given.
 
@@ -58,50 +68,56 @@ def estimate_camera(
     if gain is not None and offset is not None and read_noise is not None:
         return Camera(gain, offset, read_noise)
     # With `prefer_zero` the weights are given, and a rougher model serves.
-    patches = sample_patches(planes, 1024 if prefer_zero else 4096)
+    patches = sample_patches(planes, _ROUGH_PATCHES if prefer_zero else _PATCHES)
     curve = noise_curve(patches) if len(patches.mean) else None
     if curve is None:
-        return _noiseless(planes, gain, offset, read_noise, prefer_zero)
+        lowest, finest_gain = _noiseless(planes, prefer_zero)
+        offset = lowest if offset is None else offset
+        return Camera(gain or finest_gain, offset, read_noise or 0.0, counts_photons=bool(gain))
 
     level, variance, slope, error = fit_line(curve)
     darkest = _darkest_level(patches, curve)
     given_gain = gain
     if gain is None and offset is not None and read_noise is not None and level > offset:
-        gain = max(variance - read_noise**2, variance / 100) / (level - offset)
+        photon_variance = max(variance - read_noise**2, variance / 100)
+        gain = photon_variance / (level - offset)
     elif gain is None:
-        gain = _gain(patches, slope, error, variance, level - darkest)
+        gain = _gain(patches, slope=slope, error=error, variance=variance, height=level - darkest)
     zero = min(level - variance / gain, darkest)
 
     if offset is not None:
         excess = gain * (offset - zero)
-        implied = sqrt(excess) if excess > 0.15 * curve.variance[0] else 0.0
+        implied = sqrt(excess) if excess > _LEAST_READ_VARIANCE * curve.variance[0] else 0.0
         return Camera(gain, offset, implied if read_noise is None else read_noise)
     lowest = patches.lowest
-    if prefer_zero and not read_noise and lowest >= 0 and zero < 0.75 * level:
-        through_zero = gain if abs(zero) < level / 8 else variance / level
+    if prefer_zero and not read_noise and lowest >= 0 and zero < _MOST_ZERO * level:
+        through_zero = gain if abs(zero) < _NEGLIGIBLE_ZERO * level else variance / level
         return Camera(given_gain or through_zero, 0.0, 0.0)
     counts_photons = given_gain is not None or _shows_photon_noise(patches, zero, darkest)
-    if not read_noise and _rests_on_floor(patches) and zero > lowest - 0.15 * (level - lowest):
-        return Camera(gain, lowest, 0.0, counts_photons)
+    is_near_floor = zero > lowest - _NEAR_FLOOR * (level - lowest)
+    if not read_noise and _rests_on_floor(patches) and is_near_floor:
+        return Camera(gain, lowest, 0.0, counts_photons=counts_photons)
     if read_noise is None:
-        read_noise = _read_noise(patches, curve, gain, gain * (darkest - zero))
+        read_noise = _read_noise(patches, curve, gain=gain, variance=gain * (darkest - zero))
     offset = zero + read_noise**2 / gain
     # A magnitude image, as of MRI, is less noisy in air alone, and has no such offset.
-    is_magnitude = given_gain is None and lowest >= 0 and offset < -curve.level[-1] / 5
-    return Camera(gain, offset, read_noise, counts_photons and not is_magnitude)
+    is_far_below_zero = offset < -curve.level[-1] / 5
+    is_magnitude = given_gain is None and lowest >= 0 and is_far_below_zero
+    return Camera(gain, offset, read_noise, counts_photons=counts_photons and not is_magnitude)
 
 
 def _shows_photon_noise(patches: Patches, zero: float, darkest: float) -> bool:
     """Photon noise grows with the level, and is as strong between neighbours as over a patch."""
     varies = patches.fine > 0
-    is_white = np.mean(patches.coarse[varies] < 3 * patches.fine[varies]) > 0.25
+    is_white = np.mean(patches.coarse[varies] < _WHITE * patches.fine[varies]) > _LEAST_WHITE
     # A line that meets zero far below all the values has a slope that the bounds gave it.
-    return bool(is_white and darkest - zero <= 10 * (patches.second.max() - darkest))
+    return bool(is_white and darkest - zero <= _FAR_ZERO * (patches.second.max() - darkest))
 
 
 def _rests_on_floor(patches: Patches) -> bool:
     """Read noise leaves no hard floor, so a lowest value that many pixels share is no photons."""
-    return patches.sharing_lowest > max(3, patches.pixels.size // 2000)
+    by_chance = max(3, patches.pixels.size // 2000)
+    return patches.sharing_lowest > by_chance
 
 
 def _darkest_level(patches: Patches, curve: Curve) -> float:
@@ -111,18 +127,18 @@ def _darkest_level(patches: Patches, curve: Curve) -> float:
     return float(min(np.partition(patches.mean, rank)[rank] + allowance, curve.level[0]))
 
 
-def _gain(patches: Patches, slope: float, error: float, variance: float, height: float) -> float:
+def _gain(patches: Patches, *, slope: float, error: float, variance: float, height: float) -> float:
     """The line's slope, within bounds. It has `variance` at `height` above the darkest level."""
     # The line stays positive at the darkest level. One that is level, as with Gaussian noise,
     # is tilted just enough to meet zero within reach of float32.
     steepest = variance / height if height > 0 else np.inf
-    flattest = variance / (
-        height + 20 * (patches.second.max() - patches.mean.min() + sqrt(variance))
-    )
+    span = patches.second.max() - patches.mean.min() + sqrt(variance)
+    flattest = variance / (height + _FARTHEST_ZERO * span)
     # A photon counter's values come in steps of exactly one gain.
     step = _lattice_step(np.unique(patches.pixels[:: len(patches.pixels) // 128 + 1]))
-    tolerance = (0.4 if _rests_on_floor(patches) else 0.1) * step + 3 * error
-    if flattest < step < 1.3 * steepest and abs(slope - step) < tolerance:
+    share = _STEP_TOLERANCE_ON_FLOOR if _rests_on_floor(patches) else _STEP_TOLERANCE
+    tolerance = share * step + 3 * error
+    if flattest < step < _STEEPEST_STEP * steepest and abs(slope - step) < tolerance:
         return step
     return float(min(max(slope, flattest), steepest))
 
@@ -133,32 +149,30 @@ def _lattice_step(levels: np.ndarray) -> float:
     if not len(gaps):
         return 0.0
     step = float(np.median(gaps[:16]))
-    return step if np.mean(np.abs(gaps / step - np.rint(gaps / step)) < 0.02) > 0.9 else 0.0
+    errors = np.abs(gaps / step - np.rint(gaps / step))
+    return step if np.mean(errors < _LATTICE_ERROR) > _ON_LATTICE else 0.0
 
 
-def _read_noise(patches: Patches, curve: Curve, gain: float, variance: float) -> float:
+def _read_noise(patches: Patches, curve: Curve, *, gain: float, variance: float) -> float:
     """Photon noise is skewed and read noise is not, which splits the darkest `variance`."""
     mean = patches.mean[curve.flat]
     rank = len(mean) // 100
-    dark = curve.flat[mean <= np.partition(mean, rank)[rank] + 1.5 * sqrt(variance)]
+    dark = curve.flat[mean <= np.partition(mean, rank)[rank] + _DARK_BAND * sqrt(variance)]
     deviation = patches.pixels[dark] - patches.mean[dark, None]
     squared = deviation * deviation
     # Each moment is corrected for the patch's own mean having been taken off.
-    second, third = squared.mean() * 16 / 15, (squared * deviation).mean() * 256 / 210
+    n = SIDE**2
+    second = squared.mean() * n / (n - 1)
+    third = (squared * deviation).mean() * n**2 / ((n - 1) * (n - 2))
     read_variance = min(second - max(third, 0) / gain, variance)
     error = variance**1.5 * sqrt(6 / deviation.size) / gain
-    return sqrt(read_variance) if read_variance > 2 * error + 0.15 * variance else 0.0
+    is_shown = read_variance > 2 * error + _LEAST_READ_VARIANCE * variance
+    return sqrt(read_variance) if is_shown else 0.0
 
 
-def _noiseless(
-    planes: np.ndarray,
-    gain: float | None,
-    offset: float | None,
-    read_noise: float | None,
-    prefer_zero: bool,
-) -> Camera:
+def _noiseless(planes: np.ndarray, prefer_zero: bool) -> tuple[float, float]:
+    """The offset and the gain of an image that shows no noise."""
     values = planes[np.isfinite(planes)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     low = min(low, 0.0) if prefer_zero else low
-    offset = low if offset is None else offset
-    return Camera(gain or (high - low or 1) * _FINEST, offset, read_noise or 0.0, bool(gain))
+    return low, (high - low or 1) * _FINEST

@@ -15,6 +15,8 @@ _MOST = np.float32(1e15)  # beyond this, squares overflow float32
 _SPILL = np.float32(0.05)  # of a point's peak, that even a blur one pixel wide puts beside it
 _SPILL_OF_SEVERAL = np.float32(0.001)  # a point between pixels puts far less beyond them
 _LEAST = np.float32(20)  # photons; a lesser pixel could prove nothing
+_HOT = 1.5  # the least factor by which a hot pixel outshines its neighbours
+_AS_HOT = 0.9  # of the peak, from which the next pixel is hot too
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,14 @@ class Photons:
     """How many were mended."""
 
 
-def count_photons(stack: Stack, cameras: tuple[Camera, ...], mend: bool, team: Team) -> Photons:
+def count_photons(stack: Stack, cameras: tuple[Camera, ...], team: Team, *, mend: bool) -> Photons:
     counts = np.empty(stack.pixels.shape, np.float32)
     statistics = np.zeros((*counts.shape[:3], 4))
     exact_in_float32 = stack.pixels.dtype.kind != "f" and stack.pixels.itemsize <= 2
 
     def convert(index: tuple[int, ...]) -> None:
-        camera, plane = cameras[index[1]], counts[index]
+        camera = cameras[index[1]]
+        plane = counts[index]
         with np.errstate(over="ignore", invalid="ignore"):
             if exact_in_float32:
                 np.subtract(stack.pixels[index], np.float32(camera.zero), out=plane)
@@ -46,9 +49,10 @@ def count_photons(stack: Stack, cameras: tuple[Camera, ...], mend: bool, team: T
         statistics[index] = clean(plane, mend)
 
     team.map(convert, list(np.ndindex(counts.shape[:3])))
+    totals, sizes, peaks, mended = np.moveaxis(statistics, -1, 0)
     with np.errstate(invalid="ignore"):
-        mean = statistics[..., 0].sum(axis=(0, 2)) / statistics[..., 1].sum(axis=(0, 2))
-    return Photons(counts, mean, statistics[..., 2].max(axis=(0, 2)), int(statistics[..., 3].sum()))
+        mean = totals.sum(axis=(0, 2)) / sizes.sum(axis=(0, 2))
+    return Photons(counts, mean=mean, peak=peaks.max(axis=(0, 2)), hot_pixels=int(mended.sum()))
 
 
 @kernel
@@ -60,9 +64,8 @@ def clean(plane: ndarray, mend: bool) -> tuple[float, float, float, float]:
         if y < height:
             row = plane[y]
             for x in range(width):
-                row[x] = (
-                    larger(row[x], np.float32(0)) if abs(row[x]) < _MOST else np.float32(NO_DATA)
-                )
+                is_data = abs(row[x]) < _MOST
+                row[x] = larger(row[x], np.float32(0)) if is_data else np.float32(NO_DATA)
         if mend and 2 <= y < height + 2 and min(height, width) > 2:
             mended += _mend_row(plane, y - 2)
         if y < 3:
@@ -83,9 +86,9 @@ def _mend_row(plane: ndarray, y: int) -> float:
     row, above, suspects, mended = plane[y], plane[abs(y - 1)], np.float32(0), 0.0
     above = above if y else plane[2]
     for x in range(len(row)):
-        suspects += np.float32(row[x] > np.float32(1.5) * above[x] + _LEAST)
+        suspects += np.float32(row[x] > np.float32(_HOT) * above[x] + _LEAST)
     for x in range(len(row) if suspects else 0):
-        if row[x] > 1.5 * max(above[x], row[x - 1 if x else 2]) + _LEAST:
+        if row[x] > _HOT * max(above[x], row[x - 1 if x else 2]) + _LEAST:
             mended += _mend(plane, y, x)
     return mended
 
@@ -95,13 +98,13 @@ def _mend(plane: ndarray, top: int, left: int) -> float:
     """Up to 2 x 2 pixels are hot if those beside them have, beyond noise, none of their light."""
     height, width = plane.shape
     peak = plane[top, left]
-    bottom = top + (top + 1 < height and plane[top + 1, left] > 0.9 * peak)
-    right = left + (left + 1 < width and plane[top, left + 1] > 0.9 * peak)
+    bottom = top + (top + 1 < height and plane[top + 1, left] > _AS_HOT * peak)
+    right = left + (left + 1 < width and plane[top, left + 1] > _AS_HOT * peak)
     beside, sides, across, corners = 0.0, 0, 0.0, 0
     for y in range(max(top - 1, 0), min(bottom + 2, height)):
         for x in range(max(left - 1, 0), min(right + 2, width)):
             steps_outside = (y < top or y > bottom) + (x < left or x > right)
-            if steps_outside and not 0 <= 1.5 * plane[y, x] < peak:
+            if steps_outside and not 0 <= _HOT * plane[y, x] < peak:
                 return 0.0
             if steps_outside == 1:
                 beside, sides = beside + plane[y, x], sides + 1
