@@ -19,12 +19,19 @@ from napari_aitv.runtime.team import SOLO
 from napari_aitv.stack.stack import Stack
 
 _NODES = 24  # along an axis, between which a smooth gain is as good as straight
-_MOST_BINS = 2**19
+_MOST_BINS, _NARROWEST_CUT = 2**19, 64  # in all, and along an axis
+_FIFTH = 0.84  # deviations from a plain background's level to its outer fifth
+_LEAST_LEVEL = 0.5  # photons
+_LEAST_HEIGHT = 8  # deviations of the noise
+_PEAK_REACH, _MOVE_REACH = 1.5, 4  # times the structures' size
+_BRIGHT_OVER_GLOW = 8
+_FEWEST_TIMES, _FEWEST_PLANES, _FEWEST_PIXELS = 3, 8, 16  # along an axis, to show a gain
+_CLEAR_IN_DEPTH, _CLEAR_ACROSS = 0.7, 8  # a trend's variance over that of the objects around it
 NO_GAIN = Gain(np.zeros((1, 1, 1, 1)), 0.0)
 """Here the logs broadcast to (frame, Z, nodes along Y, nodes along X)."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class GainSearch:
     stack: Stack
     bins: ndarray
@@ -56,35 +63,28 @@ class GainSearch:
         missing = np.count_nonzero(ordered < 0, axis=2)
         rank = missing + (0.8 if self.is_dark else 0.2) * (ordered.shape[2] - 1 - missing)
         fifth = np.take_along_axis(ordered, rank.astype(int)[..., None], 2)[..., 0].clip(0)
-        # A fifth of a plain background lies 0.84 deviations from its level.
-        return fifth + (-0.84 if self.is_dark else 0.84) * np.sqrt(fifth / np.prod(self.block))
+        return fifth + (-_FIFTH if self.is_dark else _FIFTH) * np.sqrt(fifth / np.prod(self.block))
 
     @cached_property
     def _heights(self) -> ndarray:
         """Of objects over the background, and 0 elsewhere. A long stack is cut to its middle."""
         frames, depth, *plane = self.bins.shape
         shrink = min(np.sqrt(_MOST_BINS / self.bins.size), 1) if frames * depth > 1 else 1
-        rows, columns = (
-            slice((n - kept) // 2, (n + kept) // 2)
-            for n in plane
-            for kept in [min(max(int(n * shrink), 64), n)]
-        )
+        kept = [min(max(int(n * shrink), _NARROWEST_CUT), n) for n in plane]
+        spans = zip(plane, kept, strict=True)
+        rows, columns = (slice((n - k) // 2, (n + k) // 2) for n, k in spans)
         bins = self.bins[..., rows, columns]
         background = self.plane_levels[..., None, None]
         if self.background is not None:
             corner = (0, rows.start * self.block[1], columns.start * self.block[2])
-            background = np.stack(
-                [
-                    self.background.at((f, *corner), bins.shape[1:], self.block)
-                    for f in range(frames)
-                ]
-            )
+            shape = bins.shape[1:]
+            each = [self.background.at((f, *corner), shape, self.block) for f in range(frames)]
+            background = np.stack(each)
         heights = (-1 if self.is_dark else 1) * (bins - background) * (bins >= 0)
         heights = ndimage.uniform_filter(heights, (1, 1, 2, 2))
-        noise = np.sqrt(np.maximum(background, 0.5) / (4 * np.prod(self.block)))
-        return np.pad(
-            heights * (heights > 8 * noise), [(0, 0), (0, 0), (rows.start, 0), (columns.start, 0)]
-        )
+        noise = np.sqrt(np.maximum(background, _LEAST_LEVEL) / (4 * np.prod(self.block)))
+        heights = heights * (heights > _LEAST_HEIGHT * noise)
+        return np.pad(heights, [(0, 0), (0, 0), (rows.start, 0), (columns.start, 0)])
 
     @cached_property
     def _peaks(self) -> tuple[ndarray, ndarray]:
@@ -95,25 +95,25 @@ class GainSearch:
         heights = self._heights
         finest = min(self.stack.spacing[1:])
         reach = [
-            2 * max(round(1.5 * self.size * finest / spacing / step), 1) + 1
+            2 * max(round(_PEAK_REACH * self.size * finest / spacing / step), 1) + 1
             for spacing, step in zip(self.stack.spacing, self.block, strict=True)
         ]
         is_peak = (heights == largest_near(heights, (1, *reach))) & (heights > 0)
-        if heights.shape[1] > 8:  # the first and the last plane cut objects anywhere
+        if heights.shape[1] > _FEWEST_PLANES:  # the first and the last plane cut objects anywhere
             is_peak[:, [0, -1]] = False
         if len(tops := heights[is_peak]):
             # What is far dimmer than the rest is glow or dirt, even if the rest is one object.
-            telling = np.quantile(tops, 0.5, weights=tops**2, method="inverted_cdf")
-            is_peak &= heights > max(np.quantile(tops, 0.9), telling) / 8
+            weighted_median = np.quantile(tops, 0.5, weights=tops**2, method="inverted_cdf")
+            is_peak &= heights > max(np.quantile(tops, 0.9), weighted_median) / _BRIGHT_OVER_GLOW
         return np.argwhere(is_peak), np.log(heights[is_peak])
 
     def with_time(self) -> Gain:
         times = self.stack.layout.size("T")
-        if times < 3 or len(self.bins) % times:
+        if times < _FEWEST_TIMES or len(self.bins) % times:
             return NO_GAIN
         peaks = self._heights.max(axis=1)
         for axis in (1, 2):  # wide cells, within which an object may move
-            step = max(round(4 * self.size / self.block[axis]), 2)
+            step = max(round(_MOVE_REACH * self.size / self.block[axis]), 2)
             peaks = np.maximum.reduceat(peaks, np.arange(0, peaks.shape[axis], step), axis)
         films = [gain.bleaching(film) for film in peaks.reshape(-1, times, peaks[0].size)]
         share = max(film.share for film in films)
@@ -122,24 +122,24 @@ class GainSearch:
 
     def with_depth(self, known: ndarray) -> Gain:
         """From separate objects, once the `known` log gain is taken off."""
-        if self.bins.shape[1] < 8:
+        if self.bins.shape[1] < _FEWEST_PLANES:
             return NO_GAIN
         places, logs = self._objects(known)
-        found = gain.trend(places[:, :1], logs, self._grid[:1], clear=0.7)
+        found = gain.trend(places[:, :1], logs, self._grid[:1], clear=_CLEAR_IN_DEPTH)
         # Light is lost on its way, so that it only falls from one side to the other.
         fall = abs(found.logs[-1] - found.logs[0]) / (np.ptp(found.logs) + 1e-9)
         return Gain(found.logs.reshape(1, -1, 1, 1), found.share * ramp(fall, none=0.55, full=0.8))
 
     def across_objects(self, known: ndarray, *, is_asked: bool) -> Gain:
         # The peaks of thin objects tell of their widths, and among dark ones dirt passes for dim.
-        is_telling = 0.0 if self.is_dark else ramp(self.size, none=5.5, full=7)
-        if not (is_telling or is_asked):
+        is_reliable = 0.0 if self.is_dark else ramp(self.size, none=5.5, full=7)
+        if not (is_reliable or is_asked):
             return NO_GAIN
         places, logs = self._objects(known)
-        found = gain.trend(places[:, 1:], logs, self._grid[1:], clear=8)
+        found = gain.trend(places[:, 1:], logs, self._grid[1:], clear=_CLEAR_ACROSS)
         # Outlines follow each object's brightness, so only a strong gain matters.
         is_strong = ramp(np.ptp(found.logs), none=np.log(2.5), full=np.log(4.5))
-        return Gain(found.logs[None, None], found.share * is_strong * is_telling)
+        return Gain(found.logs[None, None], found.share * is_strong * is_reliable)
 
     def _objects(self, known: ndarray) -> tuple[ndarray, ndarray]:
         index, logs = self._peaks
@@ -151,11 +151,12 @@ class GainSearch:
         return places, logs - known[index[:, 0], index[:, 1]]
 
     def across_tissues(
-        self, sample: Sample, *, channel: int, darkness: float, n_tissues: int, known: ndarray
+        self, sample: Sample, *, channel: int, n_tissues: int, known: ndarray
     ) -> Gain:
-        """In depth too. `darkness` is the count that no signal gives, which no gain moves."""
+        """In depth too."""
+        darkness = sample.cameras[channel].darkness  # which no gain moves
         counts = sample.photons.counts[:, channel]
-        if min(counts.shape[2:]) < 16:
+        if min(counts.shape[2:]) < _FEWEST_PIXELS:
             return NO_GAIN
         centres, values = tissue_patches(counts - np.float32(darkness), counts >= 0)
         origins = np.array([sample.stack.origin(n) for n in range(len(counts))])[centres[:, 0]]
@@ -171,6 +172,7 @@ class GainSearch:
         is_inside = (bins >= 0) & (bins - darkness > dark_limit(bins - darkness, bins >= 0))
         steps = np.multiply(self.block, self.stack.spacing)
         steps /= steps[1:].min()
-        depths = distance_inside(is_inside, steps.tolist(), min(bins.shape[1:]) / 2, SOLO)
+        deepest = min(bins.shape[1:]) / 2
+        depths = distance_inside(is_inside, steps.tolist(), most=deepest, team=SOLO)
         at = ((places + 0.5) / self.block - 0.5).T
         return ndimage.map_coordinates(depths, at, order=1, mode="nearest") / (depths.max() or 1)

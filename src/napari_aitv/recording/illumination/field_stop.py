@@ -6,6 +6,11 @@ from scipy import ndimage
 
 _RIM = 2  # bins, in which the light still falls off toward the wall
 _SPECKS = 3  # bins
+_FEWEST_BINS = 16  # along an axis
+_CORNERS = [1, 1, -2, -2], [1, -2, 1, -2]
+_MOST_AT_WALL = 0.1  # share of the plane near the wall's level; more is vignetting
+_LEAST_STEP = 3  # deviations of the noise, from the surround to the field
+_LEAST_FIELD, _LEAST_CONVEXITY = 0.1, 0.9  # shares of the plane, and of what the field spans
 
 
 def lit_field(bins: ndarray) -> ndarray | None:
@@ -13,7 +18,7 @@ def lit_field(bins: ndarray) -> ndarray | None:
 
     A surround holds every corner, around one compact field. No dark object does that.
     """
-    if min(bins.shape[1:]) < 16:
+    if min(bins.shape[1:]) < _FEWEST_BINS:
         return None
     lit = [_lit(plane) for plane in bins]
     if sum(each is not None for each in lit) <= len(lit) / 2:
@@ -22,21 +27,22 @@ def lit_field(bins: ndarray) -> ndarray | None:
 
 
 def _lit(plane: ndarray) -> ndarray | None:
-    corners = plane[[1, 1, -2, -2], [1, -2, 1, -2]].clip(0)
+    corners = plane[_CORNERS].clip(0)
     some = plane[::3, ::3]
     dark, bright = corners.min(), np.quantile(some, 0.9)
     # An edge lies halfway up, but the light has often fallen by half before it gets there.
     wall = float(dark + (bright - dark) / 4)
-    is_gradual = np.mean(np.abs(some - wall) < (wall - dark) / 2) > 0.1  # that is vignetting
-    if is_gradual or bright < dark + 3 * np.sqrt(dark + 1) or corners.max() > (dark + wall) / 2:
+    is_gradual = np.mean(np.abs(some - wall) < (wall - dark) / 2) > _MOST_AT_WALL
+    is_faint = bright < dark + _LEAST_STEP * np.sqrt(dark + 1)
+    if is_gradual or is_faint or corners.max() > (dark + wall) / 2:
         return None
     is_dark = ndimage.grey_opening(plane <= wall, _SPECKS)
     pieces, _ = ndimage.label(is_dark)
-    outer = np.unique(pieces[[1, 1, -2, -2], [1, -2, 1, -2]])
+    outer = np.unique(pieces[_CORNERS])
     field = ~np.isin(pieces, outer[outer > 0])
     # Objects that lie against the wall have bitten into the field, which is convex.
     spanned = _spanned(field) & _spanned(field.T).T
-    if not 0.1 < field.mean() > 0.9 * spanned.mean() or not outer.all():
+    if field.mean() <= max(_LEAST_FIELD, _LEAST_CONVEXITY * spanned.mean()) or not outer.all():
         return None
     return ndimage.minimum_filter(spanned, 2 * _RIM + 1)
 

@@ -9,7 +9,8 @@ from scipy import special
 
 from napari_aitv.numerics.ramp import ramp
 
-_FEWEST = 12
+_FEWEST_OBJECTS = 12
+_HUBER = 2  # median misfits, beyond which an object weighs less
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ def bleaching(peaks: ndarray) -> Gain:
 
     Only what shows at both of two time points is compared, so objects may come and go.
     """
-    steps, last = np.zeros(len(peaks)), 0
+    steps = np.zeros(len(peaks))
+    last = 0
     for now in range(1, len(peaks)):
         is_in_both = (peaks[last] > 0) & (peaks[now] > 0)
         if is_in_both.any():
@@ -37,9 +39,9 @@ def bleaching(peaks: ndarray) -> Gain:
         last = now if peaks[now].any() else last
     course = np.cumsum(steps)
     # Bleaching only ever dims, and not in one leap.
-    falls, times = max(-course[-1], 1e-9), np.arange(len(course))
+    times = np.arange(len(course))
     is_falling = ramp(-np.corrcoef(course + 1e-9 * times, times)[0, 1], none=0.6, full=0.8)
-    is_gradual = ramp(-steps.min() / falls, none=0.85, full=0.65)
+    is_gradual = ramp(-steps.min() / max(-course[-1], 1e-9), none=0.85, full=0.65)
     return Gain(course - np.median(course), is_falling * is_gradual * _by_span(course))
 
 
@@ -49,22 +51,25 @@ def trend(places: ndarray, logs: ndarray, grid: list[ndarray], *, clear: float) 
     It counts in full once its variance is `clear` times that of the objects around it.
     """
     shape = [len(steps) for steps in grid]
-    if len(logs) < _FEWEST or not np.ptp(places, axis=0).all():
+    if len(logs) < _FEWEST_OBJECTS or not np.ptp(places, axis=0).all():
         return Gain(np.zeros(shape), 0.0)
     polynomial = Polynomial(places, 2)
-    terms, weights = polynomial.terms(places), np.ones(len(logs))
+    terms = polynomial.terms(places)
+    weights = np.ones(len(logs))
     for _ in range(3):
         factors = np.linalg.lstsq(terms * weights[:, None] ** 0.5, logs * weights**0.5)[0].round(6)
         misfit = logs - terms @ factors
-        weights = 1 / np.maximum(np.abs(misfit) / (2 * np.median(np.abs(misfit)) + 1e-9), 1)
-    fitted, free = terms @ factors, len(factors) - 1
+        weights = 1 / np.maximum(np.abs(misfit) / (_HUBER * np.median(np.abs(misfit)) + 1e-9), 1)
+    fitted = terms @ factors
+    free = len(factors) - 1
     explained = np.average((fitted - np.average(fitted, weights=weights)) ** 2, weights=weights)
     left = np.average(misfit**2, weights=weights) + 1e-12
     chance = special.fdtrc(free, len(logs) - free - 1, explained / left * (len(logs) / free - 1))
     # Among thousands of objects any trend is significant, so it must outweigh their scatter too.
-    share = ramp(-np.log10(chance + 1e-99), none=2.5, full=5)
-    share *= ramp(explained / left, none=0.4 * clear, full=clear)
-    return Gain(polynomial.on(grid, factors, fitted) - np.median(fitted), share * _by_span(fitted))
+    is_significant = ramp(-np.log10(chance + 1e-99), none=2.5, full=5)
+    is_clear = ramp(explained / left, none=0.4 * clear, full=clear)
+    share = is_significant * is_clear * _by_span(fitted)
+    return Gain(polynomial.on(grid, factors, fitted) - np.median(fitted), share)
 
 
 class Polynomial:
@@ -80,9 +85,8 @@ class Polynomial:
     def _along(self, axis: int, at: ndarray) -> ndarray:
         low, high = self._low[axis], self._high[axis]
         scaled = np.clip(2 * (at - low) / max(high - low, 1e-9) - 1, -1, 1)
-        return np.polynomial.legendre.legvander(scaled, self.degrees.max())[
-            :, self._powers[:, axis]
-        ]
+        terms = np.polynomial.legendre.legvander(scaled, self.degrees.max())
+        return terms[:, self._powers[:, axis]]
 
     def terms(self, places: ndarray) -> ndarray:
         return np.prod([self._along(axis, at) for axis, at in enumerate(places.T)], axis=0)
@@ -91,7 +95,6 @@ class Polynomial:
         """Its values on a grid, within those that were `seen` at the places."""
         axes = "zyx"[: len(grid)]
         parts = [self._along(axis, at) for axis, at in enumerate(grid)]
-        values = np.einsum(
-            f"k,{','.join(a + 'k' for a in axes)}->{axes}", factors, *parts, optimize=True
-        )
+        subscripts = f"k,{','.join(a + 'k' for a in axes)}->{axes}"
+        values = np.einsum(subscripts, factors, *parts, optimize=True)
         return np.clip(values, seen.min(), seen.max())

@@ -1,6 +1,6 @@
 """How the specimen was lit, and its sample as it would look in even light."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,8 @@ from napari_aitv.recording.sample import Sample
 from napari_aitv.recording.structure import BIN, Structure
 from napari_aitv.settings.options import Settings
 
+_NARROWEST_OPENING = 4 * BIN  # pixels; a narrower one is not taken off the bins
+
 
 @dataclass(frozen=True, kw_only=True)
 class Illumination:
@@ -23,7 +25,7 @@ class Illumination:
     sample: Sample
     lead: int | None
     """The channel that alone tells the classes apart, if one does."""
-    spans: dict[str, float]
+    spans: dict[str, float] = field(default_factory=dict)
     """For "shading" and "fading", the brightest gain over the dimmest."""
 
     @property
@@ -49,12 +51,14 @@ class Illumination:
         if light.background is None or not bins.size:
             return structure
         if isinstance(light.background, Opening):
-            if min(light.background.widths) < 4 * BIN:
+            if min(light.background.widths) < _NARROWEST_OPENING:
                 return structure
-            trial = BinnedPlanes(bins, BIN, stack.aspect, light.background.is_dark)
-            opened = trial.background("opening", self.settings.background or 0)
+            is_dark = light.background.is_dark
+            planes = BinnedPlanes(bins, side=BIN, aspect=stack.aspect, is_dark=is_dark)
+            opened = planes.background("opening", self.settings.background or 0)
             return structure.with_bins(evened(bins, opened))
-        shape, frames = (stack.pixels.shape[2], *bins.shape[1:]), range(len(stack.pixels))
+        shape = (stack.pixels.shape[2], *bins.shape[1:])
+        frames = range(len(stack.pixels))
         background = [light.background.at(stack.origin(n), shape, (1, BIN, BIN)) for n in frames]
         if light.lit is not None:
             lit = [light.lit.at(stack.origin(n), shape, (1, BIN, BIN)) for n in frames]

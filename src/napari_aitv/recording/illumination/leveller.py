@@ -27,9 +27,8 @@ class ChannelLight:
         if isinstance(self.background, Opening):
             heights = smoothed - self.background.of(counts, smoothed)
         else:
-            heights = smoothed - (
-                self.background.at(origin, smoothed.shape) if self.background else 0
-            )
+            background = self.background.at(origin, smoothed.shape) if self.background else 0
+            heights = smoothed - background
         if self.gain is not None:
             heights /= self.gain.at(origin, smoothed.shape)
         heights += np.float32(self.level)

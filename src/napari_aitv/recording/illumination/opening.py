@@ -8,6 +8,9 @@ from scipy import ndimage
 
 from napari_aitv.numerics.grid import Block, enlarge, shrink
 
+_BLOCKS_PER_WIDTH, _SIGMAS_PER_WIDTH = 5, 7
+_WIDEST = 31  # blocks
+
 
 @dataclass(frozen=True)
 class Opening:
@@ -18,16 +21,16 @@ class Opening:
     @property
     def block(self) -> Block:
         """Means of blocks keep noise from dragging the opening down. Powers of 2 suit chunks."""
-        tall, wide = (2 ** int(np.log2(max(width / 5, 1))) for width in self.widths)
+        tall, wide = (2 ** int(np.log2(max(width / _BLOCKS_PER_WIDTH, 1))) for width in self.widths)
         return 1, tall, wide
 
     def coarse(self, counts: ndarray, smoothed: ndarray) -> ndarray:
         """The background of a (Z, Y, X) array, a value per block."""
         size = [1, *(round(w / b) for w, b in zip(self.widths, self.block[1:], strict=True))]
-        size = np.clip(size, 1, 31).tolist()
+        size = np.clip(size, 1, _WIDEST).tolist()
         remove = ndimage.grey_closing if self.is_dark else ndimage.grey_opening
         opened = remove(shrink(smoothed, counts, self.block), size)
-        return ndimage.gaussian_filter(opened, (0, size[1] / 7, size[2] / 7))
+        return ndimage.gaussian_filter(opened, (0, *np.divide(size[1:], _SIGMAS_PER_WIDTH)))
 
     def of(self, counts: ndarray, smoothed: ndarray) -> ndarray:
         return enlarge(self.coarse(counts, smoothed), self.block, smoothed.shape)

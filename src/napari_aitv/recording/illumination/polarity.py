@@ -8,12 +8,13 @@ from napari_aitv.numerics.extremes import opened
 from napari_aitv.recording.structure import BIN, Structure
 from napari_aitv.runtime.compiled import kernel
 
-_MOST_BINS = 2**16
+_MOST_BINS, _FEWEST_BINS = 2**16, 8  # in all, and along an axis
 _CLEAR = np.log(9)  # odds that count as clear evidence
 
 
 def looks_dark(structure: Structure) -> bool:
-    if min(structure.bins.shape[1:]) < 8 or not structure.is_measurable or structure.is_noise:
+    is_small = min(structure.bins.shape[1:]) < _FEWEST_BINS
+    if is_small or not structure.is_measurable or structure.is_noise:
         return False
     return bool(fitted.network("polarity")(polarity_features(structure)) > _CLEAR)
 

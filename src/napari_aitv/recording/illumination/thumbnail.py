@@ -20,6 +20,7 @@ from napari_aitv.stack.stack import Stack
 _MOST_BINS = 2**23
 _WINDOW = 2**23  # pixels that are read at a time
 _LONGEST = 4096
+_FEWEST_PLANES, _FEWEST_BINS = 32, 64  # along an axis, for it to be halved again
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,10 @@ def make_thumbnail(recording: Recording, job: Job) -> Thumbnail:
     frames, channels, depth, height, width = stack.pixels.shape
     deep, side = 1, BIN
     while prod(stack.pixels.shape) > _MOST_BINS * deep * side**2:
-        if 2 * deep * stack.spacing[0] <= side * stack.spacing[2] and depth >= 32 * deep:
+        is_shallow = 2 * deep * stack.spacing[0] <= side * stack.spacing[2]
+        if is_shallow and depth >= _FEWEST_PLANES * deep:
             deep *= 2
-        elif min(height, width) >= 64 * side:
+        elif min(height, width) >= _FEWEST_BINS * side:
             side *= 2
         else:
             break
@@ -60,10 +62,9 @@ def make_thumbnail(recording: Recording, job: Job) -> Thumbnail:
     size = (max(slices // depth, 1), slices, _LONGEST, _LONGEST)
     places = windows((frames, depth, height, width), size)
     work = partial(_bins_of, sensor, deep, side)
-    parts = map_windows(work, stack.cut, places, job, "Measuring the lighting")
-    bins = np.empty(
-        (frames, channels, -(-depth // deep), height // side, width // side), np.float32
-    )
+    parts = map_windows(work, stack.cut, places, job=job, stage="Measuring the lighting")
+    shape = (frames, channels, -(-depth // deep), height // side, width // side)
+    bins = np.empty(shape, np.float32)
     for (frame, z, y, x), part in zip(places, parts, strict=True):
         corner = z.start // deep, y.start // side, x.start // side
         within = (slice(at, at + n) for at, n in zip(corner, part.shape[2:], strict=True))
