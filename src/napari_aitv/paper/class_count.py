@@ -10,10 +10,13 @@ from napari_aitv.paper.clusters import count_distinct
 from napari_aitv.runtime.job import Job
 
 MOST_SUGGESTED = 8
+_WINDOW = 0.1  # of the way between two classes: half the width in which pixels are counted
+_HIGHEST_VALLEY = 0.9  # of the lower peak
+_CHANCE_DEVIATIONS = 2
 
 
 def fillable_count(
-    counts: np.ndarray, asked: int | str, suggestion: Callable[[], int], job: Job
+    counts: np.ndarray, asked: int | str, *, suggestion: Callable[[], int], job: Job
 ) -> int:
     """The count asked for, or fewer where a (frame, channel, Z, Y, X) image cannot fill it."""
     wanted = asked if isinstance(asked, int) else MOST_SUGGESTED
@@ -52,6 +55,6 @@ def _have_valley(first: np.ndarray, second: np.ndarray) -> bool:
     start, end = np.median(first, axis=0), np.median(second, axis=0)
     way = end - start
     place = ((np.concatenate([first, second]) - start) * way).sum(axis=1) / (way**2).sum()
-    density = [np.count_nonzero(np.abs(place - at) < 0.1) for at in np.linspace(0, 1, 9)]
+    density = [np.count_nonzero(np.abs(place - at) < _WINDOW) for at in np.linspace(0, 1, 9)]
     valley, peak = min(density[2:-2]), min(max(density[:2]), max(density[-2:]))
-    return bool(valley + 2 * np.sqrt(valley + 1) < 0.9 * peak)
+    return bool(valley + _CHANCE_DEVIATIONS * np.sqrt(valley + 1) < _HIGHEST_VALLEY * peak)

@@ -8,6 +8,7 @@ from numpy import ndarray
 from napari_aitv.runtime.job import Job
 
 _RUN = 2**16  # pixels lifted at a time, which bounds the memory
+_GREY_RESTARTS, _COLOUR_RESTARTS = 5, 10
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,8 @@ class Lifting:
         )
 
     def __call__(self, values: ndarray) -> ndarray:
-        scaled = (np.sqrt(np.maximum(values, 0)) if self.is_root else values) / self.scale.astype(
-            values.dtype
-        )
+        unscaled = np.sqrt(np.maximum(values, 0)) if self.is_root else values
+        scaled = unscaled / self.scale.astype(values.dtype)
         if self.lab_range is None:
             return scaled
         lowest, span = self.lab_range
@@ -62,7 +62,8 @@ class Clusters:
 
     def nearest(self, values: ndarray) -> ndarray:
         features = np.ascontiguousarray(self.lifting(values).T)
-        best, labels = np.full(len(values), np.inf, features.dtype), np.zeros(len(values), np.uint8)
+        best = np.full(len(values), np.inf, features.dtype)
+        labels = np.zeros(len(values), np.uint8)
         for label, centre in enumerate(self.centres.astype(features.dtype)):
             distance = ((features - centre[:, None]) ** 2).sum(axis=0)
             labels[distance < best] = label
@@ -71,17 +72,18 @@ class Clusters:
 
 
 def fit_clusters(
-    values: ndarray, lifting: Lifting, n_classes: int, seed: int, job: Job
+    values: ndarray, lifting: Lifting, n_classes: int, *, seed: int, job: Job
 ) -> Clusters:
     """scikit-learn's k-means on (pixel, channel) values, with the paper's number of restarts."""
     from sklearn.cluster import KMeans
 
     if not len(values):
         raise ValueError("No pixel has a finite value in every channel; pick one channel.")
-    features, report = lifting(values).astype(float), job.stage("Clustering")
+    features = lifting(values).astype(float)
+    report = job.stage("Clustering")
     # More centres than distinct pixels would leave some of them empty.
     n_classes = min(n_classes, count_distinct(features, n_classes))
-    restarts = 5 if values.shape[1] == 1 else 10
+    restarts = _GREY_RESTARTS if values.shape[1] == 1 else _COLOUR_RESTARTS
     generator, fits = np.random.RandomState(seed), []
     for restart in range(restarts):
         fit = KMeans(n_classes, n_init=1, random_state=generator).fit(features)

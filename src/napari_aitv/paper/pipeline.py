@@ -1,7 +1,7 @@
 """The published method: Algorithm 1 of Bui, Lou, Park and Xin (2023), AITV Poisson SaT/SLaT.
 
 Stage one    Smooth each channel, by Algorithm 2.      smooth.py, admm.py, operators.py
-Stage two    Lift a colour image to RGB and Lab.       clusters.py: `Lifting`
+Stage two    Lift a colour image to RGB and Lab.       classify.py, clusters.py
 Stage three  Sort the pixels into classes by k-means.  classify.py, clusters.py
 """
 
@@ -21,5 +21,5 @@ def segment_as_published(
 ) -> tuple[Signal, Classes, Settings]:
     signal, weights = cache.get("signal", lambda: smooth(stack, psf, asked, job), job)
     settings = asked.replace(axes=stack.image_axes, **weights).filled(AS_PUBLISHED)
-    classes, settings = classify(signal, stack, settings, job)
+    classes, settings = classify(signal, stack, settings, job=job)
     return signal, classes, settings

@@ -15,6 +15,8 @@ from napari_aitv.stack.images import NO_DATA, History, Signal, warn_if_unsettled
 from napari_aitv.stack.stack import Stack
 
 ALPHA = 0.3
+_LAM_PER_ROOT_PHOTON = 1.25
+_PHOTON_LIMITS = (0.5, 1e4)
 
 
 def usual_mu(n_channels: int) -> float:
@@ -27,14 +29,16 @@ def smooth(
 ) -> tuple[Signal, dict[str, Any]]:
     """The signal, and the weights that were used. `psf` is (Z, Y, X)."""
     job.stage("Measuring the noise")
-    pixels, is_volume = stack.masked(), stack.is_volume
-    zero, peak, settings = _scale(pixels, stack.is_rgb, settings, job)
+    pixels = stack.masked()
+    is_volume = stack.is_volume
+    zero, peak, settings = _scale(pixels, settings, is_rgb=stack.is_rgb, job=job)
     f = (pixels - np.float64(zero)) / (peak - zero)[:, None, None, None]
     f = np.where(np.isfinite(f), f, NO_DATA)
     lam, mu = (np.broadcast_to(settings[name], len(peak)).tolist() for name in ("lam", "mu"))
     kernel = psf if psf is None or is_volume else psf[0]
     penalty = admm.GREY_PENALTY if len(peak) == 1 else admm.COLOUR_PENALTY
-    u, indices = np.empty_like(f), parts(f.shape, is_volume)
+    u = np.empty_like(f)
+    indices = parts(f.shape, is_volume)
     report = job.stage("Smoothing", len(indices))
 
     def solve(number: int) -> History:
@@ -64,7 +68,7 @@ def smooth(
 
 
 def _scale(
-    pixels: ndarray, is_rgb: bool, settings: Settings, job: Job
+    pixels: ndarray, settings: Settings, *, is_rgb: bool, job: Job
 ) -> tuple[float, ndarray, Settings]:
     """The values that become 0 and 1, and the weights. The rule for missing ones is frozen."""
     planes = [channel.astype(float) for channel in pixels.swapaxes(0, 1)]
@@ -81,8 +85,9 @@ def _scale(
         raise ValueError(f"peak={settings.peak} must be above {zero:g}.")
 
     photons = np.array([_rough_photons(plane - zero) for plane in planes])
+    usual_lam = _LAM_PER_ROOT_PHOTON * np.sqrt(photons) / settings.smoothing
     settings = settings.replace(
-        lam=once_or_each(option_or(settings, "lam", 1.25 * np.sqrt(photons) / settings.smoothing)),
+        lam=once_or_each(option_or(settings, "lam", usual_lam)),
         mu=once_or_each(option_or(settings, "mu", np.full(len(peak), usual_mu(len(peak))))),
         peak=once_or_each(peak),
     )
@@ -95,4 +100,4 @@ def _rough_photons(planes: ndarray) -> float:
         steps = np.diff(planes.ravel())
     steps = steps[np.isfinite(steps)]
     variance = np.mean(steps**2) / 2 if steps.any() else np.inf
-    return float(np.clip(planes[np.isfinite(planes)].mean() ** 2 / variance, 0.5, 1e4))
+    return float(np.clip(planes[np.isfinite(planes)].mean() ** 2 / variance, *_PHOTON_LIMITS))

@@ -20,6 +20,9 @@ from napari_aitv.smoothing.smoother import Smoother
 from napari_aitv.stack.images import Images
 
 _PIXELS_FOR_CENTRES = 2**13
+_WHITE_QUANTILE = 0.99
+_SPAN_QUANTILES = (0.01, 0.999)
+_FIRST_CHANNEL_WEIGHT = 4  # in the order of the classes
 
 
 class ClassChoice:
@@ -35,10 +38,12 @@ class ClassChoice:
         job: Job,
     ) -> None:
         require_one_channel(settings, images.counts.shape[1])
-        lead, self._is_alone = illumination.lead, images.counts.shape[1] == 1
+        lead = illumination.lead
+        self._is_alone = images.counts.shape[1] == 1
         self._channels = slice(None) if lead is None else slice(lead, lead + 1)
-        self.images, self._lighting, self._job = images[:, self._channels], illumination, job
-        self._model, self._asked = smoother.models[0], settings
+        self.images = images[:, self._channels]
+        self._lighting, self._asked, self._job = illumination, settings, job
+        self._model = smoother.models[0]
         self._zero, self._gain = smoother.zero_and_gain[:, lead or 0]
         if images.counts.shape[2] == 1 and smoother.is_volume:  # one plane of a volume
             self._model = self._model.in_plane()
@@ -46,12 +51,12 @@ class ClassChoice:
     def classifier(self) -> tuple[Classifier, Settings]:
         """The classifier, and the settings that give it again."""
         settings = self._asked.filled({"refine": self._asked.thresholds is None})
-        is_dark, rule = bool(settings.dark_objects), self._rule()
+        rule = self._rule()
         refinement = None
         if settings.refine and isinstance(rule, Clusters):
             refinement = refine_clusters(self.images, rule, self._model)
         elif settings.refine and isinstance(rule, Thresholds) and rule.n_classes > 1:
-            refinement = refine_thresholds(self.scorer, rule, self._model, self._job)
+            refinement = refine_thresholds(self.scorer, rule, self._model, team=self._job)
         settings = settings.replace(n_classes=rule.n_classes)
         thresholds = None
         if self._is_alone:
@@ -60,7 +65,7 @@ class ClassChoice:
         classifier = Classifier(
             rule=rule,
             refinement=refinement,
-            is_dark=is_dark,
+            is_dark=bool(settings.dark_objects),
             channels=self._channels,
             thresholds=thresholds,
         )
@@ -68,8 +73,12 @@ class ClassChoice:
 
     @cached_property
     def scorer(self) -> MaskScorer:
-        histogram, is_dark = histogram_of(self.images, self._job), bool(self._asked.dark_objects)
-        return MaskScorer(self.images, histogram, lambda: self._lighting.structure, is_dark)
+        return MaskScorer(
+            images=self.images,
+            histogram=histogram_of(self.images, self._job),
+            structure=lambda: self._lighting.structure,
+            is_dark=bool(self._asked.dark_objects),
+        )
 
     @cached_property
     def _values(self) -> np.ndarray:
@@ -87,14 +96,14 @@ class ClassChoice:
         asked, counts = self._asked.n_classes, self.images.counts
         if self._asked.threshold_method == "robust" and asked != 1:
             is_noise = all(each.is_noise for each in self._lighting.structures[self._channels])
-            if is_noise and fillable_count(counts, 2, lambda: 2, self._job) > 1:
+            if is_noise and fillable_count(counts, 2, suggestion=lambda: 2, job=self._job) > 1:
                 self._job.warn(
                     "The image shows nothing but noise, so the mask is empty. If it holds faint "
                     "objects, record more light or bin the pixels; for wide ones, set background=0."
                 )
             if is_noise:
                 return 1
-        return fillable_count(counts, asked, self._suggestion, self._job)
+        return fillable_count(counts, asked, suggestion=self._suggestion, job=self._job)
 
     def _suggestion(self) -> int:
         values = self.images.pixels(_PIXELS_FOR_CENTRES).levelled.astype(float)
@@ -125,15 +134,16 @@ class ClassChoice:
         if not len(values):
             raise ValueError("No pixel has a finite value in every channel; pick one channel.")
         if self._lighting.sample.stack.is_rgb:
-            white = max(float(np.quantile(values.max(axis=1), 0.99)), 1e-6)
+            white = max(float(np.quantile(values.max(axis=1), _WHITE_QUANTILE)), 1e-6)
             lifting = Lifting.of_colours(values, white)
         else:  # each channel spans about 1, except that one holding only noise stays small
-            low, high = np.quantile(np.sqrt(np.maximum(values, 0)), (0.01, 0.999), axis=0)
+            low, high = np.quantile(np.sqrt(np.maximum(values, 0)), _SPAN_QUANTILES, axis=0)
             lifting = Lifting(high - low + 1, is_root=True)
-        clusters = fit_clusters(values, lifting, n_classes, self._asked.seed, self._job)
+        clusters = fit_clusters(values, lifting, n_classes, seed=self._asked.seed, job=self._job)
         if self._lighting.sample.stack.is_rgb:
             return clusters
         # A class may be dark in one channel and bright in the next, as fluid is in T1 and T2.
         # Their plain sum would then hang on the noise, so the first channel leads.
-        brightness = 4 * clusters.centres[:, 0] + clusters.centres[:, 1:].sum(axis=1)
-        return Clusters(lifting, clusters.centres[np.argsort(brightness)])
+        centres = clusters.centres
+        brightness = _FIRST_CHANNEL_WEIGHT * centres[:, 0] + centres[:, 1:].sum(axis=1)
+        return Clusters(lifting, centres[np.argsort(brightness)])

@@ -43,7 +43,7 @@ class Classifier:
         def label_part(number: int, team: Team) -> None:
             frame, depth = indices[number]
             inside = None if mask is None else mask[frame, depth]
-            self.label_part(images[frame, :, depth], inside, labels[frame, depth], team)
+            self.label_part(images[frame, :, depth], inside, out=labels[frame, depth], team=team)
             report(number, 1.0)
 
         job.map_large(label_part, range(len(indices)))
@@ -51,9 +51,9 @@ class Classifier:
         return Classes(labels, self.thresholds)
 
     def label_part(
-        self, images: Images, mask: np.ndarray | None, out: np.ndarray, team: Team
+        self, images: Images, mask: np.ndarray | None, *, out: np.ndarray, team: Team
     ) -> None:
-        """Label a (channel, Z, Y, X) images."""
+        """Label (channel, Z, Y, X) images."""
         images = images[self.channels]
         if self.refinement is None:
             self.rule.assign(images.levelled, out)

@@ -15,6 +15,8 @@ _BINS = 4096
 _MANY = 2**18  # pixels, of which every third row is counted: that still meets the least object
 _ENOUGH = 2**20  # pixels; no more than about this many are counted
 _SHIFT = 16  # of a float32's 23 mantissa bits, 7 are left: 128 bins to each doubling
+_UNDER_ONE_DEVIATION = 0.16  # the share of a normal distribution
+_PEAK_OVER_VALLEY = 1.5
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,10 @@ class Histogram:
 
     def mirrored(self) -> "Histogram":
         return Histogram(
-            self.count[::-1], -self.value[::-1], -self.raw[::-1], self.raw_square[::-1]
+            count=self.count[::-1],
+            value=-self.value[::-1],
+            raw=-self.raw[::-1],
+            raw_square=self.raw_square[::-1],
         )
 
     def quantile(self, share: ndarray | float) -> ndarray:
@@ -43,13 +48,13 @@ class Histogram:
         return float(self.count[np.abs(self.value - value) < within].sum())
 
     def peak_count(self) -> int:
-        """Of the peaks that rise half as high again as the valleys beside them."""
+        """Of the peaks that rise well above the valleys beside them."""
         span = float(self.quantile(0.001)), float(self.quantile(0.999))
         density = np.histogram(self.value, 96, span, weights=self.count)[0]
         density = ndimage.gaussian_filter1d(density, 1.5)
         # A level floor, so that a few stray pixels make no peak.
         logs = np.log2(np.pad(density, 1) + density.sum() / 1000)
-        return int(ndimage.label(morphology.h_maxima(logs, np.log2(1.5)))[1])
+        return int(ndimage.label(morphology.h_maxima(logs, np.log2(_PEAK_OVER_VALLEY)))[1])
 
     def class_means(self, values: ndarray, thresholds: ndarray) -> ndarray:
         """Per class, the mean of one of the per-bin means; NaN for an empty class."""
@@ -86,16 +91,15 @@ def split_at(histogram: Histogram, cuts: ndarray) -> Split:
         for means in (histogram.value, histogram.raw)
     )
     background, dark, median = histogram.quantile(
-        np.stack([below / 2, 0.16 * below, (1 + below) / 2])
+        np.stack([below / 2, _UNDER_ONE_DEVIATION * below, (1 + below) / 2])
     )
-    lost = np.maximum(raw[cuts] - value[cuts], 0)
     return Split(
-        1 - below,
-        background,
-        background - dark,
-        median - background,
-        value[cuts] - background,
-        lost,
+        share=1 - below,
+        background=background,
+        spread=background - dark,
+        median=median - background,
+        mean=value[cuts] - background,
+        lost=np.maximum(raw[cuts] - value[cuts], 0),
     )
 
 

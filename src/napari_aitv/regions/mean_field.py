@@ -57,11 +57,12 @@ class MeanField:
         return 3 * REACH + (0 if self.psf is None else 2 * max(self.psf.shape))
 
     def assign(self, images: Images, out: ndarray, team: Team) -> None:
-        """Label a (channel, 1, Y, X) images."""
+        """Label (channel, 1, Y, X) images."""
         out[0] = self.beliefs(images, team).likeliest()
 
     def beliefs(self, images: Images, team: Team) -> "Beliefs":
-        prior, raw, shape = self.prior, images.raw(), images.counts.shape[1:]
+        prior = self.prior
+        raw, shape = images.raw(), images.counts.shape[1:]
         beliefs = Beliefs(*self._log_likelihood(), shape[1:], team)
         steps = [prior.step] * (prior.rounds - 1) + [1.0]
         if prior.start:
@@ -74,10 +75,12 @@ class MeanField:
                 beliefs.advance(weight, step, prior if done or prior.start else None)
             return beliefs
 
-        blur, sharpness = Blur(self.psf, shape, team), float((self.psf**2).sum())
+        blur = Blur(self.psf, shape, team)
+        sharpness = float((self.psf**2).sum())
         has_data = images.counts[0] >= 0
         for step in steps:
-            beliefs.see(self._unblurred(raw[0], has_data, beliefs.now, blur, sharpness))
+            levels = self._unblurred(raw[0], has_data, beliefs.now, blur=blur, sharpness=sharpness)
+            beliefs.see(levels)
             beliefs.advance(prior.counts * sharpness, step, prior)
         return beliefs
 
@@ -88,7 +91,7 @@ class MeanField:
         return slopes, (self.excess * slopes - shifted + shifted.mean(axis=0)).sum(axis=1)
 
     def _unblurred(
-        self, raw: ndarray, has_data: ndarray, beliefs: ndarray, blur: Blur, sharpness: float
+        self, raw: ndarray, has_data: ndarray, beliefs: ndarray, *, blur: Blur, sharpness: float
     ) -> ndarray:
         """The level that each pixel would need to explain the counts, were the rest as believed."""
         background, objects = self.levels[:, 0].tolist()

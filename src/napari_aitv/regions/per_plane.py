@@ -43,7 +43,9 @@ class PerPlaneClassifier:
                 inside = None if part.mask is None else part.mask[frame, z : z + 1]
                 if (plane.counts >= 0).all(axis=1).any():
                     classifier, chosen = self._choice_for(plane, quiet).classifier()
-                    classifier.label_part(plane[0], inside, labels[frame, z : z + 1], quiet)
+                    classifier.label_part(
+                        plane[0], inside, out=labels[frame, z : z + 1], team=quiet
+                    )
                     thresholds[number, : len(chosen.thresholds or ())] = chosen.thresholds or ()
                 elif inside is not None:
                     labels[frame, z] = inside[0]

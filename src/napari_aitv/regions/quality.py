@@ -1,4 +1,4 @@
-"""How good the mask of a threshold is likely to be, judged without a truth."""
+"""How good the mask of a threshold is likely to be, estimated without a truth."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ from numpy import ndarray
 
 from napari_aitv import fitted
 from napari_aitv.recording.structure import Structure
-from napari_aitv.regions.histogram import Histogram, split_at
+from napari_aitv.regions.histogram import Histogram, Split, split_at
 from napari_aitv.runtime.compiled import kernel
 from napari_aitv.stack.images import Images
 
 NUDGE = 0.15
 """A small change of a threshold, as a share of the step between its classes."""
-_ENOUGH = 2**16  # pixels, to scorer the outlines
+_PIXELS_FOR_OUTLINES = 2**16
 
 
 @dataclass(frozen=True)
@@ -25,37 +25,34 @@ class MaskScorer:
     """Not every run needs it."""
     is_dark: bool
 
+    @property
+    def sign(self) -> int:
+        return -1 if self.is_dark else 1
+
+    @property
+    def bright_histogram(self) -> Histogram:
+        """Of the values times `sign`, in which the objects are bright."""
+        return self.histogram.mirrored() if self.is_dark else self.histogram
+
     def expected_dice(self, thresholds: ndarray) -> ndarray:
         return fitted.network("quality")(self.features(thresholds))
 
     def features(self, thresholds: ndarray) -> ndarray:
-        """Per threshold, logarithms of ratios that no unit moves. Swing and edge come first."""
-        sign = -1 if self.is_dark else 1
-        histogram = self.histogram.mirrored() if self.is_dark else self.histogram
-        value, total = histogram.value, histogram.count.sum()
+        """Per threshold, logarithms of ratios that no unit moves. Swing and edge come first.
+
+        The numbers here and in `_lifted` scale the inputs of a fitted model, and change with it.
+        """
+        sign, histogram = self.sign, self.bright_histogram
+        value = histogram.value
         cuts = np.clip(np.searchsorted(value, sign * thresholds, "right"), 1, len(value) - 1)
         split = split_at(histogram, cuts)
-        height, above = split.median + 1e-9, split.share * total + 1
+        height = split.median + 1e-9
+        above = split.share * histogram.count.sum() + 1
         near = [
             histogram.near(sign * t, NUDGE * h) for t, h in zip(thresholds, height, strict=True)
         ]
-
-        # What stands just clear of the background: the objects' skirts, or else dimmer objects.
-        rise = np.maximum(5 * split.spread, 0.01 * height)
-        low, high = (
-            np.searchsorted(value, split.background + r) for r in (rise, NUDGE * height + rise)
-        )
-        reached = np.cumsum(np.r_[0, histogram.count])
-        lifted = reached[high] - reached[low]
-
-        planes, counts = (
-            a.reshape(-1, *a.shape[-2:]) for a in (self.images.levelled, self.images.counts)
-        )
-        every = planes.size // _ENOUGH + 1
-        sums = np.array(
-            [outline_sums(planes, counts, t, every) for t in thresholds.astype(np.float32)]
-        )
-        across, pairs, elsewhere, others = sums.T + 1e-9
+        lifted = _lifted(histogram, split, height)
+        across, pairs, elsewhere, others = self._outline_sums(thresholds).T + 1e-9
         step = (across + 0.1 * height) / (pairs + 1)
         background = sign * split.background
         contrast = 2 * np.abs(
@@ -79,6 +76,22 @@ class MaskScorer:
             np.abs(sign * thresholds - split.background) / height,
         )
         return np.log(np.clip(np.stack(ratios, axis=1), 1e-3, 1e2))
+
+    def _outline_sums(self, thresholds: ndarray) -> ndarray:
+        shape = (-1, *self.images.counts.shape[-2:])
+        planes, counts = self.images.levelled.reshape(shape), self.images.counts.reshape(shape)
+        every = planes.size // _PIXELS_FOR_OUTLINES + 1
+        sums = [outline_sums(planes, counts, t, every) for t in thresholds.astype(np.float32)]
+        return np.array(sums)
+
+
+def _lifted(histogram: Histogram, split: Split, height: ndarray) -> ndarray:
+    """How many pixels stand just clear of the background: objects' skirts, or dimmer objects."""
+    rise = np.maximum(5 * split.spread, 0.01 * height)
+    low = np.searchsorted(histogram.value, split.background + rise)
+    high = np.searchsorted(histogram.value, split.background + (NUDGE * height + rise))
+    reached = np.cumsum(np.r_[0, histogram.count])
+    return reached[high] - reached[low]
 
 
 @kernel

@@ -18,10 +18,21 @@ from napari_aitv.smoothing.blur import Blur
 from napari_aitv.smoothing.model import Model, blur_variances
 from napari_aitv.stack.images import Images
 
+_PIXELS_FOR_LEVELS = 2**16
+_PIXELS_FOR_PRIOR = 4096
+_DARKEST = 0.03  # photons; a level of zero would let one stray photon rule its class out
+_SURELY_THIN, _SURELY_WIDE = 0.88, 1.12  # times the fitted size that parts the two
+# A margin of a tenth of the objects' height is about as sure as a belief of three in four.
+_BELIEF_PER_MARGIN = 2.5
+_BLURRED_EXCESS = 0.1  # of the mean level
+_BLURRED_STRETCH = 0.1  # of a level's distance from that mean
+_MOST_STEP_DEVIATIONS = 3  # between the levels of blurred lines
+_PIXELS_PER_INNER = 3  # a class with more for each one well inside it is thin
+
 
 @dataclass(frozen=True)
 class Blend:
-    """For two classes whose objects are neither thin nor wide: both refinements have a say."""
+    """For two classes whose objects are neither thin nor wide: a weighted mean of both."""
 
     of_thin: MeanField
     of_wide: Outlines
@@ -32,16 +43,13 @@ class Blend:
         return max(self.of_thin.reach, self.of_wide.reach)
 
     def assign(self, images: Images, out: np.ndarray, team: Team) -> None:
-        thin, wide = self.of_thin.beliefs(images, team).now / CERTAIN - 0.5, np.empty(out.shape)
+        thin = self.of_thin.beliefs(images, team).now / CERTAIN - 0.5
+        wide = np.empty(out.shape)
         self.of_wide.measure(images, wide, team)
-        # A margin of a tenth of the objects' height is about as sure as a belief of three in four.
-        out[...] = self.thinness * thin + (1 - self.thinness) * 2.5 * wide > 0
+        out[...] = self.thinness * thin + (1 - self.thinness) * _BELIEF_PER_MARGIN * wide > 0
 
 
 Refinement = Outlines | MeanField | Blend
-
-_PIXELS_FOR_LEVELS = 2**16
-_DARKEST = 0.03  # photons; a level of zero would let one stray photon rule its class out
 
 
 def thinness(size: float, psf: np.ndarray | None) -> float:
@@ -49,7 +57,7 @@ def thinness(size: float, psf: np.ndarray | None) -> float:
     rules = fitted.numbers("rules")
     blurred = 0 if psf is None else rules["size_of_blur"] * blur_variances(psf)[1:].sum()
     sharp = np.sqrt(max(size**2 - blurred, 0))
-    return float(ramp(sharp / rules["thin_size"], none=1.12, full=0.88))
+    return float(ramp(sharp / rules["thin_size"], none=_SURELY_WIDE, full=_SURELY_THIN))
 
 
 def refine_thresholds(
@@ -57,15 +65,18 @@ def refine_thresholds(
 ) -> Refinement | None:
     if np.isnan(scorer.histogram.class_means(scorer.histogram.value, rule.values)).any():
         return None
-    size, is_volume = scorer.structure().size, model.axis_weights[0] > 0
+    size = scorer.structure().size
+    is_volume = model.axis_weights[0] > 0
     if rule.n_classes > 2:
         suits = not is_volume and rule.n_classes <= mean_field.MOST_CLASSES
-        return _mean_field(scorer, rule, model, team) if suits else None
+        return _mean_field(scorer, rule, model, team=team) if suits else None
     thin = thinness(size, model.psf)
-    of_thin = _mean_field(scorer, rule, model, team) if thin and not is_volume else None
+    of_thin = _mean_field(scorer, rule, model, team=team) if thin and not is_volume else None
     if of_thin and thin == 1:
         return of_thin
-    of_wide = Outlines.fit(scorer, float(rule.values[0]), thin * is_volume, model.axis_weights)
+    of_wide = Outlines.fit(
+        scorer, float(rule.values[0]), thinness=thin * is_volume, axis_weights=model.axis_weights
+    )
     return Blend(of_thin, of_wide, thin) if of_thin else of_wide
 
 
@@ -76,11 +87,12 @@ def _mean_field(scorer: MaskScorer, rule: Thresholds, model: Model, team: Team) 
         for means in (histogram.raw, histogram.value, histogram.raw_square)
     )
     if model.psf is not None and rule.n_classes == 2:
-        return _for_blurred_lines(images, rule, smooth, model.psf, team)
+        return _for_blurred_lines(images, rule, smooth, psf=model.psf, team=team)
     if model.psf is not None:
-        # Blurred counts are too ambiguous among several classes, so only the smoothed image speaks.
-        prior, excess = Prior.named("blurred_tissues"), 0.1 * float(smooth.mean())
-        levels = smooth + prior.stretch * 0.1 * (smooth - smooth.mean())
+        # Blurred counts are too ambiguous among several classes, so the smoothed image decides.
+        prior = Prior.named("blurred_tissues")
+        excess = _BLURRED_EXCESS * float(smooth.mean())
+        levels = smooth + prior.stretch * _BLURRED_STRETCH * (smooth - smooth.mean())
     else:
         prior = Prior.named("lines") if rule.n_classes == 2 else _prior_for(images, rule)
         sizes = np.bincount(np.searchsorted(rule.values, histogram.value), histogram.count)
@@ -91,7 +103,8 @@ def _mean_field(scorer: MaskScorer, rule: Thresholds, model: Model, team: Team) 
 
 def refine_clusters(images: Images, rule: Clusters, model: Model) -> Refinement | None:
     pixels = images.pixels(_PIXELS_FOR_LEVELS)
-    labels, raw = rule.nearest(pixels.levelled), pixels.raw().astype(float)
+    labels = rule.nearest(pixels.levelled)
+    raw = pixels.raw().astype(float)
     suits = model.psf is None and model.axis_weights[0] == 0
     if not suits or not 2 <= len(np.unique(labels)) == rule.n_classes <= mean_field.MOST_CLASSES:
         return None
@@ -103,19 +116,22 @@ def refine_clusters(images: Images, rule: Clusters, model: Model) -> Refinement 
 def _prior_for(images: Images, rule: Thresholds | Clusters) -> Prior:
     """The plain Potts prior suits only if no class is thin: most of each lies well inside it."""
     frames, _, *extent = images.counts.shape
-    frame, z, y, x = np.random.default_rng(0).integers(0, (frames, *extent), (4096, 4)).T[..., None]
+    places = np.random.default_rng(0).integers(0, (frames, *extent), (_PIXELS_FOR_PRIOR, 4))
+    frame, z, y, x = places.T[..., None]
+    # Each pixel, and the four corners of a square around it.
     y = np.clip(y + np.array([0, -2, -2, 2, 2]), 0, extent[1] - 1)
     x = np.clip(x + np.array([0, -2, 2, -2, 2]), 0, extent[2] - 1)
     has_data = (images.counts[frame, 0, z, y, x] >= 0).all(axis=1)
     labels = np.empty((1, *x.shape), np.uint8)
     rule.assign(np.moveaxis(images.levelled[frame, :, z, y, x], -1, 0)[:, None], labels)
-    centres, is_inside = labels[0, has_data, 0], (np.ptp(labels[0], axis=1) == 0)[has_data]
+    centres = labels[0, has_data, 0]
+    is_inside = (np.ptp(labels[0], axis=1) == 0)[has_data]
     inside, seen = (np.bincount(centres, w, rule.n_classes) for w in (is_inside, None))
-    return Prior.named("regions" if (inside > seen / 3).all() else "tissues")
+    return Prior.named("regions" if (inside > seen / _PIXELS_PER_INNER).all() else "tissues")
 
 
 def _for_blurred_lines(
-    images: Images, rule: Thresholds, smooth: np.ndarray, psf: np.ndarray, team: Team
+    images: Images, rule: Thresholds, smooth: np.ndarray, *, psf: np.ndarray, team: Team
 ) -> MeanField | None:
     """Fit the two levels whose blurred pattern best explains the counts."""
     moments = np.zeros((3, 3))
@@ -135,5 +151,6 @@ def _for_blurred_lines(
     if step <= 0:
         return None
     # Blur couples many pixels, and all move at once; with too firm data they would overshoot.
-    variance = max(variance, step**2 / 9)
-    return MeanField(levels[:, None], max(variance - levels.mean(), 0), prior, psf)
+    variance = max(variance, step**2 / _MOST_STEP_DEVIATIONS**2)
+    excess = max(variance - levels.mean(), 0)
+    return MeanField(levels=levels[:, None], excess=excess, prior=prior, psf=psf)
