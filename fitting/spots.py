@@ -19,7 +19,7 @@ def _examples(rng: np.random.Generator, data: Path) -> Examples:
     scene, centres, sigma = small_scenes.spots(rng, data)
     counts, smoothed = small_scenes.seen(scene)
     supposed = np.r_[0, sigma * log_uniform(rng, 0.8, 1.25)][-3:]
-    evidence = evidence_in(counts, smoothed, tuple(supposed), 1, SOLO)
+    evidence = evidence_in(counts, smoothed, tuple(supposed), sign=1, team=SOLO)
     noise = evidence.noise(counts >= 0)
     if not len(peaks := evidence.peaks(noise)):
         return []

@@ -27,5 +27,5 @@ def choose_detector(
         return choose_filament_detector(sample, settings, job, asked=asked)
     if settings.objects and classifier:
         rough = classifier.unrefined()
-        return choose_object_detector(sample, rough, settings, job, asked=asked, cache=cache)
+        return choose_object_detector(sample, rough, settings, job=job, asked=asked, cache=cache)
     return None, settings

@@ -19,6 +19,7 @@ from napari_aitv.stack.stack import Stack
 
 _ENOUGH = 2**20  # pixels
 _MOST_PARTS = 8
+_LEAST_SIDE, _LEAST_DEPTH = 128, 16  # of a part
 
 Part = tuple[ndarray, ndarray]
 """(Z, Y, X) counts, and their smoothed image."""
@@ -33,7 +34,7 @@ class Finder(Protocol):
     def grid(self) -> ndarray:
         """A part that starts on this grid is seen as it is in the whole."""
 
-    def find(self, counts: ndarray, smoothed: ndarray, team: Team, report: Report) -> Found: ...
+    def find(self, counts: ndarray, smoothed: ndarray, *, team: Team, report: Report) -> Found: ...
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,15 @@ class OneChannelDetector:
         self, images: Images, classes: Classes | None, part: Stack, job: Job, *, cache: Cache
     ) -> Detection:
         counts, smoothed = images.counts[:, self.channel], images.smoothed[:, self.channel]
-        indices, objects = parts(counts.shape, self.is_volume), np.empty(counts.shape, np.int32)
+        indices = parts(counts.shape, self.is_volume)
+        objects = np.empty(counts.shape, np.int32)
         report = job.stage("Searching", len(indices))
 
         def find(number: int, team: Team) -> Found:
             index = indices[number]
-            found = self.finder.find(counts[index], smoothed[index], team, partial(report, number))
+            found = self.finder.find(
+                counts[index], smoothed[index], team=team, report=partial(report, number)
+            )
             objects[index] = found.objects
             report(number, 1.0)
             return Found(objects[index], found.places, found.values)
@@ -87,9 +91,9 @@ def some_parts(sample: SmoothedSample, channel: int) -> list[Part]:
 
 
 def _middle(shape: tuple[int, ...], most: int) -> tuple[slice, ...]:
-    """Of a (Z, Y, X) array: up to about `most` pixels, with at least 128 along Y and X."""
-    plane = np.maximum(np.multiply(shape[1:], min(np.sqrt(most / np.prod(shape)), 1)), 128)
-    sides = np.minimum([max(most // plane.prod(), 16), *plane], shape).astype(int)
+    """Of a (Z, Y, X) array: up to about `most` pixels."""
+    plane = np.maximum(np.multiply(shape[1:], min(np.sqrt(most / np.prod(shape)), 1)), _LEAST_SIDE)
+    sides = np.minimum([max(most // plane.prod(), _LEAST_DEPTH), *plane], shape).astype(int)
     return tuple(
         slice((n - side) // 2, (n + side) // 2) for n, side in zip(shape, sides, strict=True)
     )

@@ -3,7 +3,7 @@
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
 
-_UNSURE = 0.72  # on the scenes kept aside, it flags about three in five wrong results
+_UNSURE = 0.72  # on held-out images, it flags about three in five wrong results
 
 
 def warn_of_other_polarity(things: str, *, is_dark: bool, job: Job) -> None:

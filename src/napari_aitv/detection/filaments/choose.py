@@ -11,7 +11,8 @@ from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
 from napari_aitv.smoothing.sample import SmoothedSample
 
-_UNSURE = 0.65
+_LEAST_SURENESS = 0.65
+_MIN_SIZE = 20  # pixels
 _FAR_MORE = 2.0  # times as much is found in the other polarity
 
 
@@ -22,7 +23,8 @@ def choose_filament_detector(
     channels = [some_parts(sample, channel) for channel in range(stack.n_channels)]
     survey = FilamentSurvey(channels, stack.aspect, job)
     is_dark = survey.are_dark if asked.dark_objects == "auto" else bool(asked.dark_objects)
-    channel, pixel = survey.clearest_channel(is_dark), min(stack.spacing[1:])
+    channel = survey.clearest_channel(is_dark)
+    pixel = min(stack.spacing[1:])
     diameter = settings.diameter or float(f"{pixel * survey.width(is_dark):.3g}")
     mapper = FilamentMapper.choose(
         channels[channel],
@@ -34,16 +36,17 @@ def choose_filament_detector(
     )
     if settings.sensitivity == 1:  # whoever moves it has looked at the result
         _warn_if_uncertain(survey, is_dark, job)
-    settings = settings.replace(dark_objects=is_dark, diameter=diameter).filled({"min_size": 20})
+    settings = settings.replace(dark_objects=is_dark, diameter=diameter)
+    settings = settings.filled({"min_size": _MIN_SIZE})
     finder = FilamentFinder(mapper, settings.sensitivity)
     return OneChannelDetector(finder, channel, stack.is_volume), settings
 
 
 def _warn_if_uncertain(survey: FilamentSurvey, is_dark: bool, job: Job) -> None:
-    best = survey.best_look(is_dark)
+    best = survey.best_trial(is_dark)
     if survey.evidence(not is_dark) > _FAR_MORE * survey.evidence(is_dark):
         warn_of_other_polarity("filaments", is_dark=is_dark, job=job)
-    elif best.cover and best.sureness < _UNSURE:
+    elif best.cover and best.sureness < _LEAST_SURENESS:
         job.warn(
             f"The filaments are uncertain (sureness {best.sureness:.2f}), so look at them closely. "
             "Try giving their diameter, or another sensitivity."

@@ -1,4 +1,4 @@
-"""How wide the filaments are, and whether they are dark: the 2D network looks at several zooms."""
+"""How wide the filaments are, and whether they are dark: the 2D network tries several zooms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,9 +18,14 @@ from napari_aitv.numerics.windows import liveliest, window_around
 from napari_aitv.runtime.team import SOLO, Team
 
 _STEPS = (1, 2, 4, 8)
-_SIDE, _LEAST_SIDE = 224, 64  # of a look, in the network's pixels
+_SIDE, _LEAST_SIDE = 224, 64  # of a trial, in the network's pixels
 _UNKNOWN_WIDTH = 3.0
-_AS_GOOD = 0.02  # the error of a look's merit
+_MERIT_ERROR = 0.02
+_ZOOM_PENALTY = 0.03  # off the merit, for each doubling of the step
+_SURENESS_PADDING = 20  # pixels added to the Dice's denominator
+_COVER_POWER = 4  # of the chances
+_NARROW = (1, 5, 5)  # the opening that removes narrow things
+_CAP_QUANTILE = 0.98  # of their heights
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class ZoomTrial:
     sureness: float
     """The Dice that the network expects of itself."""
     cover: float
-    """The share of the look that is surely filament."""
+    """The share of its pixels that are surely filament."""
 
     @property
     def evidence(self) -> float:
@@ -41,52 +46,53 @@ class ZoomTrial:
 
     @property
     def merit(self) -> float:
-        return self.sureness - 0.03 * np.log2(self.step)
+        return self.sureness - _ZOOM_PENALTY * np.log2(self.step)
 
 
 class FilamentSurvey:
-    """Of the plane of a sample that shows the most. Colours are looked at together, then alone."""
+    """Of the plane of a sample that shows the most. Colours are tried together, then alone."""
 
     def __init__(self, channels: list[list[Part]], aspect: tuple[float, float], team: Team) -> None:
-        self._channels, self._aspect, self._team = _richest_plane(channels), aspect, team
+        self._channels = _richest_plane(channels)
+        self._aspect, self._team = aspect, team
         together = _together(self._channels)
         self._centre = liveliest(together[1], _SIDE, _narrow_things)
 
         shortest = min(np.multiply(together[0].shape, aspect))
         steps = [step for step in _STEPS if step == 1 or shortest >= _LEAST_SIDE * step]
-        looks = team.map(
-            lambda way: self._look(together, *way), list(product(steps, (False, True)))
-        )
-        self._looks = {False: looks[::2], True: looks[1::2]}
+        ways = list(product(steps, (False, True)))
+        trials = team.map(lambda way: self._trial(together, *way), ways)
+        self._trials = {False: trials[::2], True: trials[1::2]}
 
     def evidence(self, is_dark: bool) -> float:
-        return sum(look.evidence for look in self._looks[is_dark])
+        return sum(trial.evidence for trial in self._trials[is_dark])
 
     @property
     def are_dark(self) -> bool:
         return self.evidence(True) > self.evidence(False)
 
-    def best_look(self, is_dark: bool) -> ZoomTrial:
-        return max(self._looks[is_dark], key=lambda look: look.merit)
+    def best_trial(self, is_dark: bool) -> ZoomTrial:
+        return max(self._trials[is_dark], key=lambda trial: trial.merit)
 
     def width(self, is_dark: bool) -> float:
         """That of the usual filament, in pixels of the finer axis."""
-        looks = [look for look in self._looks[is_dark] if look.width]
-        if not looks:
+        trials = [trial for trial in self._trials[is_dark] if trial.width]
+        if not trials:
             return _UNKNOWN_WIDTH
-        # A mean, so that the answer does not leap where two looks are about as good.
-        weights = special.softmax([look.merit / _AS_GOOD for look in looks])
-        return float(np.exp(weights @ np.log([look.step * look.width for look in looks])))
+        # A mean, so that the answer does not leap where two trials are about as good.
+        weights = special.softmax([trial.merit / _MERIT_ERROR for trial in trials])
+        return float(np.exp(weights @ np.log([trial.step * trial.width for trial in trials])))
 
     def clearest_channel(self, is_dark: bool) -> int:
         if len(self._channels) == 1:
             return 0
-        step = self.best_look(is_dark).step
-        looks = self._team.map(lambda plane: self._look(plane, step, is_dark), self._channels)
-        return int(np.argmax([look.evidence for look in looks]))
+        step = self.best_trial(is_dark).step
+        trials = self._team.map(lambda plane: self._trial(plane, step, is_dark), self._channels)
+        return int(np.argmax([trial.evidence for trial in trials]))
 
-    def _look(self, plane: Part, step: int, is_dark: bool) -> ZoomTrial:
-        zoom, (counts, smoothed) = Zoom.of(step, spacing=self._aspect), plane
+    def _trial(self, plane: Part, step: int, is_dark: bool) -> ZoomTrial:
+        counts, smoothed = plane
+        zoom = Zoom.of(step, spacing=self._aspect)
         window = window_around(self._centre, np.multiply(zoom.steps[1:], _SIDE), counts.shape)
         inputs = network_inputs((counts[None, *window], smoothed[None, *window]), zoom, SOLO)
         scaling = scaling_of_contrasts(*inputs, is_dark=is_dark)
@@ -95,8 +101,8 @@ class FilamentSurvey:
         return ZoomTrial(
             step=step,
             width=len(inside) / max(int(skeleton(chances > 0.5).sum()), 1),
-            sureness=float(2 * inside.sum() / (chances.sum() + len(inside) + 20)),
-            cover=float((inside**4).sum() / chances.size),
+            sureness=float(2 * inside.sum() / (chances.sum() + len(inside) + _SURENESS_PADDING)),
+            cover=float((inside**_COVER_POWER).sum() / chances.size),
         )
 
 
@@ -114,5 +120,5 @@ def _together(channels: Sequence[Part]) -> Part:
 
 def _narrow_things(plane: ndarray) -> ndarray:
     """Of either polarity. An edge is none, and a caption is too small to rule."""
-    heights = sum(each - opened(each, (1, 5, 5)) for each in (plane[None], -plane[None]))
-    return np.minimum(heights, np.quantile(heights, 0.98))[0]
+    heights = sum(each - opened(each, _NARROW) for each in (plane[None], -plane[None]))
+    return np.minimum(heights, np.quantile(heights, _CAP_QUANTILE))[0]

@@ -13,18 +13,21 @@ def borders_between(
     """The (2, border) pieces that touch, and (border, feature) values that no zoom moves.
 
     `usual_size` is the pixels of a cube, or else a square, as wide as the usual object.
+    The offsets and limits in this module scale the inputs of a fitted model.
     """
     sides, owners = pieces.faces(along_z=is_volume)
     pairs, border, counts = unique_pairs(np.sort(owners, axis=0))
 
     features = []
     for each in (maps.seam, maps.depth, maps.inside):
-        values, highest = each.take(sides).mean(axis=0) / 255, np.zeros(len(counts))
+        values = each.take(sides).mean(axis=0) / 255
+        highest = np.zeros(len(counts))
         np.maximum.at(highest, border, values)
         features += [np.bincount(border, values, len(counts)) / counts, highest]
     features.append(np.log(features[0] + 0.02))
 
-    ndim, moments = 2 + is_volume, _moments(pieces, np.unique(pairs))[pairs]
+    ndim = 2 + is_volume
+    moments = _moments(pieces, np.unique(pairs))[pairs]
     small, large = np.take_along_axis(moments, moments[..., :1, :1].argsort(axis=0), axis=0)
     both = small + large
     narrow, wide, whole = (each[:, 0, 0] ** (1 / ndim) for each in (small, large, both))

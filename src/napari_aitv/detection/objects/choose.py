@@ -23,7 +23,8 @@ from napari_aitv.stack.images import Images
 from napari_aitv.stack.stack import Stack
 
 _LEAST_SHARE = 0.05  # of the usual object's size
-_INVERTED = -2.0  # log-odds; the network was shown few inverted scenes, and so doubts them
+_SIDE_OF_SQUARE = 0.85  # with that size, in widths
+_INVERTED = -2.0  # log-odds; the network saw few inverted images, and so underrates them
 
 
 def choose_polarity(sample: SmoothedSample, settings: Settings, job: Job, *, cache: Cache) -> bool:
@@ -39,15 +40,14 @@ def choose_object_detector(
     sample: SmoothedSample,
     classifier: Classifier,
     settings: Settings,
-    job: Job,
     *,
+    job: Job,
     asked: Settings,
     cache: Cache,
 ) -> tuple[ObjectDetector, Settings]:
     def sample_labels() -> ndarray:
-        return classifier.classify(
-            sample.images, sample.recording.sample.stack, Job(workers=1)
-        ).labels
+        stack = sample.recording.sample.stack
+        return classifier.classify(sample.images, stack, Job(workers=1)).labels
 
     choice = ObjectChoice.of(sample, settings, cache)
     detector, settings = choice.detector(sample_labels, job, asked=asked)
@@ -98,7 +98,8 @@ class ObjectChoice:
     def detector(
         self, sample_labels: Callable[[], ndarray], job: Job, *, asked: Settings
     ) -> tuple[ObjectDetector, Settings]:
-        stack, settings = self.stack, self.settings.replace(object_method=object_method(asked))
+        stack = self.stack
+        settings = self.settings.replace(object_method=object_method(asked))
         by_network = settings.object_method == "network"
         label, is_highest = _object_class(settings, is_masked=stack.mask is not None)
         # Only the highest class of one channel shows in the image as objects do.
@@ -111,8 +112,8 @@ class ObjectChoice:
             diameter = min(stack.spacing[1:]) * survey.width(is_dark=is_dark, team=job)
             settings = settings.replace(diameter=float(f"{diameter:.3g}"))
         assert settings.diameter
-        width, spacing = stack.in_pixels(settings.diameter), stack.pixel_steps
-        extent = stack.pixels.shape[2:]
+        width = stack.in_pixels(settings.diameter)
+        spacing, extent = stack.pixel_steps, stack.pixels.shape[2:]
         settings = settings.filled({"min_size": speck_size(width, spacing=spacing, extent=extent)})
 
         mapper = None
@@ -144,5 +145,5 @@ def _object_class(settings: Settings, *, is_masked: bool) -> tuple[int, bool]:
 
 def speck_size(width: float, *, spacing: tuple[float, ...], extent: tuple[int, ...]) -> int:
     """The pixels under which a thing is no object of that usual `width`."""
-    usual = np.clip(0.85 * width / np.array(spacing), 1, extent).prod()
+    usual = np.clip(_SIDE_OF_SQUARE * width / np.array(spacing), 1, extent).prod()
     return round(_LEAST_SHARE * float(usual))

@@ -15,6 +15,9 @@ _CORE = 0.5  # of depth less seam
 # Log odds, in a plane and in a volume. A false join loses two objects, where a false cut mostly
 # keeps one; and in a volume one object seldom has two cores.
 _JOINING = (0.4, 1.2)
+# How `splitting` moves those two.
+_CORE_EXPONENT = -0.3
+_ODDS_PER_LOG_SPLITTING = 3
 
 
 def cut_into_objects(
@@ -30,11 +33,11 @@ def cut_into_objects(
 
     Without a `usual_size`, as `borders_between` takes it, that of the pieces serves.
     """
-    core = _CORE ** (splitting**-0.3)
+    core = _CORE ** (splitting**_CORE_EXPONENT)
     pieces = cut_into_pieces(region, maps, core=core, is_volume=is_volume, team=team)
     usual_size = usual_size or usual_size_of(pieces)
     pairs, features = borders_between(pieces, maps, usual_size=usual_size, is_volume=is_volume)
-    least_odds = _JOINING[is_volume] + 3 * np.log(splitting)
+    least_odds = _JOINING[is_volume] + _ODDS_PER_LOG_SPLITTING * np.log(splitting)
     is_false = fitted.network(f"borders_{2 + is_volume}d")(features) > least_odds
     objects = _joined(pieces, pairs[:, is_false])
     if not is_volume and len(region) > 1:
@@ -46,7 +49,7 @@ def cut_into_pieces(
     region: ndarray, maps: Maps, *, core: float = _CORE, is_volume: bool, team: Team = SOLO
 ) -> Runs:
     """One for each core, and one for each part of the region that has none."""
-    heights = (maps.depth >> 1) + (~maps.seam >> 1)
+    heights = (maps.depth >> 1) + (~maps.seam >> 1)  # depth less seam, with 127 for 0
     cores = Runs.of(region & (heights > int(127 * (1 + core))))
     numbers, count = cores.parts(cores.values, along_z=is_volume)
     pieces = flooded(cores.painted(numbers), heights, region, along_z=is_volume, team=team)

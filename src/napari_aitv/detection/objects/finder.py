@@ -14,6 +14,7 @@ from napari_aitv.runtime.team import Team
 
 _LEAST_SURENESS, _PLAINLY_INSIDE = 0.4, 0.9
 _WIDEST = 4  # usual widths; it bounds the work, and what a chunk must see
+_REACH = 2.5  # usual widths
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class ObjectFinder:
     @property
     def reach(self) -> ndarray:
         """How far, in pixels along Z, Y and X, an object depends on its surroundings."""
-        of_objects = 2.5 * self.width / np.array(self.spacing)
+        of_objects = _REACH * self.width / np.array(self.spacing)
         if self.mapper is None:
             return of_objects
         return np.maximum(of_objects, np.multiply(self.mapper.network.halo, self.mapper.zoom.steps))
@@ -66,9 +67,8 @@ class ObjectFinder:
         # A clump that is badly cut is unsure too, but is plainly there.
         is_kept = (sureness > _LEAST_SURENESS) | (evidence.inside > _PLAINLY_INSIDE)
         kept = objects.replaced(objects.values * is_kept[objects.values]).in_order()
-        return Found(
-            kept.painted(kept.values), kept.first_pixels(), sureness[1:][is_kept[1:], None]
-        )
+        measures = sureness[1:][is_kept[1:], None]
+        return Found(kept.painted(kept.values), kept.first_pixels(), measures)
 
     def _cut(self, region: ndarray, maps: Maps | None, team: Team) -> Runs:
         if maps is None or self.mapper is None or self.splitting is None:

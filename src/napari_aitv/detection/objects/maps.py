@@ -1,4 +1,4 @@
-"""What the networks for objects say of each pixel, and at what zoom they look."""
+"""The object networks' output for each pixel, and the zoom at which they run."""
 
 from dataclasses import dataclass
 
@@ -20,6 +20,7 @@ _NARROWEST, _WIDEST, _WIDEST_IF_NOISY, _WIDEST_IN_VOLUMES = 8, 48, 32, 28
 _NOISY = 0.2  # of the objects' height
 # A stack needs so many planes, and an object so many of them, for the 3D network.
 _LEAST_PLANES, _LEAST_PLANES_ACROSS, _MOST_PLANES_ACROSS = 6, 1.8, 22
+_CLOSEST_PLANES = 0.9  # in its pixels: about as far apart as they are
 
 
 @dataclass(frozen=True)
@@ -62,17 +63,15 @@ def choose_mapper(
     scaling = Scaling.measure(recorded, smoothed, is_dark=is_dark)
     if depth >= _LEAST_PLANES and width >= _LEAST_PLANES_ACROSS * spacing[0]:
         zoom = Zoom.of(step_to_fit(width, _WIDEST_IN_VOLUMES), spacing=spacing[1:])
-        # Its planes are at least as far apart as its pixels.
-        least = max(width / _MOST_PLANES_ACROSS, 0.9 * zoom.steps[2] * spacing[2]) / spacing[0]
-        deep = step_to_fit(least)
+        closest = _CLOSEST_PLANES * zoom.steps[2] * spacing[2]
+        deep = step_to_fit(max(width / _MOST_PLANES_ACROSS, closest) / spacing[0])
         if depth >= _LEAST_PLANES * deep:
             return Mapper(OF_VOLUMES, scaling, Zoom((deep, *zoom.steps[1:])))
     is_noisy = np.std(recorded - smoothed) > _NOISY * abs(scaling.span)
-    step = (
-        0.5
-        if width < _NARROWEST and not is_noisy
-        else step_to_fit(width, _WIDEST_IF_NOISY if is_noisy else _WIDEST)
-    )
+    if is_noisy:
+        step = step_to_fit(width, _WIDEST_IF_NOISY)
+    else:
+        step = 0.5 if width < _NARROWEST else step_to_fit(width, _WIDEST)
     return Mapper(OF_PLANES, scaling, Zoom.of(step, spacing=spacing[1:]))
 
 

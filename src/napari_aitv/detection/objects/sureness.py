@@ -1,4 +1,4 @@
-"""How sure each object is, judged without a truth.
+"""How sure each object is, estimated without a truth.
 
 A network that knows what it sees draws maps that fit one another. So the depth is drawn anew from
 the objects found, and compared with the depth that the network gave.
@@ -48,13 +48,18 @@ class Evidence:
         core = objects.painted(objects.values > 0)
         core.ravel()[objects.faces(along_z=is_volume)[0]] = False
         steps = spacing if is_volume else (widest, *spacing[1:])
-        depth = distance_inside(core, steps, widest / 2, team)
+        depth = distance_inside(core, steps, widest / 2, team=team)
         sums = np.zeros((int(objects.values.max()) + 1, 5))
         flat = (np.ravel(each) for each in (depth, maps.depth, maps.inside))
         add_up(objects.bounds, objects.values.astype(np.int64), *flat, sums)
         pixels, deepest, mismatch, mass, inside = sums.T
         return cls(
-            pixels, 2 * deepest, mismatch, mass, inside / np.maximum(pixels, 1), 2 + is_volume
+            pixels=pixels,
+            width=2 * deepest,
+            mismatch=mismatch,
+            mass=mass,
+            inside=inside / np.maximum(pixels, 1),
+            ndim=2 + is_volume,
         )
 
     @property

@@ -1,4 +1,4 @@
-"""How wide the objects are, and whether they are dark: the 2D network looks at several zooms."""
+"""How wide the objects are, and whether they are dark: the 2D network tries several zooms."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,11 +18,14 @@ from napari_aitv.numerics.windows import liveliest, window_around
 from napari_aitv.runtime.team import SOLO, Team
 
 _STEPS = (1, 2, 4, 8, 16)
-_SIDE, _LEAST_SIDE = 192, 24  # of a look, in the network's pixels
+_SIDE, _LEAST_SIDE = 192, 24  # of a trial, in the network's pixels
 _UNKNOWN_WIDTH = 16.0
 _OF_ROOT_OF_SIZE = 0.85  # an ellipse up to 1.8 times as long as it is wide has its own width
-_AS_GOOD = 0.02  # the error of a look's merit
-_SAME_WIDTH, _OTHER_THINGS = 1.2, 4  # factors between the widths of two looks
+_MERIT_ERROR = 0.02
+_FEW_OBJECTS_PENALTY = 0.3  # off the merit, with none
+_ZOOM_PENALTY = 0.03  # likewise, for each doubling of the step
+_SAMPLES_PER_SIDE = 64  # of a plane, to find the one that shows the most
+_SAME_WIDTH, _UNRELATED_WIDTH = 1.2, 4  # factors between the widths of two trials
 
 
 @dataclass(frozen=True)
@@ -39,50 +42,51 @@ class ZoomTrial:
 
     @property
     def merit(self) -> float:
-        # A few blobs agree by chance, and a coarse look takes a whole clump for one.
-        return self.agreement - 0.3 / (1 + self.count) - 0.03 * np.log2(self.step)
+        # A few blobs agree by chance, and a coarse trial takes a whole clump for one.
+        by_chance = _FEW_OBJECTS_PENALTY / (1 + self.count)
+        return self.agreement - by_chance - _ZOOM_PENALTY * np.log2(self.step)
 
 
 class Survey:
-    """Of the plane of a sample that shows the most. Each look is taken once."""
+    """Of the plane of a sample that shows the most. Each trial is run once."""
 
     def __init__(self, sample: Grey, aspect: tuple[float, float]) -> None:
         planes = sample.smoothed.reshape(-1, *sample.smoothed.shape[2:])
-        some = planes[:, :: planes.shape[1] // 64 + 1, :: planes.shape[2] // 64 + 1]
-        self._plane = sample[
-            np.unravel_index(some.std(axis=(1, 2)).argmax(), sample.smoothed.shape[:2])
-        ]
-        self._aspect, self._looks = aspect, dict[bool, list[ZoomTrial]]()
+        dy, dx = (side // _SAMPLES_PER_SIDE + 1 for side in planes.shape[1:])
+        richest = planes[:, ::dy, ::dx].std(axis=(1, 2)).argmax()
+        self._plane = sample[np.unravel_index(richest, sample.smoothed.shape[:2])]
+        self._aspect = aspect
+        self._by_polarity: dict[bool, list[ZoomTrial]] = {}
 
     def width(self, *, is_dark: bool, team: Team) -> float:
         """That of the usual object, in pixels of the finer axis."""
-        looks = [look for look in self.looks(is_dark, team) if look.width]
-        if not looks:
+        trials = [trial for trial in self._trials(is_dark, team) if trial.width]
+        if not trials:
             return _UNKNOWN_WIDTH
-        logs = np.log([look.width for look in looks])
+        logs = np.log([trial.width for trial in trials])
         apart = np.abs(logs - logs[:, None])
         confirmations = (apart < np.log(_SAME_WIDTH)).sum(axis=1) - 1
-        weights = _weights_of(looks, bonus=_AS_GOOD * confirmations)
+        weights = _weights_of(trials, bonus=_MERIT_ERROR * confirmations)
         # Between the width of a nucleus and that of its grain lies one that nothing has.
-        weights *= apart[weights.argmax()] < np.log(_OTHER_THINGS)
+        weights *= apart[weights.argmax()] < np.log(_UNRELATED_WIDTH)
         return float(np.exp(weights @ logs / weights.sum()))
 
     def inversion(self, *, is_dark: bool, team: Team) -> float:
         """The log-odds that the objects have the other polarity."""
-        looks = self.looks(is_dark, team)
-        return float(_weights_of(looks) @ [look.inversion for look in looks])
+        trials = self._trials(is_dark, team)
+        return float(_weights_of(trials) @ [trial.inversion for trial in trials])
 
     def are_dark(self, team: Team) -> bool:
         return self.inversion(is_dark=True, team=team) < self.inversion(is_dark=False, team=team)
 
-    def looks(self, is_dark: bool, team: Team) -> list[ZoomTrial]:
-        if is_dark not in self._looks:
+    def _trials(self, is_dark: bool, team: Team) -> list[ZoomTrial]:
+        if is_dark not in self._by_polarity:
             shortest = min(np.multiply(self._plane.recorded.shape, self._aspect))
             steps = [step for step in _STEPS if step == 1 or shortest >= _LEAST_SIDE * step]
-            self._looks[is_dark] = team.map(lambda step: self.look(step, is_dark), steps)
-        return self._looks[is_dark]
+            self._by_polarity[is_dark] = team.map(partial(self._trial, is_dark=is_dark), steps)
+        return self._by_polarity[is_dark]
 
-    def look(self, step: int, is_dark: bool) -> ZoomTrial:
+    def _trial(self, step: int, is_dark: bool) -> ZoomTrial:
         zoom = Zoom.of(step, spacing=self._aspect)
         sides = np.multiply(zoom.steps[1:], _SIDE)
         part = self._plane[None, *window_around(self._liveliest, sides, self._plane.recorded.shape)]
@@ -115,8 +119,8 @@ def width_of(across: float, size: float) -> float:
     return float(np.clip(_OF_ROOT_OF_SIZE * np.sqrt(size), across, 2 * across))
 
 
-def _weights_of(looks: list[ZoomTrial], bonus: ndarray | float = 0) -> ndarray:
-    """Shares that add up to 1, so that no answer leaps where two looks are about as good."""
-    merits = np.array([look.merit for look in looks]) + bonus
-    odds = np.exp((merits - merits.max()) / _AS_GOOD)
+def _weights_of(trials: list[ZoomTrial], bonus: ndarray | float = 0) -> ndarray:
+    """Shares that add up to 1, so that no answer leaps where two trials are about as good."""
+    merits = np.array([trial.merit for trial in trials]) + bonus
+    odds = np.exp((merits - merits.max()) / _MERIT_ERROR)
     return odds / odds.sum()

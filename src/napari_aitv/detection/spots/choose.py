@@ -16,27 +16,29 @@ from napari_aitv.smoothing.sample import SmoothedSample
 from napari_aitv.stack.axes import SPATIAL
 from napari_aitv.stack.stack import Stack
 
-_MOST_SWING = 0.5
+_SIZE_LIMITS = (0.3, 50)  # pixels
+_MOST_SWING = 0.5  # of the count, from half the sensitivity to twice
 _MOST_CLEAR_GRAIN = 1.0  # for each spot
 
 
 def choose_spot_detector(
     sample: SmoothedSample, settings: Settings, job: Job
 ) -> tuple[OneChannelDetector, Settings]:
-    stack, psf, channel = (
-        sample.recording.stack,
-        sample.recording.psf,
-        sample.illumination.lead or 0,
-    )
-    parts, gain = some_parts(sample, channel), float(sample.smoother.zero_and_gain[1, channel])
+    stack, psf = sample.recording.stack, sample.recording.psf
+    channel = sample.illumination.lead or 0
+    parts = some_parts(sample, channel)
+    gain = float(sample.smoother.zero_and_gain[1, channel])
     sign = -1 if settings.dark_objects else 1
     if settings.spot_size is None:
-        sigma = measure_size(parts, stack.spacing, sign, job) if psf is None else size_of_psf(psf)
+        if psf is None:
+            sigma = measure_size(parts, stack.spacing, sign=sign, team=job)
+        else:
+            sigma = size_of_psf(psf)
         sizes = dict(zip(SPATIAL, np.multiply(sigma, stack.spacing).tolist(), strict=True))
         settings = settings.replace(spot_size=[sizes[a] for a in stack.layout.only(SPATIAL).axes])
     sigma = _in_pixels(settings, stack)
 
-    peaks = Peaks.of(parts, sigma, sign, job)
+    peaks = Peaks.of(parts, sigma, sign=sign, team=job)
     if settings.spot_height is None:
         grain = grain_in(peaks).height
         if settings.sensitivity == 1:  # whoever moves it has looked at the result
@@ -66,10 +68,11 @@ def spot_heights_of(detector: Detector | None) -> ndarray | None:
 def _in_pixels(settings: Settings, stack: Stack) -> tuple[float, ...]:
     assert settings.spot_size is not None
     widths: ndarray = np.divide(zyx_widths("spot_size", settings.spot_size, stack), stack.spacing)
-    if not 0.3 < widths[1:].min() <= widths[1:].max() < 50:
+    least, most = _SIZE_LIMITS
+    if not least < widths[1:].min() <= widths[1:].max() < most:
         raise ValueError(
-            f"spot_size={settings.spot_size} is {widths[2]:.3g} pixels; it must be from 0.3 to 50. "
-            "Give it in the unit of the spacing."
+            f"spot_size={settings.spot_size} is {widths[2]:.3g} pixels; it must be from {least} "
+            f"to {most}. Give it in the unit of the spacing."
         )
     return tuple(widths.tolist())
 

@@ -1,5 +1,6 @@
-"""The peaks that may be spots of a given size, and what their surroundings say of each."""
+"""The peaks that may be spots of a given size, and the features of each one's surroundings."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,10 +13,17 @@ from napari_aitv.runtime.team import Team
 
 WIDTHS = (0.5, 0.9, 2.0)
 """Of the three blurs, in the spot's own. The middle one is its matched filter, a little sharper."""
+# Radii, in the spot's widths.
+_BACKGROUND_RINGS = (3.2, 4)
 _RINGS = (1.5, 2.5, 3.5, 5.5)
 _GRAIN_RINGS = (4, 5.2, 6.4, 7.6, 8.8, 10, 11.2, 12.4)
 _LEAST_SCORE = 2.6  # deviations; the model never takes a lower peak for a spot
 _TURNS = np.pi * np.arange(12) / 6
+_DARKEST_BACKGROUND, _VARIANCE_FLOOR = 0.01, 0.05  # counts
+_PIXELS_FOR_NOISE = 2**15
+_NOISE_QUANTILE, _OF_UNIT_NORMAL = 0.4, 0.524  # of absolute scores; its value at a deviation of 1
+_MOST_OVER_FINE = 2  # the noise over that of the finer band
+_FARTHEST_CENTRE = 0.75  # pixels from its peak
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class Evidence:
         a, b = WIDTHS[first : first + 2]
         variance = self._overlap(a, a) - 2 * self._overlap(a, b) + self._overlap(b, b)
         scores = sharp + wide
-        scores += np.float32(0.05)
+        scores += np.float32(_VARIANCE_FLOOR)
         np.sqrt(scores, out=scores)
         np.divide(sharp - wide, scores, out=scores)
         scores *= np.float32(self.sign / np.sqrt(max(variance, 1e-9) / 2))
@@ -62,12 +70,13 @@ class Evidence:
 
         Crowded spots raise it themselves, but not that of a finer band, as a texture would.
         """
-        step = self.scores.size // 2**15 | 1
+        step = self.scores.size // _PIXELS_FOR_NOISE | 1
         some = [blur.reshape(-1)[::step][has_data.reshape(-1)[::step]] for blur in self.blurs]
         if not len(some[0]):
             return 1
-        fine, own = (np.quantile(np.abs(self._band(n, *some[n : n + 2])), 0.4) for n in (0, 1))
-        return max(float(min(own, 2 * fine)) / 0.524, 1)
+        bands = self._band(0, some[0], some[1]), self._band(1, some[1], some[2])
+        fine, own = (np.quantile(np.abs(band), _NOISE_QUANTILE) for band in bands)
+        return max(float(min(own, _MOST_OVER_FINE * fine)) / _OF_UNIT_NORMAL, 1)
 
     def peaks(self, noise: float) -> ndarray:
         """(peak, 3) pixels."""
@@ -89,9 +98,9 @@ class Evidence:
 
     def background(self, peaks: ndarray) -> ndarray:
         """Opposite sides cancel a slope, and their median passes over a neighbour."""
-        rings = [self.ring(self.smoothed, peaks, radius) for radius in (3.2, 4)]
+        rings = [self.ring(self.smoothed, peaks, radius) for radius in _BACKGROUND_RINGS]
         pairs = np.hstack([ring[:, :6] + ring[:, 6:] for ring in rings]) / 2
-        return np.maximum(np.median(pairs, axis=1), 0.01)
+        return np.maximum(np.median(pairs, axis=1), _DARKEST_BACKGROUND)
 
     def likelihood(self, peaks: ndarray, background: ndarray) -> ndarray:
         """The root of twice the Poisson log-likelihood ratio of a spot to the background alone."""
@@ -119,9 +128,13 @@ class Evidence:
         return np.stack([along_z, (sharp - matched) / (matched - wide)], axis=1)
 
     def features(self, peaks: ndarray, noise: float) -> ndarray:
-        """(peak, feature). Heights are given as shares of the peak's, which is given in noise."""
+        """(peak, feature). Heights are given as shares of the peak's, which is given in noise.
+
+        The numbers here and in the steps below scale a fitted model's inputs, and change with it.
+        """
         sharp, matched, wide = (self.at(blur, peaks) for blur in self.blurs)
-        background, score = self.background(peaks), self.at(self.scores, peaks) / noise
+        background = self.background(peaks)
+        score = self.at(self.scores, peaks) / noise
         unit = 2 * (matched - wide)  # it bears the sign
         features = [
             8 / score - 1.5,
@@ -130,33 +143,40 @@ class Evidence:
             (matched - background) / unit,
             (self.at(self.smoothed, peaks) - background) / unit,
             np.log(np.clip(wide / self._overlap(1, 1), 1, 300)) / 3,
+            *self._drops_in_plane(peaks, matched, unit),
+            *self._roughness(peaks, noise, score),
+            np.full(len(peaks), np.log(noise)),
+            *self._drops_along_z(peaks, matched, unit),
+            self._widths_from_border(peaks).clip(0, 2),
+            np.full(len(peaks), self.ndim - 2),
         ]
+        return np.clip(np.stack(features, axis=1), -3, 3)
+
+    def _drops_in_plane(self, peaks: ndarray, matched: ndarray, unit: ndarray) -> Iterator[ndarray]:
         for radius in _RINGS:
             drops = (matched[:, None] - self.ring(self.blurs[1], peaks, radius)) / unit[:, None]
             pairs = np.sort(drops[:, :6] + drops[:, 6:], axis=1) / 2
             ordered = np.sort(drops, axis=1)
-            features += [pairs[:, 0], pairs[:, 2:4].mean(axis=1), pairs[:, -1]]
-            features += [ordered[:, 0], ordered[:, 3], ordered[:, -2]]
-        # Grain dips as it rises, all around. Spots only rise, and here and there.
+            yield from (pairs[:, 0], pairs[:, 2:4].mean(axis=1), pairs[:, -1])
+            yield from (ordered[:, 0], ordered[:, 3], ordered[:, -2])
+
+    def _roughness(self, peaks: ndarray, noise: float, score: ndarray) -> Iterator[ndarray]:
+        """Grain dips as it rises, all around. Spots only rise, and here and there."""
         around = np.hstack([self.ring(self.scores, peaks, radius) for radius in _GRAIN_RINGS])
         dips, rises = np.quantile(around, (0.08, 0.8), axis=1)
         for roughness in (-dips / 1.4, rises / 0.84, np.median(np.abs(around), axis=1) / 0.67):
-            features += [np.log(np.maximum(roughness, 0.7)), 4 * roughness / (noise * score)]
-        features.append(np.full(len(peaks), np.log(noise)))
+            yield from (np.log(np.maximum(roughness, 0.7)), 4 * roughness / (noise * score))
+
+    def _drops_along_z(self, peaks: ndarray, matched: ndarray, unit: ndarray) -> Iterator[ndarray]:
         for radius in (1.5, 3.5):
             step = np.array([max(radius * self.sigma[0], 1), 0, 0])
-            drops = [
-                (matched - self.at(self.blurs[1], peaks + way * step)) / unit for way in (-1, 1)
-            ]
-            features += [np.minimum(*drops), np.maximum(*drops)]
-        inside = np.minimum(peaks, np.subtract(self.counts.shape, 1) - peaks) / np.maximum(
-            self.sigma, 0.5
-        )
-        features += [
-            inside[:, -self.ndim :].min(axis=1).clip(0, 2),
-            np.full(len(peaks), self.ndim - 2),
-        ]
-        return np.clip(np.stack(features, axis=1), -3, 3)
+            sides = peaks - step, peaks + step
+            drops = [(matched - self.at(self.blurs[1], side)) / unit for side in sides]
+            yield from (np.minimum(*drops), np.maximum(*drops))
+
+    def _widths_from_border(self, peaks: ndarray) -> ndarray:
+        pixels = np.minimum(peaks, np.subtract(self.counts.shape, 1) - peaks)
+        return (pixels / np.maximum(self.sigma, 0.5))[:, -self.ndim :].min(axis=1)
 
     def centres(self, peaks: ndarray) -> ndarray:
         """The tops of parabolas through the filter's response."""
@@ -167,7 +187,8 @@ class Evidence:
                 for places in (peaks + way * np.eye(3)[axis] for way in (-1, 0, 1))
             )
             bend = self.sign * np.maximum(self.sign * (2 * here - before - after), 1e-9)
-            centres[:, axis] += np.clip((after - before) / (2 * bend), -0.75, 0.75)
+            offsets = (after - before) / (2 * bend)
+            centres[:, axis] += np.clip(offsets, -_FARTHEST_CENTRE, _FARTHEST_CENTRE)
         return centres
 
 

@@ -17,6 +17,8 @@ from napari_aitv.runtime.compiled import kernel
 from napari_aitv.runtime.team import Team
 
 _RADIUS = 2.0  # deviations, which hold 86% of a spot's light in a plane
+_REACH = 16  # deviations
+_NARROWEST_PAINTED = 0.3  # pixels
 _BATCH = 2**14
 
 
@@ -41,19 +43,19 @@ class SpotFinder:
 
     @property
     def reach(self) -> tuple[float, ...]:
-        return tuple(16 * width for width in self.sigma)
+        return tuple(_REACH * width for width in self.sigma)
 
-    def find(self, counts: ndarray, smoothed: ndarray, team: Team, report: Report) -> Found:
+    def find(self, counts: ndarray, smoothed: ndarray, *, team: Team, report: Report) -> Found:
         """A spot's measures are its centre, from its pixel, and its signal in image values."""
-        evidence = evidence_in(counts, smoothed, self.sigma, self.sign, team)
-        peaks, odds = judged_peaks(evidence, counts, self.noise)
+        evidence = evidence_in(counts, smoothed, self.sigma, sign=self.sign, team=team)
+        peaks, odds = peaks_and_odds(evidence, counts, self.noise)
         report(0.8)
         heights, scores = evidence.heights(peaks), evidence.at(evidence.scores, peaks)
         is_likely = self.prior.are_likely(odds, np.c_[heights, scores], self.sensitivity)
         peaks = peaks[is_likely & (heights > self.least_height)]
         centres, background = evidence.centres(peaks), evidence.background(peaks)
         objects, signal = np.zeros(counts.shape, np.int32), np.empty(len(peaks))
-        sigma = np.maximum(self.sigma, 0.3)
+        sigma = np.maximum(self.sigma, _NARROWEST_PAINTED)
         paint(centres, sigma, counts, background.astype(float), objects, signal)
         objects[tuple(peaks.T)] = np.arange(1, len(peaks) + 1)
         return Found(
@@ -76,12 +78,12 @@ class Peaks:
     noise: float
 
     @classmethod
-    def of(cls, parts: list[Part], sigma: tuple[float, ...], sign: int, team: Team) -> "Peaks":
-        seen = [(evidence_in(*part, sigma, sign, team), part[0]) for part in parts]
+    def of(cls, parts: list[Part], sigma: tuple[float, ...], *, sign: int, team: Team) -> "Peaks":
+        seen = [(evidence_in(*part, sigma, sign=sign, team=team), part[0]) for part in parts]
         noise = float(np.median([evidence.noise(counts >= 0) for evidence, counts in seen]))
         columns = []
         for evidence, counts in seen:
-            peaks, odds = judged_peaks(evidence, counts, noise)
+            peaks, odds = peaks_and_odds(evidence, counts, noise)
             heights = evidence.heights(peaks), evidence.at(evidence.scores, peaks)
             columns.append((odds, *heights, evidence.background(peaks), evidence.profiles(peaks)))
         names = ("odds", "heights", "scores", "backgrounds", "profiles")
@@ -98,14 +100,19 @@ class Peaks:
 
 
 def evidence_in(
-    counts: ndarray, smoothed: ndarray, sigma: tuple[float, ...], sign: int, team: Team
+    counts: ndarray, smoothed: ndarray, sigma: tuple[float, ...], *, sign: int, team: Team
 ) -> Evidence:
-    sigma = (sigma[0] * (len(counts) > 1), *sigma[1:])
-    return Evidence(without_gaps(counts, counts), without_gaps(smoothed, counts), sigma, sign, team)
+    return Evidence(
+        counts=without_gaps(counts, counts),
+        smoothed=without_gaps(smoothed, counts),
+        sigma=(sigma[0] * (len(counts) > 1), *sigma[1:]),
+        sign=sign,
+        team=team,
+    )
 
 
-def judged_peaks(evidence: Evidence, counts: ndarray, noise: float) -> tuple[ndarray, ndarray]:
-    """The peaks, and the log odds that each is a spot."""
+def peaks_and_odds(evidence: Evidence, counts: ndarray, noise: float) -> tuple[ndarray, ndarray]:
+    """The log odds are that each is a spot."""
     peaks = evidence.peaks(noise)
     peaks = peaks[counts[tuple(peaks.T)] >= 0]
     batches = [peaks[start : start + _BATCH] for start in range(0, len(peaks), _BATCH)]

@@ -34,7 +34,8 @@ def grain_in(peaks: Peaks) -> Grain:
         return Grain()
     logs = np.log(heights)
     levels, depths = _valleys(logs)
-    level, is_above = levels[depths.argmax()], logs > levels[depths.argmax()]
+    level = levels[depths.argmax()]
+    is_above = logs > level
     if is_above.all() or not is_above.any():
         return Grain()
     share_above = is_above.sum() / (is_above | is_clear).sum()

@@ -1,4 +1,4 @@
-"""What the peaks of a whole image say of each one, beyond its own surroundings."""
+"""The prior that a whole image's peaks give for each one, beyond its own surroundings."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,13 @@ from napari_aitv import fitted
 
 SURE = 4.0
 """Log odds at which a peak is a spot in any image."""
-# From the shift to a bias. Where spots abound, the count gains by peaks that are doubtful.
+# From the shift to a bias. Where spots abound, the count gains by uncertain peaks.
 _SHIFTS, _BIASES = (-SURE, -0.5), (-SURE, 0.8)
 # From a height, as a share of the usual one, to a bias.
 _HEIGHTS, _FOR_HEIGHTS = (0.25, 0.5, 0.85), (-3.0, 0.0, 1.2)
 _MOSTLY_CLEAR = (0.6, 0.8)  # of the spots. Else the usual height is only that of the highest.
+_ODDS_PER_LOG_SENSITIVITY = 2
+_ROUNDS = 30
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,20 @@ class Prior:
 
     def are_likely(self, odds: ndarray, heights: ndarray, sensitivity: float) -> ndarray:
         for_heights = np.interp((heights / self.usual_heights).max(axis=1), _HEIGHTS, _FOR_HEIGHTS)
-        return odds + self.bias + self.trust * for_heights + 2 * np.log(sensitivity) > 0
+        for_sensitivity = _ODDS_PER_LOG_SENSITIVITY * np.log(sensitivity)
+        return odds + self.bias + self.trust * for_heights + for_sensitivity > 0
 
 
 def prior_shift(odds: ndarray) -> float:
     """How much rarer spots are among this image's weak peaks than among those of the fit.
 
     Where all spots are bright, or there are none, a weak peak is most likely noise. Expectation
-    maximisation finds the share of them that is not, with one peak's worth of doubt either way.
+    maximisation finds the share of them that is not, with a prior worth one peak.
     """
-    weak, usual, shift = odds[odds < SURE], fitted.numbers("spots")["weak_share"], 0.0
-    for _ in range(30):
+    weak = odds[odds < SURE]
+    usual = fitted.numbers("spots")["weak_share"]
+    shift = 0.0
+    for _ in range(_ROUNDS):
         share = (special.expit(weak + shift).sum() + usual) / (len(weak) + 1)
         shift = float(np.clip(special.logit(share) - special.logit(usual), -SURE, 0))
     return shift
