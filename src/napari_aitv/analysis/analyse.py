@@ -36,7 +36,7 @@ def analyse(
         return Analysis(), settings
     cells = parent_tracks = None
     if settings.track:
-        tracks = find_tracks(objects.numbers, stack, settings, job)
+        tracks = find_tracks(objects.numbers, stack, settings, job=job)
         objects = replace(objects, numbers=tracks.renumbered(objects.numbers))
         parent_tracks = tracks.parents
     if settings.has_cells:

@@ -19,8 +19,9 @@ from napari_aitv.settings.options import Settings
 from napari_aitv.stack.stack import Stack
 
 _CELL_WIDTH = 1.8  # in diameters of a nucleus; it sets the network's zoom
-_DIMMEST = 2  # the percentile that is the background
-_BESIDE, _AROUND, _FAR = 0.25, 1.5, 2  # distances from a nucleus, likewise
+_BESIDE, _AROUND, _FAR, _FARTHEST = 0.25, 1.5, 2, 3  # distances from a nucleus, likewise
+_LEAST_BESIDE = 2.5  # pixels
+_DIMMEST, _BRIGHTEST = 2, 90  # the percentiles of the background, and of the brightest stain
 _EVEN = 1.3  # the brightest cytoplasm over the usual
 _FAINTEST_CYTOPLASM = 0.12  # of the stain in the nuclei
 _FAINTEST_WALL = 0.7  # of a pixel's noise
@@ -59,13 +60,14 @@ def choose_cell_grower(
     frames = np.unique(np.linspace(0, len(stain.windows) - 1, _MOST_FRAMES).astype(int))
     grey = stain.channel.grey(stain.sample)[frames]
     seeds = [seeds_of(nuclei_in(stain.windows[n]), 0, width=width, spacing=spacing) for n in frames]
-    distances = np.stack([distance_inside(each == 0, spacing, 3 * width, job) for each in seeds])
+    most = _FARTHEST * width
+    distances = np.stack([distance_inside(each == 0, spacing, most, team=job) for each in seeds])
     distances[stain.sample.counts[frames, 0] < 0] = np.nan
     levels = _Levels.of(grey.smoothed, distances, width)
 
     kind: Cytoplasm | Membranes
     if (settings.cell_stain or levels.likely_stain(job)) == Membranes.NAME:
-        heights = np.stack([ridges(frame, width, spacing, job) for frame in grey.smoothed])
+        heights = np.stack([ridges(frame, width, spacing, team=job) for frame in grey.smoothed])
         threshold = threshold_otsu(_within(heights, distances < _AROUND * width))
         kind = Membranes(width, spacing, max(float(threshold), _FAINTEST_WALL * levels.noise))
     else:
@@ -106,9 +108,9 @@ class _Levels:
             return float(np.percentile(_within(smoothed, region), rank))
 
         background = percentile(distances >= 0, _DIMMEST)
-        beside = percentile((distances > 1) & (distances < max(_BESIDE * width, 2.5)), 50)
+        beside = percentile((distances > 1) & (distances < max(_BESIDE * width, _LEAST_BESIDE)), 50)
         central = max(beside, percentile(distances == 0, 50))
-        brightest = percentile((distances > 0) & (distances < _AROUND * width), 90)
+        brightest = percentile((distances > 0) & (distances < _AROUND * width), _BRIGHTEST)
         # In a full sheet of evenly stained cells, even the dimmest place is cytoplasm.
         is_full = np.mean(distances >= _FAR * width) < _DIMMEST / 100
         if is_full and beside - background < np.sqrt(abs(beside)) and brightest < _EVEN * beside:
@@ -126,9 +128,8 @@ class _Levels:
         return float(np.sqrt(abs(self.cytoplasm))) + 1e-3
 
     def warn_if_nuclear(self, job: Job) -> None:
-        if self.cytoplasm - self.background < _FAINTEST_CYTOPLASM * (
-            self.central - self.background
-        ):
+        faintest = _FAINTEST_CYTOPLASM * (self.central - self.background)
+        if self.cytoplasm - self.background < faintest:
             job.warn(
                 "The cells' channel stains little but the nuclei, so the cells are uncertain. "
                 "Choose another channel, or give cell_reach alone."

@@ -57,14 +57,15 @@ class CellGrower:
         """The cells, numbered as their nuclei. `counts` are negative where there is no data."""
         is_seen = np.ones(nuclei.numbers.shape, bool) if mask is None else mask.copy()
         clear_wide_gaps(is_seen, counts, mask)
-        cells, report = np.empty_like(nuclei.numbers), job.stage("Growing cells", len(is_seen))
+        cells = np.empty_like(nuclei.numbers)
+        report = job.stage("Growing cells", len(is_seen))
 
         def grow_frame(frame: int, team: Team) -> _Faults:
             seeds = seeds_of(nuclei, frame, width=self.width, spacing=self.spacing)
             if stain is None:
                 grown, faults = expand_labels(seeds, self.reach, spacing=self.spacing), _Faults()
             else:
-                grown, faults = self._by_stain(seeds, stain[frame], is_seen[frame], team)
+                grown, faults = self._by_stain(seeds, stain[frame], is_seen[frame], team=team)
             cells[frame] = grown * ((grown != _FOREIGN) & (is_seen[frame] | (seeds > 0)))
             report(frame, 1.0)
             return faults
@@ -80,11 +81,12 @@ class CellGrower:
         return cells
 
     def _by_stain(
-        self, seeds: ndarray, stain: Grey, is_seen: ndarray, team: Team
+        self, seeds: ndarray, stain: Grey, is_seen: ndarray, *, team: Team
     ) -> tuple[ndarray, _Faults]:
         assert self.stain
-        landscape, is_nucleus = self.stain.landscape(stain, seeds, team), seeds > 0
-        distances = distance_inside(~is_nucleus, self.spacing, self.reach + 2, team)
+        landscape = self.stain.landscape(stain, seeds, team)
+        is_nucleus = seeds > 0
+        distances = distance_inside(~is_nucleus, self.spacing, self.reach + 2, team=team)
         region = (is_seen & (distances <= self.reach)) | is_nucleus
         if landscape.foreign is not None:
             seeds = np.where(landscape.foreign & region, _FOREIGN, seeds)

@@ -49,7 +49,7 @@ class Cytoplasm:
 
     NAME: ClassVar = "cytoplasm"
     REACH: ClassVar = 6
-    """Unless the user says, in diameters of a nucleus."""
+    """The default, in diameters of a nucleus."""
 
     mapper: Mapper
     background: float
@@ -85,15 +85,15 @@ class Membranes:
     """Of the `ridges`, between the membranes and the rest."""
 
     def landscape(self, stain: Grey, nuclei: ndarray, team: Team) -> Landscape:
-        heights = ridges(stain.smoothed, self.width, self.spacing, team) / self.threshold
-        clearance = distance_inside(heights < _LEAST_WALL, self.spacing, 2 * _HALF_GAP, team)
+        heights = ridges(stain.smoothed, self.width, self.spacing, team=team) / self.threshold
+        clearance = distance_inside(heights < _LEAST_WALL, self.spacing, 2 * _HALF_GAP, team=team)
         compartments, count = components(clearance > _HALF_GAP)
         is_foreign = np.arange(count + 1) > 0
         is_foreign[compartments[nuclei > 0]] = False
         return Landscape(1 + _WALL_COST * heights**3, foreign=is_foreign[compartments])
 
 
-def ridges(smoothed: ndarray, width: float, spacing: tuple[float, ...], team: Team) -> ndarray:
+def ridges(smoothed: ndarray, width: float, spacing: tuple[float, ...], *, team: Team) -> ndarray:
     """How far the stain stands above its surroundings, where it is under half a nucleus wide."""
     blurred = gaussian(smoothed, _RIDGE_BLUR / np.array(spacing), team)
     sizes = [max(int(width / 2 / step) | 1, 3) for step in spacing]

@@ -42,11 +42,11 @@ def cell_columns(
     report, parts = job.stage("Measuring cells", len(pixels)), []
     for frame in range(len(pixels)):
         homes = parents_of(nuclei, cells, frame)
-        tallies = _tallies(frame, (nuclei, cells, blank), pixels, job)
+        tallies = _tallies(frame, (nuclei, cells, blank), pixels, job=job)
         rows = {name: column[starts[frame] : starts[frame + 1]] for name, column in table.items()}
-        parts.append(_columns(rows, homes, tallies, stack))
+        parts.append(_columns(rows, homes, tallies, stack=stack))
         if children is not None:
-            counts = count_children(cells, children, frame, homes)
+            counts = count_children(cells, children, frame, labels=homes)
             parts[-1]["cell_children"] = counts * (homes != 0)
         report(frame, 1.0)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -92,7 +92,8 @@ def _columns(nuclei: Table, homes: ndarray, tallies: list[_Tally], stack: Stack)
         return Sums(totals[rows[len(labels) :]])
 
     cells = summed([tally.cells for tally in tallies])
-    amounts, cytoplasms = cells.amounts(), summed([tally.cytoplasms for tally in tallies]).means()
+    amounts = cells.amounts()
+    cytoplasms = summed([tally.cytoplasms for tally in tallies]).means()
     outside = np.concatenate([tally.outside for tally in tallies], axis=1)
 
     columns = {"cell_size": cells.pixels * stack.pixel_size}

@@ -41,7 +41,8 @@ def with_detector_columns(
 
     if find == "filaments":
         length, forks = map(summed, measures.values.T)
-        return table | _line_columns(table, length * min(stack.spacing[1:]), forks, stack)
+        length = length * min(stack.spacing[1:])
+        return table | _line_columns(table, length=length, forks=forks, stack=stack)
     count = summed(np.ones(len(wanted)))
     count = np.where(count == 0, np.nan, count)  # drawn by hand
     if find == "regions":

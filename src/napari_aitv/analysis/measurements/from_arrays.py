@@ -14,9 +14,14 @@ from napari_aitv.stack.axes import CHANNELS, SPATIAL, guess_axes, squeezed, with
 
 
 def measure_arrays(
-    labels: Any, image: Any, settings: Settings, job: Job, *,
-    measure: Callable[..., Table] = measure_objects, **relatives: Any,
-) -> Table:  # fmt: skip
+    labels: Any,
+    image: Any,
+    settings: Settings,
+    job: Job,
+    *,
+    measure: Callable[..., Table] = measure_objects,
+    **relatives: Any,
+) -> Table:
     """`measure` within a job. Of the settings, the axes, the spacing and `slicewise` count.
 
     The `relatives` are the labels `parents`, `children` and `cells`.

@@ -63,8 +63,9 @@ def measure_objects(
     """
     pixels, picked = stack.picked_from or (stack.pixels, None)
     ruler = ruler_for(stack.spacing[labels.shape[1] == 1 :])
-    whole = _merged(list(_tallies(labels, pixels, blank, ruler, job)))
-    sums, (frames, numbers) = Sums(whole.sums), whole.keys.T.copy()
+    whole = _merged(list(_tallies(labels, pixels, blank, ruler=ruler, job=job)))
+    sums = Sums(whole.sums)
+    frames, numbers = whole.keys.T.copy()
 
     amounts, spreads = sums.amounts(), intensity_columns(sums, whole.intensities)
     table = {"label": numbers, **sums.frames(stack), **sums.extents(stack)}
@@ -98,7 +99,8 @@ def _tallies(labels: Any, pixels: Any, blank: Any, ruler: Ruler, job: Job) -> It
         own, gaps = (None if a is None else a[(frame, *padded)][0] for a in (labels, blank))
         return own, pixels[(frame.start, slice(None), *padded)], gaps, within, core
 
-    is_on_disk, work = is_lazy(labels) or is_lazy(pixels), partial(_tally, ruler)
+    is_on_disk = is_lazy(labels) or is_lazy(pixels)
+    work = partial(_tally, ruler)
     band = _VOLUME_BAND if labels.shape[1] > 1 else _PLANE_BAND
     cores = blocks(labels.shape) if is_on_disk else windows(labels.shape, band)
     report = job.stage("Measuring", len(cores))
@@ -118,26 +120,31 @@ def _tallies(labels: Any, pixels: Any, blank: Any, ruler: Ruler, job: Job) -> It
 
 
 def _tally(
-    ruler: Ruler, labels: ndarray, pixels: ndarray, blank: ndarray | None, within: Window,
+    ruler: Ruler,
+    labels: ndarray,
+    pixels: ndarray,
+    blank: ndarray | None,
+    within: Window,
     core: Window,
-) -> _Tally:  # fmt: skip
+) -> _Tally:
     """Of the `core`, which lies `within` the (Z, Y, X) arrays."""
     present, labels = compact(labels)
-    count, origin = len(present) + 1, tuple(cut.start for cut in core)
+    count = len(present) + 1
+    origin = tuple(cut.start for cut in core)
     blank = np.zeros(labels.shape, bool) if blank is None else np.ascontiguousarray(blank)
     if blank.any():  # padding has values, but they are no measurements
         pixels = np.where(blank & np.isfinite(pixels).all(axis=0), np.nan, pixels)
     if pixels.dtype.kind == "f" and len(pixels):
         blank = blank | ~np.isfinite(pixels).any(axis=0)
-    sums = Sums.of(labels[None, *within], count, pixels[None, :, *within], origin)
+    sums = Sums.of(labels[None, *within], count, pixels[None, :, *within], origin=origin)
     is_cut = np.zeros(count, bool)
     is_cut[labels[within][border_of(blank)[within]]] = True
     return _Tally(
-        np.column_stack([np.full(len(present), origin[0]), present]),
-        sums.rows[1:],
-        ruler.sums(labels, count, within, origin[1:])[1:],
-        intensity_sums(labels, pixels, blank, within, sums.means())[1:],
-        is_cut[1:],
+        keys=np.column_stack([np.full(len(present), origin[0]), present]),
+        sums=sums.rows[1:],
+        shapes=ruler.sums(labels, count, core=within, origin=origin[1:])[1:],
+        intensities=intensity_sums(labels, pixels, blank, core=within, means=sums.means())[1:],
+        is_cut=is_cut[1:],
     )
 
 
@@ -151,5 +158,12 @@ def _merged(tallies: list[_Tally]) -> _Tally:
         return totals
 
     sums = summed(parts.sums)
-    intensities = merged_intensities(parts.intensities, Sums(parts.sums), Sums(sums), group)
-    return _Tally(keys.T, sums, summed(parts.shapes), intensities, summed(parts.is_cut))
+    return _Tally(
+        keys=keys.T,
+        sums=sums,
+        shapes=summed(parts.shapes),
+        intensities=merged_intensities(
+            parts.intensities, parts=Sums(parts.sums), whole=Sums(sums), group=group
+        ),
+        is_cut=summed(parts.is_cut),
+    )

@@ -60,7 +60,7 @@ def _summed(pairs: ndarray, pixels: ndarray) -> tuple[ndarray, ndarray]:
 
 def parents_of(children: Any, parents: Any, frame: int) -> ndarray:
     """For each label of `children` in a frame, rising: where most of it lies, which may be 0."""
-    (child, parent), shared = overlaps(children, parents, frame, frame)
+    (child, parent), shared = overlaps(children, parents, frame, their_frame=frame)
     best_first = np.lexsort((parent == 0, -shared, child))
     return parent[best_first][np.unique(child[best_first], return_index=True)[1]]
 

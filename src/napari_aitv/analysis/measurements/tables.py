@@ -75,15 +75,21 @@ class Sums:
 
 
 def class_sums(
-    labels: ndarray, pixels: ndarray, *, count: int, blank: ndarray | None,
+    labels: ndarray,
+    pixels: ndarray,
+    *,
+    count: int,
+    blank: ndarray | None,
     origin: tuple[int, ...] = (0, 0, 0, 0),
-) -> ndarray:  # fmt: skip
+) -> ndarray:
     """For each frame, the rows of `Sums` for labels under `count`. `blank` pixels are in none."""
 
     def of_frame(frame: int) -> ndarray:
         one = slice(frame, frame + 1)
         own = labels[one] if blank is None else np.where(blank[one], np.int32(count), labels[one])
-        return Sums.of(own, count + 1, pixels[one], (origin[0] + frame, *origin[1:])).rows[:count]
+        return Sums.of(own, count + 1, pixels[one], origin=(origin[0] + frame, *origin[1:])).rows[
+            :count
+        ]
 
     return np.stack([of_frame(frame) for frame in range(len(labels))])
 

@@ -49,6 +49,10 @@ class Detections:
         """Of discs or balls of the same size."""
         return np.sqrt(4 / pi * self.sizes) if self.ndim == 2 else np.cbrt(6 / pi * self.sizes)
 
+    def likeness(self, other: "Detections") -> ndarray:
+        """Row by row, the smaller size over the larger."""
+        return np.minimum(self.sizes, other.sizes) / np.maximum(self.sizes, other.sizes)
+
     @property
     def centre(self) -> ndarray:
         return np.average(self.places, axis=0, weights=self.sizes)
@@ -56,7 +60,8 @@ class Detections:
 
 def films_in(table: Table, stack: Stack) -> list[list[Detections]]:
     """For each position, the detections of each time point. The rows are in order of frame."""
-    pixel, ndim = min(stack.spacing[1:]), 3 if stack.layout.size("Z") > 1 else 2
+    pixel = min(stack.spacing[1:])
+    ndim = 3 if stack.layout.size("Z") > 1 else 2
     flat = np.zeros(len(table["label"]))
     everything = Detections(
         numbers=table["label"],

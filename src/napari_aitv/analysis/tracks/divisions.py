@@ -37,7 +37,7 @@ class DivisionFinder:
 
             rows, columns = pairs = near_pairs(linked.places, new.places, _FARTHEST * diameters)
             first, second = linked[rows], new[columns]
-            likeness = np.minimum(first.sizes, second.sizes) / np.maximum(first.sizes, second.sizes)
+            likeness = first.likeness(second)
             larger_share = shares[rows] * np.maximum(second.sizes / first.sizes, 1)
             middles = (first.places + second.places) / 2
             off_centre = np.linalg.norm(middles - self._places[mothers[rows]], axis=1)

@@ -15,6 +15,8 @@ from napari_aitv.analysis.tracks.detections import Detections
 LONGEST_GAP = 5  # frames in which an object may be missing
 # An object may move so many of its diameters, or pixels, or usual steps: whichever is most.
 _REACH_DIAMETERS, _REACH_PIXELS, _REACH_STEPS = 1.5, 10, 5
+# An ordinary move is so many usual steps, or so many of them make a diameter: whichever is more.
+_ORDINARY_STEPS, _MOVES_PER_DIAMETER = 2, 5
 # Costs, of which a move over the whole reach is 1.
 _NO_LINK = 1.3
 _UNEQUAL = 0.4  # for sizes that have nothing in common
@@ -28,7 +30,7 @@ def links(film: list[Detections], step: float) -> Iterator[tuple[ndarray, ndarra
     for now in film:
         ages = ages + 1
         pairs = near_pairs(ends.places, now.places, _reach(ends, ages, step))
-        costs = _costs(ends[pairs[0]], now[pairs[1]], ages[pairs[0]], step)
+        costs = _costs(ends[pairs[0]], now[pairs[1]], ages=ages[pairs[0]], step=step)
         earlier, later = cheapest(pairs, costs, _NO_LINK)
         yield ends.numbers[earlier], now.numbers[later]
 
@@ -43,13 +45,14 @@ def _reach(ends: Detections, ages: ndarray, step: float) -> ndarray:
     return np.maximum(np.maximum(by_size, by_steps), _REACH_PIXELS)
 
 
-def _costs(earlier: Detections, later: Detections, ages: ndarray, step: float) -> ndarray:
+def _costs(earlier: Detections, later: Detections, *, ages: ndarray, step: float) -> ndarray:
     """A long move costs little more than a middling one, so that one loss shifts no whole row."""
-    ordinary = np.maximum(2 * step * np.sqrt(ages), earlier.diameters / 5)
+    by_steps = _ORDINARY_STEPS * step * np.sqrt(ages)
+    ordinary = np.maximum(by_steps, earlier.diameters / _MOVES_PER_DIAMETER)
     distances = np.linalg.norm(later.places - earlier.places, axis=1)
     of_move = np.log1p((distances / ordinary) ** 2)
     of_reach = np.log1p((_reach(earlier, ages, step) / ordinary) ** 2)
-    likeness = np.minimum(earlier.sizes, later.sizes) / np.maximum(earlier.sizes, later.sizes)
+    likeness = earlier.likeness(later)
     return of_move / of_reach + _UNEQUAL * (1 - likeness) + _MISSED_FRAME * (ages - 1)
 
 

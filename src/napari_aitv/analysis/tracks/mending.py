@@ -30,7 +30,7 @@ class Cut:
 
 @dataclass
 class Mender:
-    """It changes the films that it is given, and notes what must change in their labels."""
+    """It changes the films that it is given, and records what must change in their labels."""
 
     new_numbers: count
     """Those that no object has yet."""

@@ -10,6 +10,8 @@ from napari_aitv.analysis.tracks.detections import Detections
 
 _LEAST_FOR_JUMP, _LEAST_FOR_DRIFT = 3, 5  # objects; fewer move together by chance
 _MATCH = 1 / 6  # of the distance between neighbours: how near a shift must bring two objects
+_LEAST_TOLERANCE = 0.5  # pixels, for that
+_JUMP_GAIN = 1.5  # the matches with a jump, over those without
 _VOTERS, _NEIGHBOURS = 24, 200  # each voter proposes the shifts to so many objects
 _PROPOSALS_TRIED = 8
 _JUMP_STEPS, _LEAST_JUMP = 5, 3  # a shift is a jump from so many usual steps, and pixels
@@ -24,7 +26,8 @@ class Motion:
 
     @classmethod
     def of(cls, film: list[Detections]) -> "Motion":
-        shifts, moves, last = np.zeros((len(film), 3)), [np.zeros(0)], None
+        shifts, moves = np.zeros((len(film), 3)), [np.zeros(0)]
+        last = None
         for frame, now in enumerate(film):
             if not len(now):
                 continue
@@ -70,13 +73,14 @@ def _mutual_moves(before: ndarray, after: ndarray) -> ndarray:
 def _jump(before: ndarray, after: ndarray) -> ndarray:
     """The shift that lays far more objects on one another than none does; else no shift."""
     tree = KDTree(after)
-    tolerance = max(_MATCH * np.median(tree.query(after, [2])[0]), 0.5)
+    tolerance = max(_MATCH * np.median(tree.query(after, [2])[0]), _LEAST_TOLERANCE)
 
     def matches(shift: ndarray) -> float:
         return float(np.exp(-0.5 * (tree.query(before + shift)[0] / tolerance) ** 2).sum())
 
-    still, most = np.zeros(3), min(len(before), len(after))
-    needed = 1.5 * matches(still) + np.sqrt(most)  # the second term is what chance gives
+    still = np.zeros(3)
+    most = min(len(before), len(after))
+    needed = _JUMP_GAIN * matches(still) + np.sqrt(most)  # the second term is what chance gives
     if needed >= most:
         return still
     voters = before[:: -(-len(before) // _VOTERS)]

@@ -51,12 +51,14 @@ def find_tracks(objects: Any, stack: Stack, settings: Settings, job: Job) -> Tra
             "is a film, name its time axis T in axes."
         )
     table = measure_objects(objects, stack.without_channels(), job)
-    films, mender = films_in(table, stack), Mender(count(int(table["label"].max(initial=0)) + 1))
+    films = films_in(table, stack)
+    mender = Mender(count(int(table["label"].max(initial=0)) + 1))
     report = job.stage("Tracking", len(stack.pixels))
 
     linked = []
     for position, film in enumerate(films):
-        motion, first_frame = Motion.of(film), position * len(film)
+        motion = Motion.of(film)
+        first_frame = position * len(film)
         _warn_of_jumps(motion.jumps, job)
         film[:] = motion.steadied(film)
         if settings.find == "regions":  # two spots in one place are still two
