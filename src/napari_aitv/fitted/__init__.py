@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_aitv.runtime.compiled import kernel, larger
+from napari_aitv.runtime.compiled import helper, kernel, larger
 
 _RUN = 1024  # cases, whose features stay in the cache
 
@@ -60,7 +60,7 @@ def layer(
                 one[x], two[x] = larger(one[x], floor), larger(two[x], floor)
 
 
-@kernel
+@helper
 def _four(weights: np.ndarray, i: int, unit: int) -> tuple[np.float32, ...]:
     return weights[i, unit], weights[i + 1, unit], weights[i + 2, unit], weights[i + 3, unit]
 

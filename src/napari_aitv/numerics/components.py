@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import helper, kernel
 
 
 def index_type(size: int) -> type:
@@ -128,7 +128,7 @@ def list_faces(bounds: ndarray, values: ndarray, step: int, period: int, stretch
     return count
 
 
-@kernel
+@helper
 def _root(parents: ndarray, i: int) -> int:
     while parents[i] != i:
         parents[i] = parents[parents[i]]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel, smaller
+from napari_aitv.runtime.compiled import helper, kernel, smaller
 from napari_aitv.runtime.team import Team
 
 _PIECE = 128  # pixels of a row, which stop trying together
@@ -44,7 +44,7 @@ def along_columns(
                 own[x] = smaller(own[x], below[x] + step)
 
 
-@kernel
+@helper
 def _try(best: ndarray, one: ndarray, other: ndarray, way: np.float32) -> bool:
     """Return whether anything farther could still be nearer."""
     left = np.int32(0)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.components import index_type
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import helper, kernel
 from napari_aitv.runtime.team import SOLO, Team
 
 UNREACHED = -1
@@ -56,7 +56,7 @@ def climb(numbers: ndarray, heights: ndarray, steps: ndarray, start: int, stop: 
             numbers[pixel] = numbers[here]
 
 
-@kernel
+@helper
 def _enqueue(queues: ndarray, behind: ndarray, height: int, pixel: int) -> None:
     """`queues` holds the first and the last pixel of each height."""
     if queues[0, height] < 0:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import helper, kernel
 from napari_aitv.runtime.team import Team
 
 
@@ -34,18 +34,18 @@ def _half_bell(reach: float, sigma: float, length: int) -> ndarray:
     return (half / (2 * half.sum() - 1)).astype(np.float32)
 
 
-@kernel
+@helper
 def _mirrored(index: int, length: int) -> int:
     return min(max(index, -1 - index), 2 * length - 1 - index)
 
 
-@kernel
+@helper
 def _scale(total: ndarray, weight: np.float32, own: ndarray) -> None:
     for x in range(len(total)):
         total[x] = weight * own[x]
 
 
-@kernel
+@helper
 def _add_pair(total: ndarray, weight: np.float32, one: ndarray, other: ndarray) -> None:
     for x in range(len(total)):
         total[x] += weight * (one[x] + other[x])

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import helper, kernel
 
 
 def kmeans_thresholds(
@@ -29,7 +29,7 @@ def kmeans_thresholds(
     )
 
 
-@kernel
+@helper
 def _merit(size: float, total: float, poisson: bool) -> float:
     """The part of a class's distances that depends on the partition, negated."""
     return total * np.log(total / size) if poisson else total * total / size

@@ -8,7 +8,7 @@ flat run with rows `stride` apart.
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel, larger, smaller
+from napari_aitv.runtime.compiled import helper, kernel, larger, smaller
 
 REACH = 5
 RUN = 2048  # pixels, whose scores stay in the first-level cache
@@ -41,25 +41,25 @@ NEAR, WIDE, LINE_STEPS = _bell(0.8), _bell(2.0), _line_steps()
 _NEAR_OWN, _WIDE_OWN = (np.float32(bell[0] / WHOLE) ** 2 for bell in (NEAR, WIDE))
 
 
-@kernel
+@helper
 def _fill(row: ndarray, value: float) -> None:
     """Unlike `row[:] = value`, this vectorises."""
     for x in range(len(row)):
         row[x] = value
 
 
-@kernel
+@helper
 def _mean(a: np.uint8, b: np.uint8) -> np.uint8:
     """Rounded up, as a processor does it in one instruction."""
     return np.uint8((a + b + 1) >> 1)
 
 
-@kernel
+@helper
 def _pair(values: ndarray, at: int, jump: int) -> np.uint8:
     return _mean(values[np.uintp(at + jump)], values[np.uintp(at - jump)])
 
 
-@kernel
+@helper
 def _bell_sum(values: ndarray, at: int, jump: int, is_wide: bool) -> Sum:
     total = Sum((WIDE[0] if is_wide else NEAR[0]) * values[np.uintp(at)])
     for d in range(1, REACH + 1):
@@ -67,7 +67,7 @@ def _bell_sum(values: ndarray, at: int, jump: int, is_wide: bool) -> Sum:
     return total
 
 
-@kernel
+@helper
 def _along(belief: ndarray, at: int, stride: int, line: int) -> np.uint8:
     """Eighths of the pairs outward: 3, 2, 2 and 1; on a diagonal, which is longer, 4, 2, 1, 1."""
     a = _pair(belief, at, LINE_STEPS[line, 0, 0] * stride + LINE_STEPS[line, 0, 1])
@@ -79,7 +79,7 @@ def _along(belief: ndarray, at: int, stride: int, line: int) -> np.uint8:
     return _mean(_mean(a, b), _mean(c, _mean(a, d)))
 
 
-@kernel
+@helper
 def add_rings(
     belief: ndarray, at: int, stride: int, near: Float, wide: Float, columns: ndarray,
     sums: ndarray, score: ndarray,
@@ -99,7 +99,7 @@ def add_rings(
         score[x] += rings - of_own * np.float32(centre[x])
 
 
-@kernel
+@helper
 def add_lines(
     belief: ndarray, at: int, stride: int, of_most: Float, of_least: Float, columns: ndarray,
     score: ndarray,
@@ -117,7 +117,7 @@ def add_lines(
         score[x] += of_most * np.float32(highest[x]) + of_least * np.float32(lowest[x])
 
 
-@kernel
+@helper
 def _exp(x: np.float32) -> np.float32:
     """`exp(x)` for `x <= 0`, as `(1 + x / 256)^256`, which vectorises."""
     power = larger(ONE + x / np.float32(256), np.float32(0.9))
@@ -126,7 +126,7 @@ def _exp(x: np.float32) -> np.float32:
     return power
 
 
-@kernel
+@helper
 def _softmax(scores: ndarray, count: int, top: ndarray, total: ndarray) -> None:
     _fill(top, np.float32(-np.inf))
     _fill(total, ZERO)
@@ -142,7 +142,7 @@ def _softmax(scores: ndarray, count: int, top: ndarray, total: ndarray) -> None:
             score[x] /= total[x]
 
 
-@kernel
+@helper
 def _sigmoid(score: ndarray) -> None:
     for x in range(len(score)):
         odds = _exp(-abs(score[x]))

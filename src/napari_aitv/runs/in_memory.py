@@ -14,6 +14,7 @@ from napari_aitv.pipeline import fit
 from napari_aitv.recording.blur_options import blur_kernel
 from napari_aitv.recording.brain import with_brain
 from napari_aitv.result import Result, Run
+from napari_aitv.runs.first_run import compile_ahead_for
 from napari_aitv.runtime.cache import Cache
 from napari_aitv.runtime.job import Job
 from napari_aitv.segmentation import Segmentation
@@ -32,6 +33,7 @@ def run(image: Any, mask: Any, settings: Settings, job: Job) -> Result:
 
 
 def run_on(stack: Stack, asked: Settings, job: Job) -> Result:
+    compile_ahead_for(asked, threads=job.size)
     return _run_loaded(load(stack, asked), Cache(), asked, job)
 
 

@@ -16,7 +16,6 @@ from numba.extending import register_jitable
 # numba's default threading layer aborts the process when two of those meet.
 # The fast-math flags allow vectorised sums, and leave NaN and infinity their meaning.
 _OPTIONS: dict[str, Any] = {
-    "forceinline": True,
     "error_model": "numpy",
     "fastmath": {"contract", "nsz", "reassoc"},
     # Without numba's runtime a kernel cannot allocate, and threads do not fight over the
@@ -47,7 +46,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """For what only kernels call. It compiles faster, as it needs no way in from Python."""
     # A call left inside a loop would keep that from being vectorised.
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 @cache

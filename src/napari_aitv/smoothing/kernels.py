@@ -10,7 +10,7 @@ These two are held as (Y, Z, X), the order in which a sweep meets their rows.
 import numpy as np
 from numpy import ndarray
 
-from napari_aitv.runtime.compiled import kernel, larger, smaller
+from napari_aitv.runtime.compiled import helper, kernel, larger, smaller
 
 ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-30)
 
@@ -24,12 +24,12 @@ Float = np.float32
 Vector = tuple[Float, Float, Float]
 
 
-@kernel
+@helper
 def _shrunk(a: Float, by: Float) -> Float:
     return a - smaller(larger(a, -by), by)
 
 
-@kernel
+@helper
 def prox_edges(a: Float, b: Float, c: Float, alpha: Float, has_c: bool) -> Vector:
     """The proximal operator of the edge penalty, with step 1, at the vector (a, b, c)."""
     if alpha < ZERO:
@@ -51,7 +51,7 @@ def prox_edges(a: Float, b: Float, c: Float, alpha: Float, has_c: bool) -> Vecto
     )
 
 
-@kernel
+@helper
 def primal_row(
     f: ndarray, u: ndarray, ahead: ndarray, dual: ndarray, weights: ndarray, step: ndarray,
     z: int, y: int,
@@ -82,7 +82,7 @@ def primal_row(
     return moved, pushed
 
 
-@kernel
+@helper
 def dual_row(
     ahead: ndarray, dual: ndarray, weights: ndarray, step: ndarray, alpha: Float, z: int, y: int
 ) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.analysis.measurements.tables import Sums, Table
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import helper, kernel
 from napari_aitv.runtime.lazy import Window
 
 BACKGROUND_REACH = 5  # pixels
@@ -73,7 +73,7 @@ def find_nearest(labels: ndarray, along_x: ndarray, nearest: ndarray) -> None:
             _take_nearer(nearest[y], along_x[other], other - y)
 
 
-@kernel
+@helper
 def _take_nearer(best: ndarray, offered: ndarray, step: int) -> None:
     further = np.int32((step * step) << _LABEL_BITS)
     for x in range(len(best)):

@@ -13,7 +13,7 @@ from napari_aitv.detection.spots.evidence import Evidence
 from napari_aitv.detection.spots.prior import Prior
 from napari_aitv.networks.tiling import Report
 from napari_aitv.numerics.grid import without_gaps
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import helper, kernel
 from napari_aitv.runtime.team import Team
 
 _RADIUS = 2.0  # deviations, which hold 86% of a spot's light in a plane
@@ -120,13 +120,13 @@ def peaks_and_odds(evidence: Evidence, counts: ndarray, noise: float) -> tuple[n
     return peaks, np.concatenate([np.zeros(0), *odds])
 
 
-@kernel
+@helper
 def _squared(centre: ndarray, sigma: ndarray, z: int, y: int, x: int) -> float:
     along_z, along_y = (z - centre[0]) / sigma[0], (y - centre[1]) / sigma[1]
     return along_z**2 + along_y**2 + ((x - centre[2]) / sigma[2]) ** 2
 
 
-@kernel
+@helper
 def _span(centre: float, reach: float, length: int) -> range:
     return range(max(int(centre - reach), 0), min(int(centre + reach) + 2, length))
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.recording.camera.model import Camera
-from napari_aitv.runtime.compiled import kernel, larger
+from napari_aitv.runtime.compiled import helper, kernel, larger
 from napari_aitv.runtime.team import Team
 from napari_aitv.stack.images import NO_DATA
 from napari_aitv.stack.stack import Stack
@@ -81,7 +81,7 @@ def clean(plane: ndarray, mend: bool) -> tuple[float, float, float, float]:
     return total, count, float(np.int32(top_bits).view(np.float32)), mended
 
 
-@kernel
+@helper
 def _mend_row(plane: ndarray, y: int) -> float:
     row, above, suspects, mended = plane[y], plane[abs(y - 1)], np.float32(0), 0.0
     above = above if y else plane[2]
@@ -93,7 +93,7 @@ def _mend_row(plane: ndarray, y: int) -> float:
     return mended
 
 
-@kernel
+@helper
 def _mend(plane: ndarray, top: int, left: int) -> float:
     """Up to 2 x 2 pixels are hot if those beside them have, beyond noise, none of their light."""
     height, width = plane.shape

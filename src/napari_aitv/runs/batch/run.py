@@ -12,6 +12,7 @@ from napari_aitv.runs.batch.output import OutputFolder
 from napari_aitv.runs.batch.records import Record
 from napari_aitv.runs.batch.side_by_side import SideBySide
 from napari_aitv.runs.batch.source import Source
+from napari_aitv.runs.first_run import compile_ahead_for
 from napari_aitv.runtime.job import Job, Progress
 from napari_aitv.runtime.team import usable_cores
 from napari_aitv.settings.implied import with_prerequisites
@@ -86,6 +87,7 @@ class _Run:
 
     def each_source(self, sources: Sequence[Source], progress: Progress) -> None:
         threads = self._batch.workers or usable_cores()
+        compile_ahead_for(self._batch.settings, threads=threads)
         try:
             with SideBySide(threads if len(sources) >= threads else 1) as lanes:
                 for number, source in enumerate(sources):

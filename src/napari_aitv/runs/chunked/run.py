@@ -23,6 +23,7 @@ from napari_aitv.runs.chunked.chunk import ChunkWork, checksum
 from napari_aitv.runs.chunked.draft import Draft, cells_path
 from napari_aitv.runs.chunked.objects import finish_objects
 from napari_aitv.runs.chunked.tiling import Tiling, plan_tiling
+from napari_aitv.runs.first_run import compile_ahead_for
 from napari_aitv.runtime.cache import Cache
 from napari_aitv.runtime.job import Job, Progress
 from napari_aitv.runtime.lazy import Window, compute_each
@@ -124,6 +125,7 @@ def run_in_chunks(
             f"{option} needs the whole image in memory; leave it out to run in chunks."
         )
     settings = with_prerequisites(settings)
+    compile_ahead_for(settings, threads=job.size)
     stack = with_brain(without_grey_copies(stack), settings, job)
     work = _plan(stack, settings, job, chunk=chunk)
     draft = Draft(path, stack, work)
