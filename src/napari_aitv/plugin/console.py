@@ -12,9 +12,11 @@ from napari.layers import Image, Labels, Layer
 from napari_aitv.io.image import ImageFile
 from napari_aitv.plugin.files.reader import as_layer
 from napari_aitv.plugin.files.results_folder import remembered_folder
-from napari_aitv.plugin.layer_run import Request
+from napari_aitv.plugin.layer_run import segmenting
 from napari_aitv.plugin.layers.label_data import CELLS
 from napari_aitv.plugin.layers.source import Source
+from napari_aitv.plugin.request import Request
+from napari_aitv.plugin.run_layers import cells_layer_data, labels_layer
 from napari_aitv.runtime.job import Job, Progress
 from napari_aitv.settings.options import Settings
 from napari_aitv.settings.signature import takes_settings
@@ -56,14 +58,13 @@ def segment_layer(
     if axes and isinstance(layer, list | tuple) and len(layer) > 1:
         axes = axes.removeprefix("C")  # as in the settings of an earlier run
     with Job(progress, workers) as job:
-        run = Request(Source.of(layer, axes), settings, mask, folder=remembered_folder()).work()(
-            job
-        )
+        request = Request(Source.of(layer, axes), settings, mask, folder=remembered_folder())
+        run = segmenting(request)(job)
     for message in run.result.warnings:
         warnings.warn(message, stacklevel=2)
-    labels = run.labels_layer(keep_channel_axis)
+    labels = labels_layer(run, keep_channel_axis)
     if run.cells is not None:
-        labels.metadata[CELLS] = run.cells_layer_data(keep_channel_axis)
+        labels.metadata[CELLS] = cells_layer_data(run, keep_channel_axis)
     if _is_in_a_window():
         from napari_aitv.plugin.widgets.edits import follow_edits
 

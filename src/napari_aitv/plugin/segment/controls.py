@@ -10,7 +10,7 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from napari_aitv.plugin.files.results_folder import remembered_folder
-from napari_aitv.plugin.layer_run import Request
+from napari_aitv.plugin.request import Request
 from napari_aitv.plugin.segment.mask_control import MaskControl
 from napari_aitv.plugin.segment.presets import PRESETS
 from napari_aitv.plugin.segment.source_controls import SourceControls

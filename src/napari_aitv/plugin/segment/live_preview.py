@@ -11,12 +11,12 @@ from napari.layers import Labels
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from napari_aitv.plugin.layer_run import Request
 from napari_aitv.plugin.layers.colours import OPACITY, label_colours
 from napari_aitv.plugin.layers.label_data import PREVIEW
 from napari_aitv.plugin.layers.masks import mask_reader
 from napari_aitv.plugin.layers.source import Source
 from napari_aitv.plugin.layers.world import indices_in_view, to_world
+from napari_aitv.plugin.request import Request
 from napari_aitv.plugin.segment.outputs import replace_layer
 from napari_aitv.plugin.widgets.tasks import Tasks
 from napari_aitv.runs import preview

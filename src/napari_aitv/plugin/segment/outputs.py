@@ -8,9 +8,11 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Tracks
 
-from napari_aitv.plugin.layer_run import LayerRun, Request
+from napari_aitv.plugin.layer_run import LayerRun
 from napari_aitv.plugin.layers.label_data import digest_of
 from napari_aitv.plugin.layers.placement import placement
+from napari_aitv.plugin.request import Request
+from napari_aitv.plugin.run_layers import cells_layer_data, image_layers, labels_layer
 from napari_aitv.plugin.segment.table_layers import points_layer, tracks_layer
 from napari_aitv.plugin.widgets.edits import follow_edits
 
@@ -33,10 +35,10 @@ class Outputs:
     def show(self, run: LayerRun) -> Labels:
         request, key = run.request, _key(run.request)
         for kind in run.images:
-            for channel, image in enumerate(run.image_layers(kind)):
+            for channel, image in enumerate(image_layers(run, kind)):
                 self._put(image, _Origin(key, f"{kind} {channel}", None), request.mask)
         cells = self._show_cells(run)
-        fresh = run.labels_layer(keep_channel_axis=True)
+        fresh = labels_layer(run, keep_channel_axis=True)
         labels = self._put(fresh, _Origin(key, "labels", run.digest), request.mask)
         follow_edits(labels, run, cells)
         layers, inputs = self._viewer.layers, request.source.layers
@@ -59,7 +61,7 @@ class Outputs:
         """Those of an earlier run would not match the new numbers, so they go unless edited."""
         origin = _Origin(_key(run.request), "cells", run.cells_digest)
         if run.cells is not None:
-            fresh = Layer.create(*run.cells_layer_data(keep_channel_axis=True))
+            fresh = Layer.create(*cells_layer_data(run, keep_channel_axis=True))
             return self._put(fresh, origin, run.request.mask)
         if (old := self._replaceable(origin, run.request.mask)) is not None:
             self._viewer.layers.remove(old)

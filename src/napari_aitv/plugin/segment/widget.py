@@ -10,12 +10,14 @@ from napari.layers import Labels, Layer
 from qtpy.QtWidgets import QFileDialog
 
 from napari_aitv.plugin.files.results_folder import remember_folder
-from napari_aitv.plugin.layer_run import LayerRun, Request
+from napari_aitv.plugin.layer_run import LayerRun, segmenting
 from napari_aitv.plugin.layers.label_data import PREVIEW
+from napari_aitv.plugin.request import Request
 from napari_aitv.plugin.segment.controls import Controls
 from napari_aitv.plugin.segment.live_preview import LivePreview
 from napari_aitv.plugin.segment.outputs import Outputs
 from napari_aitv.plugin.segment.repeat_group import RepeatGroup
+from napari_aitv.plugin.segment.status import summary
 from napari_aitv.plugin.segment.table_layers import can_show_tracks
 from napari_aitv.plugin.segment.warm_up import warm_up
 from napari_aitv.plugin.widgets.histogram_view import HistogramView
@@ -106,7 +108,7 @@ class SegmentWidget(Panel):
         self._is_input_edited, self.status.value = False, ""
         self.relabelling.cancel()
         self.preview.pause()
-        self.tasks.start(request.work(), self._show_run)
+        self.tasks.start(segmenting(request), self._show_run)
 
     def _has_folder(self) -> bool:
         """Ask for one if there is none, and remember it."""
@@ -149,7 +151,7 @@ class SegmentWidget(Panel):
                 return
             if self.last_run and (earlier := self._reusable_for(request)):
                 self.preview.pause()
-                self.relabelling.start(request.work(earlier), self._show_run)
+                self.relabelling.start(segmenting(request, earlier), self._show_run)
                 return
             self.relabelling.cancel()
             if self.live.value:
@@ -200,7 +202,7 @@ class SegmentWidget(Panel):
         self.preview.stop()
         self.on_layers_changed()
         self._reveal_labels()
-        self.status.value = run.summary()
+        self.status.value = summary(run)
         if self.controls.input.image.value in run.request.source.layers:
             self.last_run = run
             self._describe(run, labels)
@@ -210,7 +212,7 @@ class SegmentWidget(Panel):
     def _describe(self, run: LayerRun, labels: Labels) -> None:
         settings = run.result.settings
         self.repeat.show_what_applies()
-        self.status.value = run.summary()
+        self.status.value = summary(run)
         self.status.value += _NO_TRACKS * (settings.track and not can_show_tracks(labels))
         self._show_histogram(run.values, settings, labels)
 
