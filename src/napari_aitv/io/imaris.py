@@ -43,7 +43,7 @@ def read(path: Path, series: int) -> ImageFile:
             extent = float(described[f"ExtMax{number}"]) - float(described[f"ExtMin{number}"])
             lengths[axis] = (abs(extent) / size[axis], described.get("Unit") or "um")
     names = [None if name == "(name not specified)" else name for name in names]
-    data = in_parts(path, series, partial(_part, path.resolve()), shape, dtype, "TCZYX", 2)
+    data = in_parts(partial(_part, path.resolve()), shape, dtype, axes="TCZYX", leading=2)
     return scanned(data, "TCZYX", lengths, names, format="imaris", time_step=time_step)
 
 

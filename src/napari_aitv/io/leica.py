@@ -34,7 +34,7 @@ def read(path: Path, series: int) -> ImageFile:
         letters = "".join(map(_letter, image.dims))
         if is_large(size) and "S" not in letters:
             opener = partial(_mapped, path.resolve(), number)
-            data = on_disk(path, series, opener, image.shape, image.dtype, letters)
+            data = on_disk(opener, image.shape, image.dtype, axes=letters)
         else:
             require_room(size)
             data = image.asarray()

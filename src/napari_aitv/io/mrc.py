@@ -36,7 +36,7 @@ def read(path: Path, series: int) -> ImageFile:
         for axis, count in cells.items()
         if count > 0
     }
-    data = mapped(path, dtype, offset, shape, axes)
+    data = mapped(path, shape, dtype, axes=axes, offset=offset)
     return ImageFile(data, axes, "mrc", **calibration(Layout(axes, shape), lengths))
 
 

@@ -63,7 +63,7 @@ def _describe(path: Path, image: Any, stored: int, compression: int) -> ImageFil
 
     if is_large(size) and compression == 1 and not is_minc and path.suffix.lower() == ".nii":
         dtype = np.asarray(image.dataobj[(slice(1),) * len(shape)]).dtype
-        data = on_disk(path, 0, partial(_proxy, path.resolve()), shape, dtype, axes)
+        data = on_disk(partial(_proxy, path.resolve()), shape, dtype, axes=axes)
     else:
         require_room(2 * size)
         data = np.asarray(image.dataobj).reshape(shape[: len(axes)])

@@ -15,7 +15,6 @@ from napari_aitv.io.calibration import calibration
 from napari_aitv.io.image import ImageFile, calibrated, named_channels, sizes_by_axis, unnamed_axes
 from napari_aitv.io.limits import check_claim
 from napari_aitv.io.ngff_metadata import finest_grid
-from napari_aitv.io.on_disk import fresh_name
 from napari_aitv.io.units import FULL_NAMES, seconds
 from napari_aitv.runtime.lazy import windows
 from napari_aitv.stack.axes import SPATIAL, Layout
@@ -70,7 +69,7 @@ def _lazily(path: Path) -> Any:
 
     stored = zarr.open_array(str(path), mode="r")
     check_claim(stored.shape, stored.dtype.itemsize, None)
-    return dask.array.from_zarr(stored, name=fresh_name(path.parent, path.name))
+    return dask.array.from_zarr(stored, name=False)  # unnamed, as in `on_disk`
 
 
 def _images(location: ZarrLocation) -> list[ZarrLocation]:

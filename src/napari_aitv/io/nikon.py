@@ -29,7 +29,7 @@ def read(path: Path, series: int) -> ImageFile:
         shape, letters = tuple(sizes.values()), "".join(a if a in "TCZYXS" else "P" for a in sizes)
         numbers = numbers.reshape(shape[: numbers.ndim - 1])
         frame = partial(_part, path.resolve(), numbers, shape[numbers.ndim :])
-        data = in_parts(path, series, frame, shape, file.dtype, letters, numbers.ndim, whole=True)
+        data = in_parts(frame, shape, file.dtype, axes=letters, leading=numbers.ndim, whole=True)
         if "S" in letters:
             data = data[..., ::-1]  # stored as blue, green, red
         channels = file.metadata.channels or []

@@ -24,7 +24,7 @@ def read(path: Path, series: int) -> ImageFile:
         raise ValueError(cause)
     shape, is_fortran, dtype, offset = _header(path)
     axes, turn = unnamed_axes(shape), -1 if is_fortran else 1
-    data = mapped(path, dtype, offset, shape[::turn], axes[::turn])
+    data = mapped(path, shape[::turn], dtype, axes=axes[::turn], offset=offset)
     return ImageFile(data.T if is_fortran else data, axes, "npy", **calibrated(axes, {}))
 
 

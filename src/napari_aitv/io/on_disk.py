@@ -9,7 +9,6 @@ from math import prod
 from pathlib import Path
 from threading import RLock
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 
@@ -40,19 +39,8 @@ class _OnDisk:
         return np.array(self.opener()[window], self.dtype)
 
 
-def fresh_name(path: Path, part: int | str) -> str:
-    """napari caches chunks by their array's name, and any file of an image may be rewritten."""
-    return f"{path.name}[{part}]-{uuid4().hex}"
-
-
 def on_disk(
-    path: Path,
-    series: int,
-    opener: Callable[[], Any],
-    shape: tuple[int, ...],
-    dtype: Any,
-    axes: str,
-    whole: str = "",
+    opener: Callable[[], Any], shape: tuple[int, ...], dtype: Any, *, axes: str, whole: str = ""
 ) -> Any:
     """A dask array over what `opener` returns. No chunk divides the axes in `whole`."""
     import dask.array
@@ -61,18 +49,18 @@ def on_disk(
     return dask.array.from_array(
         _OnDisk(opener, tuple(shape), native),
         chunks=tuple(-1 if axis in whole else _CHUNK.get(axis, 1) for axis in axes),
-        name=fresh_name(path, series),
+        name=False,  # a random one: napari caches chunks by name, and a file may be rewritten
         meta=np.empty((0,) * len(shape), native),
         fancy=False,
     )
 
 
-def mapped(path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...], axes: str) -> Any:
+def mapped(path: Path, shape: tuple[int, ...], dtype: np.dtype, *, axes: str, offset: int) -> Any:
     """Pixels that lie in the file as they would in memory."""
-    size = check_claim(shape, dtype.itemsize, max(path.stat().st_size - offset, 0), 1)
-    opener = partial(np.memmap, path.resolve(), dtype, "r", offset, shape)
+    size = check_claim(shape, dtype.itemsize, max(path.stat().st_size - offset, 0), compression=1)
+    opener = partial(np.memmap, path.resolve(), dtype, mode="r", offset=offset, shape=shape)
     if is_large(size):
-        return on_disk(path, 0, opener, shape, dtype, axes)
+        return on_disk(opener, shape, dtype, axes=axes)
     return np.array(opener(), dtype.newbyteorder("="))
 
 
@@ -95,22 +83,22 @@ class _Parts:
 
 
 def in_parts(
-    path: Path, series: int, read: ReadPart, shape: tuple[int, ...], dtype: Any, axes: str,
-    leading: int, whole: bool = False,
+    read: ReadPart, shape: tuple[int, ...], dtype: Any, *, axes: str, leading: int,
+    whole: bool = False,
 ) -> Any:  # fmt: skip
     """An image that is stored as a part for each index of its `leading` axes.
 
     `whole` says that a window of a part costs as much to read as all of it.
     """
     dtype = np.dtype(dtype).newbyteorder("=")
-    parts = partial(_Parts, read, shape, dtype, leading)
+    parts = partial(_Parts, read=read, shape=shape, dtype=dtype, leading=leading)
     if not is_large(prod(shape) * dtype.itemsize):
         try:
             return parts()[(slice(None),) * len(shape)]
         finally:
             _close_open_file()
     chunked_as = "T" * leading + axes[leading:] if whole else axes  # one part at a time
-    return on_disk(path, series, parts, shape, dtype, chunked_as, axes[leading:] * whole)
+    return on_disk(parts, shape, dtype, axes=chunked_as, whole=axes[leading:] * whole)
 
 
 @contextmanager

@@ -29,7 +29,7 @@ def read_planes(planes: Planes, read: Read) -> ImageFile:
     axes = _leading_axes(planes.axes, first.axes) + first.axes
     layout = Layout(axes, (*files.shape, *first.data.shape))
     part = partial(_part, read, files, first.data.shape, first.data.dtype)
-    data = in_parts(files.flat[0], 0, part, layout.shape, first.data.dtype, axes, files.ndim, True)
+    data = in_parts(part, layout.shape, first.data.dtype, axes=axes, leading=files.ndim, whole=True)
 
     names = list(first.channel_names or ())
     if "C" in planes.axes:

@@ -46,7 +46,7 @@ def read(path: Path, series: int) -> ImageFile:
             opener = partial(
                 _open_lazily, path.absolute(), file.series.index(chosen), _modified([path, *others])
             )
-            data = on_disk(path, series, opener, chosen.shape, chosen.dtype, axes)
+            data = on_disk(opener, chosen.shape, chosen.dtype, axes=axes)
         else:
             data = _pixels(chosen)
         if has_colours:

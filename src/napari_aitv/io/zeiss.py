@@ -43,7 +43,7 @@ def read(path: Path, series: int) -> ImageFile:
     dtype = np.result_type(*samples)
     check_claim(shape, dtype.itemsize, path.stat().st_size)
     part = partial(_part, path.resolve(), scene, (area.x, area.y), steps)
-    data = in_parts(path, series, part, shape, dtype, letters, len(steps))
+    data = in_parts(part, shape, dtype, axes=letters, leading=len(steps))
 
     metres = {
         distance.get("Id", ""): distance.findtext("Value")
