@@ -86,24 +86,12 @@ def _stored_frames(dataset: Dataset, stored: int, alike: int) -> np.ndarray:
     shape = (_frame_count(dataset), dataset.Rows, dataset.Columns)
     require_room(4 * alike * check_claim(shape, dataset.BitsAllocated / 8, stored))
     syntax = dataset.file_meta.TransferSyntaxUID
-    needs_help = (
-        uid.JPEGLossless,
-        uid.JPEGLosslessSV1,
-        uid.JPEGExtended12Bit,
-        *uid.JPEGLSTransferSyntaxes,
-    )
-    if syntax in needs_help:  # pydicom has no decoder of its own for these
-        decode = (
-            imagecodecs.jpegls_decode
-            if syntax in uid.JPEGLSTransferSyntaxes
-            else imagecodecs.jpeg_decode
-        )
-        array = np.stack(
-            [
-                decode(f)
-                for f in encaps.generate_frames(dataset.PixelData, number_of_frames=shape[0])
-            ]
-        )
+    is_jpeg_ls = syntax in uid.JPEGLSTransferSyntaxes
+    # pydicom has no decoder of its own for these.
+    if is_jpeg_ls or syntax in (uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit):
+        decode = imagecodecs.jpegls_decode if is_jpeg_ls else imagecodecs.jpeg_decode
+        frames = encaps.generate_frames(dataset.PixelData, number_of_frames=shape[0])
+        array = np.stack([decode(frame) for frame in frames])
         if dataset.PixelRepresentation:
             spare = 8 * array.itemsize - dataset.BitsStored
             array = (array << spare).view(f"i{array.itemsize}") >> spare
@@ -134,8 +122,10 @@ def _values(stored: np.ndarray, dataset: Dataset, frame: int) -> np.ndarray:
         stored = ~stored if stored.dtype.kind == "i" else 2**dataset.BitsStored - 1 - stored
     if dataset.get("ModalityLUTSequence"):
         return pixels.apply_modality_lut(stored, dataset)
-    slope = lookup(dataset, frame, "PixelValueTransformationSequence", "RescaleSlope") or 1
-    intercept = lookup(dataset, frame, "PixelValueTransformationSequence", "RescaleIntercept") or 0
+    slope = lookup((dataset, frame), "PixelValueTransformationSequence", "RescaleSlope") or 1
+    intercept = (
+        lookup((dataset, frame), "PixelValueTransformationSequence", "RescaleIntercept") or 0
+    )
     if (slope, intercept) == (1, 0):
         return stored
     return (stored * float(slope) + float(intercept)).astype(np.result_type(stored, np.float32))

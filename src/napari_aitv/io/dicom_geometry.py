@@ -16,9 +16,10 @@ Frame = tuple[Dataset, int]
 _CENTIMETRES = 3  # as an ultrasound region codes its unit
 
 
-def lookup(dataset: Dataset, frame: int, group: str, name: str) -> Any:
+def lookup(frame: Frame, group: str, name: str) -> Any:
     """A frame's attribute, which an enhanced file keeps in a functional group; else None."""
-    own = (dataset.get("PerFrameFunctionalGroupsSequence") or [])[frame : frame + 1]
+    dataset, index = frame
+    own = (dataset.get("PerFrameFunctionalGroupsSequence") or [])[index : index + 1]
     for holder in (*own, *(dataset.get("SharedFunctionalGroupsSequence") or [])):
         if holder.get(group) and holder.get(group)[0].get(name) is not None:
             return holder.get(group)[0].get(name)
@@ -30,7 +31,7 @@ def arrange(frames: Sequence[Frame]) -> tuple[np.ndarray, str, dict[str, Any]]:
     first = frames[0]
 
     def measure(name: str) -> Any:
-        return lookup(*first, "PixelMeasuresSequence", name)
+        return lookup(first, "PixelMeasuresSequence", name)
 
     given: Any = (
         measure("PixelSpacing"),
@@ -39,13 +40,13 @@ def arrange(frames: Sequence[Frame]) -> tuple[np.ndarray, str, dict[str, Any]]:
     )
     pixel = next((p for p in given if np.size(p) == 2 and all(map(positive, p))), None)
     down, across = map(float, pixel or (1, 1))
-    facing = lookup(*first, "PlaneOrientationSequence", "ImageOrientationPatient")
+    facing = lookup(first, "PlaneOrientationSequence", "ImageOrientationPatient")
     along_row, along_column = np.array(facing or (1, 0, 0, 0, 1, 0), float).reshape(2, 3)
     normal = np.cross(along_row, along_column)
     distance = measure("SpacingBetweenSlices") or measure("SliceThickness")
     step = normal * float(distance or max(down, across))
 
-    places = [lookup(*frame, "PlanePositionSequence", "ImagePositionPatient") for frame in frames]
+    places = [lookup(frame, "PlanePositionSequence", "ImagePositionPatient") for frame in frames]
     origin = np.array(places[0] or (0, 0, 0), float)
     order = np.arange(len(frames))[None]
     if all(places) and (

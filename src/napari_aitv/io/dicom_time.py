@@ -24,7 +24,7 @@ def time_step(frames: Sequence[Frame]) -> float | None:
         ("FrameContentSequence", "FrameAcquisitionDateTime", _date_and_time),
         ("", "AcquisitionTime", lambda time: _date_and_time(f"20000101{time}")),
     ):
-        values = [lookup(*frame, group, name) if group else frame[0].get(name) for frame in frames]
+        values = [lookup(frame, group, name) if group else frame[0].get(name) for frame in frames]
         with suppress(TypeError, ValueError, AttributeError):  # absent, or malformed
             if step := seconds(usual_step([to_seconds(value) for value in values])):
                 return step

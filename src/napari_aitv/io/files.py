@@ -118,17 +118,13 @@ def _images_in(folder: Path) -> list[Callable[[], ImageFile]]:
         return [partial(dicom.read_files, group) for group in dicom.group_series(slices)]
     files = one_of_each_set(files)
     sets = [file for file in files if format_of(file) == "tiff" and data_files(file)]
-    return [
-        *(
-            partial(open_image, one, n)
-            for one in sets
-            for n in range(_module("tiff").count_images(one))
-        ),
-        *(
-            partial(read_stack, stack)
-            for stack in stacks_among([f for f in files if f not in sets])
-        ),
+    in_sets = [
+        partial(open_image, file, series)
+        for file in sets
+        for series in range(_module("tiff").count_images(file))
     ]
+    stacks = stacks_among([file for file in files if file not in sets])
+    return [*in_sets, *(partial(read_stack, stack) for stack in stacks)]
 
 
 def _read_folder(folder: Path, series: int) -> ImageFile:

@@ -14,7 +14,7 @@ from napari_aitv.io.calibration import perpendicular_sizes
 from napari_aitv.io.image import ImageFile, native
 from napari_aitv.io.limits import DEFLATE, check_claim, is_large, require_beside, require_room
 from napari_aitv.io.on_disk import on_disk
-from napari_aitv.io.sniff import is_gzipped, neuro_variant, open_unpacked
+from napari_aitv.io.sniff import first_bytes, is_gzipped, neuro_variant, open_unpacked
 from napari_aitv.io.units import seconds, unit_named
 from napari_aitv.io.world import anatomical_axes
 
@@ -30,7 +30,7 @@ _COLUMNS_LAST = ("dicom", "nrrd", "metaimage", "brainweb")
 
 
 def read(path: Path, series: int) -> ImageFile:
-    variant, is_packed = neuro_variant(path), is_gzipped(path)
+    variant, is_packed = neuro_variant(path, first_bytes(path)), is_gzipped(path)
     if variant == "pair":
         return _describe(path, nibabel.load(path), require_beside(path.with_suffix(".img")), 1)
     if variant == "minc2" and is_packed:  # HDF5 needs a plain file

@@ -48,10 +48,8 @@ def named_files(path: Path) -> list[Path]:
         for entry in root.iterfind(".//{*}TiffData/{*}UUID")
         if entry.text != root.get("UUID")  # the file itself, whatever it is called by now
     }
-    own = _own_metadata(holder)
-    names |= {
-        entry.get("MetadataFile") for entry in ([] if own is None else own.findall("{*}BinaryOnly"))
-    }
+    if (own := _own_metadata(holder)) is not None:
+        names |= {entry.get("MetadataFile") for entry in own.findall("{*}BinaryOnly")}
     return sorted({holder, *(path.parent / name for name in names if name)} - {path})
 
 

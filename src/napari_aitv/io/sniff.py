@@ -64,7 +64,7 @@ def format_of(path: Path) -> str | None:
     if path.is_dir():
         is_zarr = any((path / name).exists() for name in (".zgroup", ".zarray", "zarr.json"))
         return "ngff" if is_zarr else None
-    start, extension = _start(path), image_extension(path)
+    start, extension = first_bytes(path), image_extension(path)
     named = next((name for name, endings in EXTENSIONS.items() if extension in endings), None)
     if not start:
         return None
@@ -73,7 +73,7 @@ def format_of(path: Path) -> str | None:
     is_packed = is_gzipped(path)
     if start[128:132] == b"DICM" and not is_packed:
         return "dicom"
-    if _neuro_variant(path, start):
+    if neuro_variant(path, start):
         return "neuro"
     if re.match(_NETPBM, start):
         return "netpbm"
@@ -87,11 +87,7 @@ def format_of(path: Path) -> str | None:
     return named if is_trusted else None
 
 
-def neuro_variant(path: Path) -> str | None:
-    return _neuro_variant(path, _start(path))
-
-
-def _neuro_variant(path: Path, start: bytes) -> str | None:
+def neuro_variant(path: Path, start: bytes) -> str | None:
     if start[344:348] == b"n+1\0":
         return "nifti1"
     if start[4:8] == b"n+2\0":
@@ -116,7 +112,7 @@ def open_unpacked(path: Path) -> Any:
     return gzip.open(path) if is_gzipped(path) else path.open("rb")
 
 
-def _start(path: Path) -> bytes:
+def first_bytes(path: Path) -> bytes:
     try:
         with open_unpacked(path) as file:
             return file.read(352)

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -38,10 +39,8 @@ def read(path: Path, series: int) -> ImageFile:
         page, size = chosen.keyframe, _checked_size(file, chosen)
         axes, others = _axes(chosen), ome.named_files(path) if file.is_ome else []
         _warn_of_missing(others)
-        has_colours = page.photometric == tifffile.PHOTOMETRIC.PALETTE and chosen.kind not in (
-            "imagej",
-            "ome",
-        )
+        has_palette = page.photometric == tifffile.PHOTOMETRIC.PALETTE
+        has_colours = has_palette and chosen.kind not in ("imagej", "ome")
         if is_large(size) and not has_colours:
             opener = partial(
                 _open_lazily, path.absolute(), file.series.index(chosen), _modified([path, *others])
@@ -69,17 +68,11 @@ def read(path: Path, series: int) -> ImageFile:
             "z_step": metadata.lengths.get("Z", (None, None)),
             "orientation": int(page.tags.valueof(_ORIENTATION, 1)),
         }
-    fields: dict[str, Any] = {
-        "time_step": metadata.time_step,
-        "n_series": len(images),
-        "header": header,
-    }
-    if "Y" not in axes:  # a line, scanned through depth or time
-        return scanned(data, axes, metadata.lengths, metadata.names, format="tiff", **fields)
-    names = named_channels(metadata.names, layout)
-    return ImageFile(
-        data, axes, "tiff", **_placement(metadata, layout), channel_names=names, **fields
-    )
+    if "Y" in axes:
+        image = _image(data, layout, metadata)
+    else:  # a line, scanned through depth or time
+        image = scanned(data, axes, metadata.lengths, names=metadata.names, format="tiff")
+    return replace(image, time_step=metadata.time_step, n_series=len(images), header=header)
 
 
 def _images(file: tifffile.TiffFile) -> list[tifffile.TiffPageSeries]:
@@ -126,11 +119,14 @@ def _as_rgb(inks: Any, axis: int) -> Any:
     return np.moveaxis(np.rint(full * light[:3] * light[3]).astype(inks.dtype), 0, axis)
 
 
-def _placement(metadata: Stated, layout: Layout) -> dict[str, Any]:
+def _image(data: Any, layout: Layout, metadata: Stated) -> ImageFile:
     if metadata.fault:
-        return uncalibrated(layout, metadata.fault)
-    placement = calibration(layout, metadata.lengths)
-    return placement | {"doubts": placement["doubts"] or metadata.doubts}
+        placement = uncalibrated(layout, metadata.fault)
+    else:
+        placement = calibration(layout, metadata.lengths)
+        placement["doubts"] = placement["doubts"] or metadata.doubts
+    names = named_channels(metadata.names, layout)
+    return ImageFile(data, layout.axes, "tiff", **placement, channel_names=names)
 
 
 def _imagej_values(stored: Any, described: dict[str, Any]) -> Any:
@@ -179,13 +175,7 @@ def _described(path: Path, shape: tuple[int, ...], modified: int) -> ImageFile |
             return None
         layout = Layout(_axes(series), shape)
         metadata = stated(file, series, layout)
-    names = named_channels(metadata.names, layout)
-    fields = {
-        "channel_names": names,
-        "time_step": metadata.time_step,
-        **_placement(metadata, layout),
-    }
-    return ImageFile(None, layout.axes, "tiff", **fields)
+    return replace(_image(None, layout, metadata), time_step=metadata.time_step)
 
 
 def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> int:
