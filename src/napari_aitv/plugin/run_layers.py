@@ -59,22 +59,22 @@ def _layer_data(run: LayerRun, role: str, keep_channel_axis: bool) -> tuple[Any,
 
 def image_layers(run: LayerRun, kind: str) -> list[Image]:
     """A layer for each of the input's, displayed like it."""
-    source, image, layers = run.request.source, run.images[kind], []
-    has_all_channels = image.ndim - (len(source.layers) > 1) == len(source.layer_axes)
-    for layer, data in zip(
-        source.layers if has_all_channels else [run.request.layer],
-        image if len(source.layers) > 1 and has_all_channels else [image],
-        strict=False,
-    ):
-        data, place = (data, placement(layer)) if has_all_channels else placed(source, data, True)
+    source = run.request.source
+    image = run.images[kind]
+    is_split = len(source.layers) > 1
+    has_all_channels = image.ndim - is_split == len(source.layer_axes)
+    if has_all_channels:
+        pairs = zip(source.layers, image if is_split else [image], strict=False)
+        parts = [(layer, data, placement(layer)) for layer, data in pairs]
+    else:
+        parts = [(run.request.layer, *placed(source, image, keep_channel_axis=True))]
+    layers = []
+    for layer, data, place in parts:
         is_rgb = layer.rgb and has_all_channels
         limits = layer.contrast_limits
         if is_rgb:  # napari shows floating-point colour from 0 to 1
-            data, limits = np.clip((data - limits[0]) / np.ptp(limits), 0, 1), (0, 1)
-        look = {
-            "contrast_limits": limits,
-            "colormap": layer.colormap,
-            "blending": layer.blending,
-        }
+            data = np.clip((data - limits[0]) / np.ptp(limits), 0, 1)
+            limits = (0, 1)
+        look = {"contrast_limits": limits, "colormap": layer.colormap, "blending": layer.blending}
         layers.append(Image(data, name=f"{layer.name} {kind}", rgb=is_rgb, **look, **place))
     return layers

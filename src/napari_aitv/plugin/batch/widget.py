@@ -55,11 +55,8 @@ class BatchWidget(Panel):
     def _settings(self) -> Settings:
         if self.like.value is not None:
             record = self.like.value.metadata[METADATA]
-            return (
-                Settings()
-                .replace(**record["asked"])
-                .for_other_images(record["settings"]["spacing"])
-            )
+            asked = Settings().replace(**record["asked"])
+            return asked.for_other_images(record["settings"]["spacing"])
         return Settings.load(path) if (path := self.file.path) else Settings()
 
     def _run(self) -> None:

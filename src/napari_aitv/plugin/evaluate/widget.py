@@ -147,12 +147,8 @@ class EvaluateWidget(Panel):
         }
         table = self.scores.native
         table.horizontalHeader().setStretchLastSection(True)
-        table.setFixedHeight(
-            min(
-                table.horizontalHeader().sizeHint().height() + table.verticalHeader().length() + 4,
-                190,
-            )
-        )
+        height = table.horizontalHeader().sizeHint().height() + table.verticalHeader().length()
+        table.setFixedHeight(min(height + 4, 190))
         self.scores.visible, self.status.value = True, ""
 
     def _sweep(self) -> None:
@@ -164,9 +160,8 @@ class EvaluateWidget(Panel):
         low, high = self.lowest.numbers, self.highest.numbers
         if not (isinstance(low, float) and isinstance(high, float) and low < high):
             raise ValueError("A sweep needs two numbers, the lower one first.")
-        values = (np.geomspace if low > 0 and weight != "alpha" else np.linspace)(
-            low, high, self.steps.value
-        )
+        spaced = np.geomspace if low > 0 and weight != "alpha" else np.linspace
+        values = spaced(low, high, self.steps.value)
         made = self.found.value.metadata.get(METADATA, {}) if self.found.value else {}
         asked = made.get("asked", {})
         source = Source.of(layer, asked.get("axes") or suggest_axes(layer))
@@ -212,9 +207,8 @@ class EvaluateWidget(Panel):
         names = names[1:] or names
         curves = np.array([[step.get(name, 0) for name in names] for step in scores])
         axes.plot(values, curves, marker=".", label=names if len(names) > 1 else names[0])
-        axes.set_xticks(
-            values[:: -(-len(values) // 5)], [f"{v:.2g}" for v in values[:: -(-len(values) // 5)]]
-        )
+        ticks = values[:: -(-len(values) // 5)]
+        axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
         axes.minorticks_off()
         axes.set_xlabel(weight, color=ink)
         axes.set_ylabel("Dice", color=ink)

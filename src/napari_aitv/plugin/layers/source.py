@@ -161,15 +161,12 @@ class Source:
             return f"{letters}, {sizes} (from the settings)"
         if not self.is_calibrated:
             return f"{letters}, no pixel size"
-        return f"{letters}, {sizes} {self.unit}" + " (from the file)" * bool(
-            self._calibrated_file()
-        )
+        origin = " (from the file)" if self._calibrated_file() else ""
+        return f"{letters}, {sizes} {self.unit}{origin}"
 
     def _calibrated_file(self) -> ImageFile | None:
         """napari opens a TIFF without its pixel size, which a batch of such files would use."""
-        is_unscaled = (np.array(self.layer.scale) == 1).all() and set(
-            map(str, self.layer.units)
-        ) == {"pixel"}
+        is_unscaled = set(self.layer.scale) == {1} and set(map(str, self.layer.units)) == {"pixel"}
         file = tiff_behind(self.layer) if is_unscaled else None
         return file if file and file.spacing and file.axes == self.layer_axes else None
 

@@ -31,7 +31,7 @@ class RangeFilter:
             labelled("Filter by", self.column), self.note, row(self.keep, self.drop, self.undo)
         )
         self.widget.native.layout().insertWidget(1, self.histogram)
-        self.column.changed.connect(self._on_column)
+        self.column.changed.connect(lambda: self.set_range(None))
         self.histogram.dragged.connect(self.set_range)
 
     def show(self, measured: Measured | None) -> None:
@@ -56,9 +56,6 @@ class RangeFilter:
 
     def _columns(self, _: Any) -> list[str]:
         return list(self._measured.table) if self._measured else []
-
-    def _on_column(self) -> None:
-        self.set_range(None)
 
     def _sides(self, measured: Measured) -> tuple[np.ndarray, np.ndarray]:
         """The rows within the range, and those outside. A row without a value is neither."""

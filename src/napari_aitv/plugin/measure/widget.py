@@ -50,6 +50,7 @@ class MeasureWidget(Panel):
         self.children = layer_box(self.viewer, is_other, "Count these, such as spots.", "None")
         self.parents = layer_box(self.viewer, is_other, "Give the label that each lies in.", "None")
         self.cells = layer_box(self.viewer, is_other, "The cell around each, for ratios.", "None")
+        self._roles = {"children": self.children, "parents": self.parents, "cells": self.cells}
         self._cells_found: Labels | None = None
         self.run = self.starter("Measure", self._measure, "Read the layers from disk.")
         self.table, self.range_filter = TableView(), RangeFilter(self)
@@ -72,14 +73,7 @@ class MeasureWidget(Panel):
 
         if (active := self.viewer.layers.selection.active) in self.labels.choices:
             self.labels.value = active
-        for control in (
-            self.labels,
-            self.axes,
-            self.images,
-            self.children,
-            self.parents,
-            self.cells,
-        ):
+        for control in (self.labels, self.axes, self.images, *self._roles.values()):
             control.changed.connect(self._refresh)
         self.table.chosen.connect(self._show_object)
         self.viewer.mouse_drag_callbacks.append(self._on_mouse)
@@ -104,9 +98,7 @@ class MeasureWidget(Panel):
         return LabelSource.of(self.labels.value, self.axes.value.strip() or None)
 
     def _relatives(self) -> dict[str, Labels]:
-        chosen = {"children": self.children.value, "parents": self.parents.value}
-        chosen["cells"] = self.cells.value
-        return {role: layer for role, layer in chosen.items() if layer is not None}
+        return {role: box.value for role, box in self._roles.items() if box.value is not None}
 
     def _refresh(self) -> None:
         """Catch up with the controls and the layers, and measure if they ask for another table."""
@@ -124,7 +116,7 @@ class MeasureWidget(Panel):
             self._offer_images()
         self._rows["axes"].visible = layer is not None and layer.ndim > 2
         self._rows["images"].visible = bool(self.images.boxes)
-        for role in ("cells", "children", "parents"):
+        for role in self._roles:
             self._rows[role].visible = len(self.children.choices) > 1
         images, relatives = self.images.ticked, self._relatives()
         asked = (layer, self.axes.value, [(image, image.name) for image in images], relatives)

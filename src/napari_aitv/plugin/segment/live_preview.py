@@ -121,8 +121,8 @@ class LivePreview:
         source, axes = request.source, request.source.world_axes
         settings = _at_level(source.completed(request.settings), axes, view.shrink)
         pixels, read_mask = source.pixels(view.level), mask_reader(request.mask, source)
-        is_reusable = self._choices and self._choices[0] == view.level and not settings.per_slice
-        known = self._choices[1] if self._choices and is_reusable else None
+        current = self._choices if not settings.per_slice else None
+        known = current[1] if current and current[0] == view.level else None
         is_same, self._input = self._input == (source, request.mask), (source, request.mask)
         last = self._choices or self._earlier
         earlier = last[1] if is_same and last and last[0] == view.level else None
@@ -146,30 +146,28 @@ class LivePreview:
             choices = known or preview.choose(stack, settings, window, job, earlier=earlier)
             labels, window = preview.plane_labels(choices, window, job)
             corner = start | {"Y": window[2].start, "X": window[3].start}
-            return (
-                source,
-                replace(view, start=tuple(corner[axis] for axis in axes)),
-                choices,
-                labels,
-            )
+            drawn = replace(view, start=tuple(corner[axis] for axis in axes))
+            return source, drawn, choices, labels
 
         return work
 
-    def _show(self, made: tuple[Source, _View, preview.Choices, np.ndarray]) -> None:
-        source, view, choices, labels = made
+    def _show(self, previewed: tuple[Source, _View, preview.Choices, np.ndarray]) -> None:
+        source, view, choices, labels = previewed
         self._choices, axes = (view.level, choices), source.world_axes
         plane = labels if axes.index("Y") < axes.index("X") else labels.T
         data = plane[tuple(slice(None) if axis in "YX" else None for axis in axes)]
         within = np.diag([*view.shrink, 1.0])
         within[:-1, -1] = np.multiply(view.start, view.shrink) + (np.array(view.shrink) - 1) / 2
-        place = {
-            "colormap": label_colours(is_on_colour=source.layer.rgb),
-            "opacity": OPACITY,
-            "units": source.layer.units,
-            "axis_labels": source.layer.axis_labels,
-        }
-        affine = to_world(source.layer) @ within
-        fresh = Labels(data, name=_NAME, affine=affine, metadata={PREVIEW: True}, **place)
+        fresh = Labels(
+            data,
+            name=_NAME,
+            affine=to_world(source.layer) @ within,
+            metadata={PREVIEW: True},
+            colormap=label_colours(is_on_colour=source.layer.rgb),
+            opacity=OPACITY,
+            units=source.layer.units,
+            axis_labels=source.layer.axis_labels,
+        )
         old = self.layer if self.layer in self._viewer.layers else None
         selected, self.layer = list(self._viewer.layers.selection), old or fresh
         self.layer = replace_layer(self._viewer, old, fresh)

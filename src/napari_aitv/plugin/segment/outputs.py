@@ -74,13 +74,12 @@ class Outputs:
                 self._show_beside(labels, role, make(labels))
 
     def _show_beside(self, labels: Labels, role: str, fresh: Layer | None) -> None:
-        layers, origin = self._viewer.layers, _Origin(labels.unique_id, role, None)
-        old = self._find(origin.source, origin.role)
+        layers = self._viewer.layers
         if fresh is not None:
             selected = list(layers.selection)
-            self._put(fresh, origin, None)
+            self._put(fresh, _Origin(labels.unique_id, role, None), None)
             layers.selection = [layer for layer in selected if layer in layers]
-        elif old is not None:
+        elif (old := self._find(labels.unique_id, role)) is not None:
             layers.remove(old)
 
     def _find(self, source: Any, role: str) -> Layer | None:

@@ -107,9 +107,8 @@ class BlurControls(Container):
         self.kind.value = next((kinds[name] for name in BLURS if settings[name] is not None), _NONE)
 
     def _kinds(self, _: ComboBox) -> list[str]:
-        return [_NONE, _GAUSSIAN, _MOTION, _OBJECTIVE, _BEAD, _KERNEL] + [_LOADED] * (
-            self._loaded is not None
-        )
+        kinds = [_NONE, _GAUSSIAN, _MOTION, _OBJECTIVE, _BEAD, _KERNEL]
+        return kinds if self._loaded is None else [*kinds, _LOADED]
 
     def _kernel_of_layer(self, source: Source | None) -> np.ndarray:
         if self.layer.value is None:

@@ -1,8 +1,7 @@
 """What the widgets share: their frame, their run bar, and their way with errors."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from napari_aitv.plugin.widgets.layout import Text
 from napari_aitv.plugin.widgets.tasks import Tasks
 
 _WIDTH = 340
+_EXPECTED = (ValueError, TypeError, OSError)
 
 
 class Panel(Container):
@@ -42,11 +42,8 @@ class Panel(Container):
         self.tasks.progressed.connect(self._on_progress)
         self.tasks.busy_changed.connect(self._on_busy)
         self.tasks.failed.connect(self.report)
-        for event in (
-            viewer.layers.events.inserted,
-            viewer.layers.events.removed,
-            viewer.layers.events.renamed,
-        ):
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
             event.connect(self.on_layers_changed)
 
     def lay_out(self, widgets: Sequence[Widget], growing: Widget | None = None) -> None:
@@ -73,8 +70,10 @@ class Panel(Container):
 
     def button(self, label: str, action: Callable[[], object], tooltip: str) -> PushButton:
         def guarded() -> None:
-            with self.reporting_errors():
+            try:
                 action()
+            except _EXPECTED as error:
+                self.report(error)
 
         button = PushButton(text=label, tooltip=tooltip)
         button.changed.connect(guarded)
@@ -100,18 +99,9 @@ class Panel(Container):
                 lambda _: setattr(self.status, "value", f"Saved the labels to {path}."),
             )
 
-    @contextmanager
-    def reporting_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except (ValueError, TypeError, OSError) as error:
-            self.report(error)
-
     def report(self, error: Exception) -> None:
-        is_expected = isinstance(error, ValueError | TypeError | OSError)
-        self.status.value = message = (
-            str(error) if is_expected else f"{type(error).__name__}: {error}"
-        )
+        message = str(error) if isinstance(error, _EXPECTED) else f"{type(error).__name__}: {error}"
+        self.status.value = message
         show_error(message)
 
     def on_layers_changed(self, event: Any = None) -> None:
