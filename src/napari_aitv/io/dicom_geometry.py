@@ -33,12 +33,12 @@ def arrange(frames: Sequence[Frame]) -> tuple[np.ndarray, str, dict[str, Any]]:
     def measure(name: str) -> Any:
         return lookup(first, "PixelMeasuresSequence", name)
 
-    given: Any = (
+    spacings: Any = (
         measure("PixelSpacing"),
         first[0].get("ImagerPixelSpacing"),
         _ultrasound(first[0]),
     )
-    pixel = next((p for p in given if np.size(p) == 2 and all(map(positive, p))), None)
+    pixel = next((p for p in spacings if np.size(p) == 2 and all(map(positive, p))), None)
     down, across = map(float, pixel or (1, 1))
     facing = lookup(first, "PlaneOrientationSequence", "ImageOrientationPatient")
     along_row, along_column = np.array(facing or (1, 0, 0, 0, 1, 0), float).reshape(2, 3)

@@ -44,7 +44,7 @@ def read(path: Path, series: int) -> ImageFile:
             lengths[axis] = (abs(extent) / size[axis], described.get("Unit") or "um")
     names = [None if name == "(name not specified)" else name for name in names]
     data = in_parts(partial(_part, path.resolve()), shape, dtype, axes="TCZYX", leading=2)
-    return scanned(data, "TCZYX", lengths, names, format="imaris", time_step=time_step)
+    return scanned(data, "TCZYX", lengths, names=names, format="imaris", time_step=time_step)
 
 
 def _part(path: Path, index: tuple[int, ...], window: tuple[slice, ...]) -> np.ndarray:

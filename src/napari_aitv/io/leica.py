@@ -28,7 +28,7 @@ def read(path: Path, series: int) -> ImageFile:
             raise ValueError("it holds no image; export one from LAS X as TIFF.")
         number = numbers[min(series, len(numbers) - 1)]
         image = file.images[number]
-        size = check_claim(image.shape, image.dtype.itemsize, path.stat().st_size, 1)
+        size = check_claim(image.shape, image.dtype.itemsize, path.stat().st_size, compression=1)
         if image.memory_block.offset + size > path.stat().st_size or not image.memory_block.size:
             raise ValueError(f"the pixels of {image.name!r} are missing; it is cut short.")
         letters = "".join(map(_letter, image.dims))
@@ -45,7 +45,7 @@ def read(path: Path, series: int) -> ImageFile:
             if axis in "XYZ" and (unit := unit_named(name))
         }
         return scanned(
-            data, letters, in_metres(metres), _channel_names(image), format="vendor",
+            data, letters, in_metres(metres), names=_channel_names(image), format="vendor",
             time_step=seconds(*steps["T"]) if "T" in steps else None, n_series=len(numbers),
         )  # fmt: skip
 
@@ -65,9 +65,9 @@ def _letter(dimension: str) -> str:
 def _steps(described: Element) -> dict[str, tuple[float, str]]:
     """A dimension's length runs from the centre of its first element to that of its last."""
     return {
-        _NAMES[given["DimID"]]: (abs(float(given["Length"])) / (count - 1), given["Unit"])
-        for given in (dimension.attrib for dimension in described.findall(_DIMENSIONS))
-        if given["DimID"] in _NAMES and (count := int(given["NumberOfElements"])) > 1
+        _NAMES[entry["DimID"]]: (abs(float(entry["Length"])) / (count - 1), entry["Unit"])
+        for entry in (dimension.attrib for dimension in described.findall(_DIMENSIONS))
+        if entry["DimID"] in _NAMES and (count := int(entry["NumberOfElements"])) > 1
     }
 
 

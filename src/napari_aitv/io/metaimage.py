@@ -28,9 +28,9 @@ class _Header:
                 name, _, value = line.partition("=")
                 self.fields[name.strip()] = value.strip()
             self.end = file.tell()
-            given = self.fields["ElementDataFile"]
-            words = given.split()
-            if given.upper() == "LOCAL":
+            data_file = self.fields["ElementDataFile"]
+            words = data_file.split()
+            if data_file.upper() == "LOCAL":
                 names = []
             elif words[0] == "LIST":
                 names = [line.decode().strip() for line in file if line.strip()]
@@ -38,12 +38,12 @@ class _Header:
                 first, last, step = map(int, words[1:])
                 names = [words[0] % number for number in range(first, last + 1, step)]
             else:
-                names = [given]
+                names = [data_file]
         self.files = [path.parent / name for name in names]
 
     def numbers(self, *synonyms: str, default: np.ndarray) -> np.ndarray:
-        given = next((self.fields[name] for name in synonyms if name in self.fields), None)
-        return default if given is None else np.array(given.split(), float)
+        text = next((self.fields[name] for name in synonyms if name in self.fields), None)
+        return default if text is None else np.array(text.split(), float)
 
     def is_set(self, name: str, default: str = "") -> bool:
         return self.fields.get(name, default)[:1] in ("T", "t", "1")
@@ -80,7 +80,7 @@ def _pixels(path: Path, header: _Header, shape: list[int]) -> np.ndarray:
     is_big = header.is_set("BinaryDataByteOrderMSB") or header.is_set("ElementByteOrderMSB")
     dtype, is_packed = np.dtype("<>"[is_big] + _TYPES[kind]), header.is_set("CompressedData")
     stored = sum(map(require_beside, header.files)) or path.stat().st_size
-    size = check_claim(shape, dtype.itemsize, stored, DEFLATE if is_packed else 1)
+    size = check_claim(shape, dtype.itemsize, stored, compression=DEFLATE if is_packed else 1)
     require_room(size)
 
     files, skipped = header.files or [path], int(header.fields.get("HeaderSize", 0))

@@ -43,5 +43,5 @@ def read(path: Path, series: int) -> ImageFile:
 def _dtype(header: Any) -> np.dtype:
     """Bytes are signed by the standard, but in IMOD's files only if its first flag says so."""
     dtype = data_dtype_from_header(header)
-    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, _IMOD_PLACE)
+    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, count=2, offset=_IMOD_PLACE)
     return np.dtype("u1") if dtype == np.int8 and stamp == _IMOD_STAMP and not flags & 1 else dtype

@@ -14,7 +14,8 @@ def read(path: Path, series: int) -> ImageFile:
         file = NetpbmFile(stream)
         is_bits = file.dtype == bool
         shape, packing = (file.height, file.width, file.depth), DEFLATE if is_gzipped(path) else 1
-        require_room(2 * check_claim(shape, 1 / 8 if is_bits else 1, path.stat().st_size, packing))
+        size = check_claim(shape, 1 / 8 if is_bits else 1, path.stat().st_size, compression=packing)
+        require_room(2 * size)
         data = native(file.asarray())
     axes = "YX" + "S" * (file.depth > 1)
     axes = "T" * (data.ndim - len(axes)) + axes

@@ -32,7 +32,7 @@ _COLUMNS_LAST = ("dicom", "nrrd", "metaimage", "brainweb")
 def read(path: Path, series: int) -> ImageFile:
     variant, is_packed = neuro_variant(path, first_bytes(path)), is_gzipped(path)
     if variant == "pair":
-        return _describe(path, nibabel.load(path), require_beside(path.with_suffix(".img")), 1)
+        return _describe(path, nibabel.load(path), require_beside(path.with_suffix(".img")))
     if variant == "minc2" and is_packed:  # HDF5 needs a plain file
         with TemporaryDirectory() as folder:
             plain = Path(folder, "unpacked.mnc")
@@ -44,11 +44,13 @@ def read(path: Path, series: int) -> ImageFile:
         holder = nibabel.FileHolder(str(path), None if variant == "minc2" else stream)
         image = _CLASSES[variant or "nifti1"].from_file_map({"image": holder}, mmap=False)
         compression = DEFLATE if is_packed or variant == "minc2" else 1
-        return _describe(path, image, path.stat().st_size, compression)
+        return _describe(path, image, path.stat().st_size, compression=compression)
 
 
-def _describe(path: Path, image: Any, stored: int, compression: int) -> ImageFile:
-    size = check_claim(image.shape, image.get_data_dtype().itemsize, stored, compression)
+def _describe(path: Path, image: Any, stored: int, compression: int = 1) -> ImageFile:
+    size = check_claim(
+        image.shape, image.get_data_dtype().itemsize, stored, compression=compression
+    )
     is_minc = isinstance(image, nibabel.Minc1Image)
     shape, affine = tuple(map(int, image.shape)), np.array(image.affine, float)
     if len(shape) < 2:

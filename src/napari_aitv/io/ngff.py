@@ -142,7 +142,7 @@ def add_pyramid(
         layout = Layout(
             layout.axes, tuple(-(-n // step) for n, step in zip(layout.shape, steps, strict=True))
         )
-        coarser = open_level(path, str(len(scales)), layout, finer.dtype)
+        coarser = open_level(path, str(len(scales)), layout, dtype=finer.dtype)
         places = windows(layout.shape, coarser.chunks)
         for done, place in enumerate(places, 1):
             block = finer[
@@ -164,15 +164,15 @@ def add_pyramid(
         }
         for level, scale in enumerate(scales)
     ]
-    write_multiscales_metadata(group, datasets, FormatV04(), axes, name="labels")
+    write_multiscales_metadata(group, datasets, FormatV04(), axes=axes, name="labels")
     group.attrs["image-label"] = {"version": "0.4"}
 
 
 def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:
-    given = Layout(axes, labels.shape)
-    layout = stored_layout(given)
-    level = open_level(path, "0", layout, labels.dtype)
-    stored = given.pack(labels).reshape(layout.shape)
+    own = Layout(axes, labels.shape)
+    layout = stored_layout(own)
+    level = open_level(path, "0", layout, dtype=labels.dtype)
+    stored = own.pack(labels).reshape(layout.shape)
     for place in windows(layout.shape, [2 * n for n in level.chunks]):  # it may be on disk
         level[place] = np.asarray(stored[place])
-    add_pyramid(path, layout, like, lambda fraction: None)
+    add_pyramid(path, layout, like, report=lambda fraction: None)

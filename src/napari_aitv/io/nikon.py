@@ -32,10 +32,9 @@ def read(path: Path, series: int) -> ImageFile:
         data = in_parts(frame, shape, file.dtype, axes=letters, leading=numbers.ndim, whole=True)
         if "S" in letters:
             data = data[..., ::-1]  # stored as blue, green, red
-        channels = file.metadata.channels or []
+        names = [channel.channel.name for channel in file.metadata.channels or []]
         return scanned(
-            data, letters, _lengths(file), [channel.channel.name for channel in channels],
-            format="vendor", n_series=n_series or 1,
+            data, letters, _lengths(file), names=names, format="vendor", n_series=n_series or 1,
             time_step=_time_step(file, numbers, letters) if "T" in letters else None,
         )  # fmt: skip
 

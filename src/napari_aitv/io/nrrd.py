@@ -34,7 +34,7 @@ def read(path: Path, series: int) -> ImageFile:
         stored = sum(map(require_beside, data_files(path))) or path.stat().st_size
         # bzip2 packs an empty volume to almost nothing.
         packing = _PACKING.get(header.get("encoding", ""), 10**7)
-        require_room(4 * check_claim(header["sizes"], 1, stored, packing))
+        require_room(4 * check_claim(header["sizes"], 1, stored, compression=packing))
         data = native(nrrd.read_data(header, file, str(path), index_order="C"))
 
     letters = _letters(header)

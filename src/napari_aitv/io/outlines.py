@@ -58,7 +58,7 @@ def _outlines(labels: Any) -> Iterator[_Outline]:
                 [_corners(ring) + corner for ring in np.split(points, offsets[1:-1])]
                 for points, offsets in zip(*tracer.filled(0.5, 2), strict=True)
             ]
-            yield _Outline(int(label), time, z, parts)
+            yield _Outline(label=int(label), time=time, z=z, parts=parts)
 
 
 def _corners(ring: np.ndarray) -> np.ndarray:

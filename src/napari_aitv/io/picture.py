@@ -41,7 +41,7 @@ def read(path: Path, series: int) -> ImageFile:
         start = file.read(32)
     with _OPENERS[start[:2]](path) as picture:
         shape = (picture.height, picture.width, len(picture.getbands()))
-        require_room(8 * check_claim(shape, 1 / 8, path.stat().st_size, DEFLATE))
+        require_room(8 * check_claim(shape, 1 / 8, path.stat().st_size, compression=DEFLATE))
         if picture.format == "PNG" and start[_PNG_BIT_DEPTH] == 16:  # Pillow drops the low byte
             frames = [imagecodecs.png_decode(path.read_bytes())]
         elif picture.format != "JPEG" and getattr(picture, "n_frames", 1) > 1:

@@ -28,7 +28,7 @@ def read_planes(planes: Planes, read: Read) -> ImageFile:
     files = np.array(planes.files, object).reshape([len(numbers) for numbers in counts])
     axes = _leading_axes(planes.axes, first.axes) + first.axes
     layout = Layout(axes, (*files.shape, *first.data.shape))
-    part = partial(_part, read, files, first.data.shape, first.data.dtype)
+    part = partial(_part, read=read, files=files, shape=first.data.shape, dtype=first.data.dtype)
     data = in_parts(part, layout.shape, first.data.dtype, axes=axes, leading=files.ndim, whole=True)
 
     names = list(first.channel_names or ())
@@ -52,8 +52,8 @@ def _leading_axes(numbered: str, own: str) -> str:
 
 
 def _part(
-    read: Read, files: np.ndarray, shape: tuple[int, ...], dtype: np.dtype,
-    index: tuple[int, ...], window: Window,
+    index: tuple[int, ...], window: Window, *, read: Read, files: np.ndarray,
+    shape: tuple[int, ...], dtype: np.dtype,
 ) -> np.ndarray:  # fmt: skip
     pixels = read(files[index]).data
     if pixels.shape != shape or not np.can_cast(pixels.dtype, dtype):

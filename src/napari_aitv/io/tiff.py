@@ -198,7 +198,7 @@ def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> i
         and not page.is_tiled
         and series.kind != "mmstack"
     ):
-        return check_claim(series.shape, bytes_each, stored, 1)
+        return check_claim(series.shape, bytes_each, stored, compression=1)
     return check_claim(series.shape, bytes_each, stored)
 
 
@@ -240,9 +240,9 @@ def _open_lazily(path: Path, series: int, modified: int) -> Any:
     return np.memmap(
         holder.filehandle.path,
         holder.byteorder + chosen.dtype.char,
-        "r",
-        chosen.dataoffset,
-        chosen.shape,
+        mode="r",
+        offset=chosen.dataoffset,
+        shape=chosen.shape,
     )
 
 

@@ -42,7 +42,7 @@ def read(path: Path, series: int) -> ImageFile:
     shape = (*map(len, steps.values()), area.h, area.w, samples[0].shape[-1])
     dtype = np.result_type(*samples)
     check_claim(shape, dtype.itemsize, path.stat().st_size)
-    part = partial(_part, path.resolve(), scene, (area.x, area.y), steps)
+    part = partial(_part, path=path.resolve(), scene=scene, corner=(area.x, area.y), steps=steps)
     data = in_parts(part, shape, dtype, axes=letters, leading=len(steps))
 
     metres = {
@@ -58,7 +58,7 @@ def read(path: Path, series: int) -> ImageFile:
         planned = described.findtext(f"{_DIMENSIONS}/T/Positions/Interval/Increment")
         time_step = seconds(usual_step(time_stamps(path))) or seconds(planned)
     return scanned(
-        data, letters, in_metres(metres), names, format="vendor", time_step=time_step,
+        data, letters, in_metres(metres), names=names, format="vendor", time_step=time_step,
         n_series=len(scenes) or 1,
     )  # fmt: skip
 
@@ -79,8 +79,8 @@ def _steps(file: Any, scene: int | None) -> dict[str, list[int]]:
 
 
 def _part(
-    path: Path, scene: int | None, corner: tuple[int, int], steps: dict[str, list[int]],
-    index: tuple[int, ...], window: tuple[slice, ...],
+    index: tuple[int, ...], window: tuple[slice, ...], *, path: Path, scene: int | None,
+    corner: tuple[int, int], steps: dict[str, list[int]],
 ) -> np.ndarray:  # fmt: skip
     rows, columns, samples = window
     left, top = corner[0] + columns.start, corner[1] + rows.start

@@ -36,7 +36,7 @@ class EvaluateWidget(Panel):
             def accepts(layer: Layer) -> bool:
                 return isinstance(layer, kind) and PREVIEW not in layer.metadata
 
-            return layer_box(self.viewer, accepts, tooltip, none)
+            return layer_box(self.viewer, accepts, tooltip, none=none)
 
         self.clean = box(Image, "An image with little noise.")
         self.photons = FloatSpinBox(
@@ -100,8 +100,10 @@ class EvaluateWidget(Panel):
             self.plot,
         ]
         self.lay_out([
-            Fold("Degrade a clean image", degrading), Fold("Score against a truth", scoring, True),
-            Fold("Sweep a weight", sweeping, True), row(self.progress, self.cancel), self.status,
+            Fold("Degrade a clean image", degrading),
+            Fold("Score against a truth", scoring, is_open=True),
+            Fold("Sweep a weight", sweeping, is_open=True),
+            row(self.progress, self.cancel), self.status,
         ])  # fmt: skip
         self.weight.changed.connect(self._suggest_range)
         self._suggest_range()
@@ -131,9 +133,9 @@ class EvaluateWidget(Panel):
     def _score(self) -> None:
         judged = LabelSource.of(_chosen(self.found))
         found, truth = judged.data, judged.pixels_of(LabelSource.of(_chosen(self.truth)))
-        made = judged.layer.metadata.get(METADATA, {})
-        has_classes = made.get("mask") and not made["settings"]["objects"]
-        in_mask = made["settings"]["n_classes"] if has_classes else None
+        record = judged.layer.metadata.get(METADATA, {})
+        has_classes = record.get("mask") and not record["settings"]["objects"]
+        in_mask = record["settings"]["n_classes"] if has_classes else None
         self.tasks.start(
             lambda job: evaluate.class_scores(np.asarray(found), np.asarray(truth), in_mask),
             self._show_scores,
@@ -162,12 +164,12 @@ class EvaluateWidget(Panel):
             raise ValueError("A sweep needs two numbers, the lower one first.")
         spaced = np.geomspace if low > 0 and weight != "alpha" else np.linspace
         values = spaced(low, high, self.steps.value)
-        made = self.found.value.metadata.get(METADATA, {}) if self.found.value else {}
-        asked = made.get("asked", {})
+        record = self.found.value.metadata.get(METADATA, {}) if self.found.value else {}
+        asked = record.get("asked", {})
         source = Source.of(layer, asked.get("axes") or suggest_axes(layer))
         settings, pixels = source.completed(Settings().replace(**asked)), source.pixels()
         truth = same_pixels(true.grid, Grid.of(layer, source.world_axes))(true.data)
-        read_mask = mask_reader(self._mask_layer(made.get("mask")), source)
+        read_mask = mask_reader(self._mask_layer(record.get("mask")), source)
 
         def work(job: Job) -> list[dict[str, float]]:
             labels = np.asarray(truth)

@@ -106,7 +106,7 @@ def _layers(
 
     parts = [[level[c] for level in levels] for c in range(sizes["C"])] if is_split else [levels]
     shape = tuple(sizes[axis] for axis in "ZYX" if axis in axes)
-    opened = Opened(replace(image, data=None), name, flipped, shape)
+    opened = Opened(file=replace(image, data=None), name=name, flipped=flipped, shape=shape)
     if is_split and "S" not in axes:
         opened = replace(opened, levels=levels, channels=[part[0] for part in parts])
     options |= {"name": name, "multiscale": len(levels) > 1}

@@ -42,7 +42,7 @@ def save_labels(source: LabelSource, target: Path, image: Image | None = None) -
     extension = image_extension(target)
     axes = "".join(axis for axis in "PTZYX" if axis in source.axes)
     labels = source.data.transpose([source.axes.index(axis) for axis in axes])
-    like = _file_for(source, axes, extension, image)
+    like = _file_for(source, axes, extension=extension, image=image)
     if extension.endswith(".zarr"):
         from napari_aitv.io.ngff import holds_labels
 
@@ -52,8 +52,8 @@ def save_labels(source: LabelSource, target: Path, image: Image | None = None) -
         require_memory(2 * labels.nbytes, "Saving these labels", "Save them as OME-Zarr.")
         labels = _narrowed(np.asarray(labels))
     if extension.startswith(".nii"):
-        labels, axes, like = _as_a_scan(source, labels, axes, like)
-    write_labels(target, labels, axes, like)
+        labels, axes, like = _as_a_scan(source, labels, axes, like=like)
+    write_labels(target, labels, axes, like=like)
 
 
 def _narrowed(labels: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What our reader notes in a layer's metadata about the file behind it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class Opened:
         return array[tuple(slice(None, None, -1 if axis in self.flipped else 1) for axis in axes)]
 
     def without_pixels(self) -> "Opened":
-        return Opened(self.file, self.name, self.flipped, self.shape)
+        return replace(self, levels=[], channels=[])
 
     def __deepcopy__(self, cache: Any) -> "Opened":
         """A duplicate of a layer is no longer one of the file's channels."""

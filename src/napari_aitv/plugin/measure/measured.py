@@ -121,16 +121,16 @@ def measuring(
     labels, settings = source.data, Settings(axes=source.axes, spacing=spacing)
     others = {role: source.pixels_of(LabelSource.of(one)) for role, one in relatives.items()}
     cells = LabelSource.of(relatives["cells"]) if "cells" in relatives else None
-    made, measure = _as_segmented(source), measure_objects
-    measurer = source.layer.metadata.get(MEASURER) if made else None
+    segmented, measure = _as_segmented(source), measure_objects
+    measurer = source.layer.metadata.get(MEASURER) if segmented else None
     if measurer is not None:
-        settings, measure = settings.replace(slicewise=made["slicewise"]), measurer.measure
-    stored = _stored_columns(source.layer) if made and measurer is None else {}
+        settings, measure = settings.replace(slicewise=segmented["slicewise"]), measurer.measure
+    stored = _stored_columns(source.layer) if segmented and measurer is None else {}
 
     def work(job: Job) -> Measured:
         own, pixels = snapshot(labels), _stacked([pixels for _, pixels in channels])
         steady = {role: snapshot(data) for role, data in others.items()}
-        table = measure_arrays(own, pixels, settings, job, measure=measure, **steady) | stored
+        table = measure_arrays(own, pixels, settings, job=job, measure=measure, **steady) | stored
         table = with_millilitres(table, Layout(source.axes, own.shape), unit)
         return Measured(
             source=source,

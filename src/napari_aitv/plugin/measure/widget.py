@@ -47,9 +47,13 @@ class MeasureWidget(Panel):
         self.labels = layer_box(self.viewer, _is_labels, "The objects to measure.")
         self.axes = LineEdit(tooltip=OPTIONS["axes"].meaning)
         self.images = LayerTicks("The images whose raw values are measured in each object.")
-        self.children = layer_box(self.viewer, is_other, "Count these, such as spots.", "None")
-        self.parents = layer_box(self.viewer, is_other, "Give the label that each lies in.", "None")
-        self.cells = layer_box(self.viewer, is_other, "The cell around each, for ratios.", "None")
+        self.children = layer_box(self.viewer, is_other, "Count these, such as spots.", none="None")
+        self.parents = layer_box(
+            self.viewer, is_other, "Give the label that each lies in.", none="None"
+        )
+        self.cells = layer_box(
+            self.viewer, is_other, "The cell around each, for ratios.", none="None"
+        )
         self._roles = {"children": self.children, "parents": self.parents, "cells": self.cells}
         self._cells_found: Labels | None = None
         self.run = self.starter("Measure", self._measure, "Read the layers from disk.")
@@ -198,8 +202,8 @@ class MeasureWidget(Panel):
             rows = f" in {len(labels):,} rows" * (objects < len(labels))
             unit = "pixels" if unit in ("pixel", "px") else unit
             self.status.value = f"Objects: {objects:,}{rows}. Lengths are in {unit or 'no unit'}."
-            made = measured.source.layer.metadata.get(METADATA, {}).get("settings")
-            self.status.value += _CLASSES * bool(made and not made["objects"])
+            settings = measured.source.layer.metadata.get(METADATA, {}).get("settings")
+            self.status.value += _CLASSES * bool(settings and not settings["objects"])
 
     def _show_object(self, row: int) -> None:
         if measured := self.measured:

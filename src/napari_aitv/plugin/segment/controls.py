@@ -180,9 +180,15 @@ class Controls:
 
     def request(self) -> Request:
         images = tuple(name for name in _TICKED if getattr(self, name).value)
-        more = self.mask.layer, images, self.folder.path, self.fields["stripes"].value
-        points = self.points.value and self.find.value == "spots"
-        return Request(self.input.source(), self.settings(), *more, points)
+        return Request(
+            source=self.input.source(),
+            settings=self.settings(),
+            mask=self.mask.layer,
+            images=images,
+            folder=self.folder.path,
+            stripes=self.fields["stripes"].value,
+            points=self.points.value and self.find.value == "spots",
+        )
 
     def ask_for(self, request: Request) -> bool:
         try:

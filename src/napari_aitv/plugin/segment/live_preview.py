@@ -143,7 +143,7 @@ class LivePreview:
                 slice(z, z + 1),
                 *(slice(start[a], stop[a]) for a in "YX"),
             )
-            choices = known or preview.choose(stack, settings, window, job, earlier=earlier)
+            choices = known or preview.choose(stack, settings, window, job=job, earlier=earlier)
             labels, window = preview.plane_labels(choices, window, job)
             corner = start | {"Y": window[2].start, "X": window[3].start}
             drawn = replace(view, start=tuple(corner[axis] for axis in axes))
@@ -200,7 +200,9 @@ def _view_of(viewer: ViewerModel, source: Source) -> _View:
         low, high = (low, high) * np.array(layer.downsample_factors[layer.data_level])[plane]
     if shape[plane].prod() > _WHOLE_PLANE and (high > low).all():
         start[plane], stop[plane] = np.maximum(low, 0), np.minimum(high + 1, shape[plane])
-    return _View(level, tuple(shrink), tuple(start.tolist()), tuple(stop.tolist()))
+    return _View(
+        level=level, shrink=tuple(shrink), start=tuple(start.tolist()), stop=tuple(stop.tolist())
+    )
 
 
 def _at_level(settings: Any, axes: str, shrink: tuple[float, ...]) -> Any:

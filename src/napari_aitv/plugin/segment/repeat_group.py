@@ -112,7 +112,7 @@ class RepeatGroup:
             if path.suffix.lower() == ".csv":
                 write_csv(path, [(shared, plain_columns(tracks))])
             else:
-                save_ctc(path, source.data, source.axes, tracks)
+                save_ctc(path, source.data, source.axes, tracks=tracks)
 
         message = f"Saved the tracks to {path}."
         self._panel.tasks.start(save, lambda _: setattr(self._panel.status, "value", message))

@@ -47,7 +47,9 @@ class SegmentWidget(Panel):
         self._outputs, self._watcher = Outputs(self.viewer), LayerWatcher(self._on_edit)
         self.preview = LivePreview(self.viewer, lambda: self.controls.request())
         self.controls = Controls(self.viewer, self._is_input)
-        self.repeat = RepeatGroup(self, self.controls, lambda: self.last_run, self._outputs)
+        self.repeat = RepeatGroup(
+            self, self.controls, last=lambda: self.last_run, outputs=self._outputs
+        )
         self.relabelling, self.compiling = Tasks(), Tasks()
 
         self.segment = self.starter("Segment", self._segment, "Segment the whole image.")

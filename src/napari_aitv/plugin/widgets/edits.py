@@ -83,7 +83,7 @@ def follow_edits(layer: Labels, run: LayerRun, cells: Labels | None = None) -> N
     if earlier := _followers.pop(layer.unique_id, None):
         earlier.stop()
     if isinstance(run.result, Result):
-        _followers[layer.unique_id] = _Follower(layer, cells, run, run.result)
+        _followers[layer.unique_id] = _Follower(layer, cells, run=run, result=run.result)
 
 
 class _Follower:
