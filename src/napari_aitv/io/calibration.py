@@ -36,7 +36,8 @@ def calibration(layout: Layout, lengths: Lengths, origin: Lengths | None = None)
     if unit and not _PIXEL_METRES[0] <= width * METRES[unit] <= _PIXEL_METRES[1]:
         return uncalibrated(layout, f"Its pixel size of {width:g} {unit} is implausible")
 
-    doubts, shown = [], f" {unit}" if unit else ""
+    doubts = []
+    shown = f" {unit}" if unit else ""
     for axis in layout.only("ZYX").axes:
         if axis not in sizes:
             fault = f"It gives no size along {axis}"

@@ -59,7 +59,8 @@ def write_rows(path: Path, names: Iterable[str], rows: Iterable[Mapping[str, Any
 def as_delimited(
     names: Iterable[str], rows: Iterable[Mapping[str, Any]], delimiter: str = ","
 ) -> str:
-    text, names = io.StringIO(), list(dict.fromkeys(names))
+    text = io.StringIO()
+    names = list(dict.fromkeys(names))
     writer = csv.writer(text, delimiter=delimiter)
     writer.writerow(map(_as_text, names))
     writer.writerows(

@@ -31,7 +31,8 @@ def save_ctc(folder: Path, labels: Any, axes: str, tracks: Mapping[str, Any] | N
         raise FileExistsError(f"{folder} holds other files than tracks; choose a new folder.")
     parents = dict(zip(map(int, tracks["label"]), map(int, tracks["parent_track"]), strict=True))
     layout = Layout("".join(axis for axis in axes if axis not in CHANNELS), tuple(labels.shape))
-    frames, duration = layout.pack(labels)[:, 0], layout.size("T")
+    frames = layout.pack(labels)[:, 0]
+    duration = layout.size("T")
     with atomic_path(folder.resolve()) as draft:
         for position in range(layout.size("P")):
             film = frames[position * duration : (position + 1) * duration]

@@ -25,7 +25,8 @@ def read(path: Path, series: int) -> ImageFile:
 def group_series(files: Sequence[Path]) -> list[list[Path]]:
     """The files of each image: the slices of a series together, and any other file alone."""
     groups: dict[Any, list[Path]] = defaultdict(list)
-    seen, unreadable = set(), []
+    seen = set()
+    unreadable = []
     for file in files:
         header = Dataset()
         with suppress(Exception):  # reading the pixels will name the cause

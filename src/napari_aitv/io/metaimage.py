@@ -56,7 +56,8 @@ def data_files(path: Path) -> list[Path]:
 def read(path: Path, series: int) -> ImageFile:
     header = _Header(path)
     shape = [int(length) for length in reversed(header.fields["DimSize"].split())]
-    count, channels = len(shape), int(header.fields.get("ElementNumberOfChannels", 1))
+    count = len(shape)
+    channels = int(header.fields.get("ElementNumberOfChannels", 1))
     if not 2 <= count <= 4:
         raise ValueError(f"it has {count} dimension(s), and an image has 2 to 4.")
     data = _pixels(path, header, shape + [channels] * (channels > 1))
@@ -78,13 +79,16 @@ def _pixels(path: Path, header: _Header, shape: list[int]) -> np.ndarray:
     if kind not in _TYPES or not header.is_set("BinaryData", "True"):
         raise ValueError("its pixels are not binary numbers; save it again from Slicer.")
     is_big = header.is_set("BinaryDataByteOrderMSB") or header.is_set("ElementByteOrderMSB")
-    dtype, is_packed = np.dtype("<>"[is_big] + _TYPES[kind]), header.is_set("CompressedData")
+    dtype = np.dtype("<>"[is_big] + _TYPES[kind])
+    is_packed = header.is_set("CompressedData")
     stored = sum(map(require_beside, header.files)) or path.stat().st_size
     size = check_claim(shape, dtype.itemsize, stored, compression=DEFLATE if is_packed else 1)
     require_room(size)
 
-    files, skipped = header.files or [path], int(header.fields.get("HeaderSize", 0))
-    each, pixels = size // len(files), bytearray()
+    files = header.files or [path]
+    skipped = int(header.fields.get("HeaderSize", 0))
+    each = size // len(files)
+    pixels = bytearray()
     for file in files:
         with file.open("rb") as stream:
             if skipped < 0 and not is_packed:  # the pixels are the end of the file

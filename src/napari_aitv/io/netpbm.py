@@ -13,7 +13,8 @@ def read(path: Path, series: int) -> ImageFile:
     with open_unpacked(path) as stream:
         file = NetpbmFile(stream)
         is_bits = file.dtype == bool
-        shape, packing = (file.height, file.width, file.depth), DEFLATE if is_gzipped(path) else 1
+        shape = (file.height, file.width, file.depth)
+        packing = DEFLATE if is_gzipped(path) else 1
         size = check_claim(shape, 1 / 8 if is_bits else 1, path.stat().st_size, compression=packing)
         require_room(2 * size)
         data = native(file.asarray())

@@ -30,7 +30,8 @@ _COLUMNS_LAST = ("dicom", "nrrd", "metaimage", "brainweb")
 
 
 def read(path: Path, series: int) -> ImageFile:
-    variant, is_packed = neuro_variant(path, first_bytes(path)), is_gzipped(path)
+    variant = neuro_variant(path, first_bytes(path))
+    is_packed = is_gzipped(path)
     if variant == "pair":
         return _describe(path, nibabel.load(path), require_beside(path.with_suffix(".img")))
     if variant == "minc2" and is_packed:  # HDF5 needs a plain file
@@ -52,7 +53,8 @@ def _describe(path: Path, image: Any, stored: int, compression: int = 1) -> Imag
         image.shape, image.get_data_dtype().itemsize, stored, compression=compression
     )
     is_minc = isinstance(image, nibabel.Minc1Image)
-    shape, affine = tuple(map(int, image.shape)), np.array(image.affine, float)
+    shape = tuple(map(int, image.shape))
+    affine = np.array(image.affine, float)
     if len(shape) < 2:
         raise ValueError(f"it holds no image, only a row of {shape[0]} values.")
     spatial = anatomical_axes(affine) if len(shape) > 2 else "XY"

@@ -36,7 +36,8 @@ def read(path: Path, series: int) -> ImageFile:
     if not (images := _images(ZarrLocation(path))):
         raise ValueError("it is a Zarr group without an OME-Zarr image.")
     image = images[min(series, len(images) - 1)]
-    grid, stored = finest_grid(image.root_attrs), _levels(image, slice(1))[0]
+    grid = finest_grid(image.root_attrs)
+    stored = _levels(image, slice(1))[0]
     axes = grid.axes
     steps, corner = (
         dict(zip(axes, zip(values.tolist(), grid.units, strict=True), strict=True))

@@ -23,7 +23,8 @@ def read(path: Path, series: int) -> ImageFile:
     if cause := fault(path):
         raise ValueError(cause)
     shape, is_fortran, dtype, offset = _header(path)
-    axes, turn = unnamed_axes(shape), -1 if is_fortran else 1
+    axes = unnamed_axes(shape)
+    turn = -1 if is_fortran else 1
     data = mapped(path, shape[::turn], dtype, axes=axes[::turn], offset=offset)
     return ImageFile(data.T if is_fortran else data, axes, "npy", **calibrated(axes, {}))
 

@@ -80,7 +80,8 @@ def _in_one_unit(header: dict[str, Any], spatial: list[int]) -> str:
 
 def _letters(header: dict[str, Any]) -> str:
     """One per axis, fastest first, with "?" for those in space."""
-    count, letters = header["dimension"], ""
+    count = header["dimension"]
+    letters = ""
     directions = header.get("space directions", np.ones((count, 1)))
     for kind, direction in zip(header.get("kinds", ["domain"] * count), directions, strict=True):
         if kind.lower() not in _SPATIAL_KINDS or np.isnan(direction).all():

@@ -81,7 +81,8 @@ def _roi(outline: _Outline, layout: Layout) -> roifile.ImagejRoi:
         for ring in rings:
             steps = np.r_[_MOVE, np.full(len(ring) - 1, _LINE)]
             path += [*np.column_stack([steps, ring]).ravel(), _CLOSE]
-        roi.roitype, roi.options = roifile.ROI_TYPE.RECT, roifile.ROI_OPTIONS.NONE
+        roi.roitype = roifile.ROI_TYPE.RECT
+        roi.options = roifile.ROI_OPTIONS.NONE
         roi.integer_coordinates = roi.subpixel_coordinates = None
         roi.n_coordinates, roi.shape_roi_size = 0, len(path)
         roi.multi_coordinates = np.array(path, np.float32)

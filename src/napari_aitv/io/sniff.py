@@ -64,7 +64,8 @@ def format_of(path: Path) -> str | None:
     if path.is_dir():
         is_zarr = any((path / name).exists() for name in (".zgroup", ".zarray", "zarr.json"))
         return "ngff" if is_zarr else None
-    start, extension = first_bytes(path), image_extension(path)
+    start = first_bytes(path)
+    extension = image_extension(path)
     named = next((name for name, endings in EXTENSIONS.items() if extension in endings), None)
     if not start:
         return None

@@ -36,8 +36,10 @@ def read(path: Path, series: int) -> ImageFile:
         if not (images := _images(file)):
             raise ValueError("it holds no image; it is cut short or damaged.")
         chosen = images[min(series, len(images) - 1)]
-        page, size = chosen.keyframe, _checked_size(file, chosen)
-        axes, others = _axes(chosen), ome.named_files(path) if file.is_ome else []
+        page = chosen.keyframe
+        size = _checked_size(file, chosen)
+        axes = _axes(chosen)
+        others = ome.named_files(path) if file.is_ome else []
         _warn_of_missing(others)
         has_palette = page.photometric == tifffile.PHOTOMETRIC.PALETTE
         has_colours = has_palette and chosen.kind not in ("imagej", "ome")
@@ -179,7 +181,8 @@ def _described(path: Path, shape: tuple[int, ...], modified: int) -> ImageFile |
 
 
 def _checked_size(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> int:
-    page, stored = series.keyframe, file.filehandle.size
+    page = series.keyframe
+    stored = file.filehandle.size
     bytes_each = np.max(page.bitspersample) / 8
     announced = (file.imagej_metadata or {}).get("images", 1)
     if not file.is_ome and series.size < announced * page.imagelength * page.imagewidth:

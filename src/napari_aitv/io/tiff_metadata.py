@@ -120,7 +120,8 @@ def _lsm(file: tifffile.TiffFile) -> Stated:
 def _stk(file: tifffile.TiffFile) -> Stated:
     """MetaMorph's older dialect."""
     tags = file.stk_metadata or {}
-    unit, lengths = tags.get("CalibrationUnits"), {}
+    unit = tags.get("CalibrationUnits")
+    lengths = {}
     # Bruker's files imitate the dialect, with placeholders for the sizes.
     is_genuine = not file.pages.first.software.startswith("Prairie View")
     if is_genuine and tags.get("SpatialCalibration") and unit_named(unit):
@@ -135,7 +136,8 @@ def _stk(file: tifffile.TiffFile) -> Stated:
 def _metaseries(file: tifffile.TiffFile) -> Stated:
     """MetaMorph's newer dialect, in which each page describes itself."""
     tags = (file.metaseries_metadata or {}).get("PlaneInfo", {})
-    unit, lengths = tags.get("spatial-calibration-units"), {}
+    unit = tags.get("spatial-calibration-units")
+    lengths = {}
     if tags.get("spatial-calibration-state") and unit_named(unit):
         lengths = {a: (tags.get(f"spatial-calibration-{a.lower()}"), unit) for a in "XY"}
         if len(file.pages) > 1 and (text := file.pages[1].aspage().description):
@@ -168,7 +170,8 @@ def _imagej(file: tifffile.TiffFile, page: tifffile.TiffPage, layout: Layout) ->
     # ImageJ leaves out a step of 1, which is also what it holds when nobody set one.
     if "spacing" not in tags and layout.size("Z") > 1 and across and 1 / 50 <= across < 1:
         doubt = assumed("It gives no size along Z", f"ImageJ's default of 1 {unit}")
-        step, known = 1, replace(known, doubts=(doubt,))
+        step = 1
+        known = replace(known, doubts=(doubt,))
     sizes = {"X": across, "Y": down, "Z": step}
     lengths = {a: (size, tags.get(f"{a.lower()}unit", unit)) for a, size in sizes.items()}
     return replace(known, lengths=lengths)
@@ -188,7 +191,8 @@ def _imagej_names(labels: str | Sequence[str], layout: Layout) -> Sequence[str]:
 
 def _resolution(page: tifffile.TiffPage) -> Stated:
     """The plain tags, which most programs fill with a size for printing, or with a 1."""
-    unit, (across, down) = _RESOLUTION_UNITS.get(page.resolutionunit), page.resolution
+    unit = _RESOLUTION_UNITS.get(page.resolutionunit)
+    across, down = page.resolution
     if not (unit and across > 0 and down > 0) or (unit == "inch" and across <= _FINEST_SCANNER_DPI):
         return Stated()
     found = Stated(in_metres({"X": METRES[unit] / across, "Y": METRES[unit] / down}))

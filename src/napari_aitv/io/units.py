@@ -52,7 +52,8 @@ def positive(value: Any) -> float | None:
 
 def seconds(step: Any, unit: Any = None) -> float | None:
     """None unless the step is a time. Without a unit, every format means seconds."""
-    step, factor = positive(step), _looked_up(unit or "s", _SECONDS)
+    step = positive(step)
+    factor = _looked_up(unit or "s", _SECONDS)
     return float(f"{step * factor:.7g}") if step and factor else None
 
 

@@ -54,7 +54,8 @@ def segment_layer(
         labels repeat along C and follow the right sliders.
     """
     settings = Settings().replace(n_classes=n_classes, **options)
-    axes, mask = settings.axes, as_layer(mask, "mask") if isinstance(mask, ImageFile) else mask
+    axes = settings.axes
+    mask = as_layer(mask, "mask") if isinstance(mask, ImageFile) else mask
     if axes and isinstance(layer, list | tuple) and len(layer) > 1:
         axes = axes.removeprefix("C")  # as in the settings of an earlier run
     with Job(progress, workers) as job:
@@ -84,7 +85,8 @@ def as_python(request: Request, settings: Settings) -> str:
     def named(layer: Layer) -> str:
         return f"viewer.layers[{layer.name!r}]"
 
-    layers, defaults = request.source.layers, Settings().to_dict()
+    layers = request.source.layers
+    defaults = Settings().to_dict()
     arguments = [named(layers[0]) if len(layers) == 1 else f"[{', '.join(map(named, layers))}]"]
     if request.mask is not None:
         arguments.append(f"mask={named(request.mask)}")

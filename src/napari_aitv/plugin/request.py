@@ -40,13 +40,15 @@ class Request:
     @property
     def layer(self) -> Image:
         """The one that shows what is segmented."""
-        layers, channel = self.source.layers, self.channel or 0
+        layers = self.source.layers
+        channel = self.channel or 0
         return layers[channel if channel < len(layers) else 0]
 
     @property
     def name(self) -> str:
         """Of what is segmented."""
-        source, captions = self.source, self.source.channel_captions()
+        source = self.source
+        captions = source.channel_captions()
         if self.channel is None and source.are_channels_of_a_file:
             return self.layer.metadata[OPENED].name
         if self.channel in range(len(captions)) and len(source.layers) == 1 < len(captions):

@@ -28,7 +28,8 @@ def cells_layer_data(run: LayerRun, keep_channel_axis: bool) -> tuple[Any, dict[
 
 
 def _layer_data(run: LayerRun, role: str, keep_channel_axis: bool) -> tuple[Any, dict[str, Any]]:
-    source, mask = run.request.source, run.request.mask
+    source = run.request.source
+    mask = run.request.mask
     labels = run.cells if role == "cells" else run.labels
     data, place = placed(source, labels, keep_channel_axis)
     axes = source.world_axes

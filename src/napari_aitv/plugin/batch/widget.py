@@ -65,7 +65,8 @@ class BatchWidget(Panel):
             raise ValueError("Choose the folder of images, and a folder for the results.")
         flags = {name: getattr(self, name).value for name in _FLAGS}
         batch = Batch([images], results, self._settings(), **flags)
-        self.status.value, self.log.visible = "", False
+        self.status.value = ""
+        self.log.visible = False
         lacks_mask = bool(self.like.value and self.like.value.metadata[METADATA].get("mask"))
 
         def work(job: Job) -> tuple[Summary, list[str]]:

@@ -73,7 +73,8 @@ class EvaluateWidget(Panel):
         self.lowest, self.highest = Numbers(hint=""), Numbers(hint="")
         self.steps = SpinBox(value=9, min=2, max=100, tooltip="How many values to try.")
         self.sweep = self.starter("Sweep", self._sweep, "Plot Dice against the weight.")
-        self.canvas, self.plot = FigureCanvasQTAgg(Figure(layout="constrained")), column()
+        self.canvas = FigureCanvasQTAgg(Figure(layout="constrained"))
+        self.plot = column()
         self.canvas.setFixedHeight(200)
         self.plot.native.layout().addWidget(self.canvas)
         self.plot.visible = False
@@ -113,9 +114,11 @@ class EvaluateWidget(Panel):
 
     def _degrade(self) -> None:
         layer = _chosen(self.clean)
-        source, photons = Source.of(layer, suggest_axes(layer)), self.photons.value
+        source = Source.of(layer, suggest_axes(layer))
+        photons = self.photons.value
         blur = self.blur.to_options(source, is_volume=source.layout.size("Z") > 1)
-        settings, pixels = source.completed(Settings(seed=self.seed.value, **blur)), source.pixels()
+        settings = source.completed(Settings(seed=self.seed.value, **blur))
+        pixels = source.pixels()
 
         def show(counts: np.ndarray) -> None:
             is_whole = counts.ndim == len(source.layer_axes)
@@ -151,14 +154,13 @@ class EvaluateWidget(Panel):
         table.horizontalHeader().setStretchLastSection(True)
         height = table.horizontalHeader().sizeHint().height() + table.verticalHeader().length()
         table.setFixedHeight(min(height + 4, 190))
-        self.scores.visible, self.status.value = True, ""
+        self.scores.visible = True
+        self.status.value = ""
 
     def _sweep(self) -> None:
-        layer, true, weight = (
-            _chosen(self.noisy),
-            LabelSource.of(_chosen(self.truth)),
-            self.weight.value,
-        )
+        layer = _chosen(self.noisy)
+        true = LabelSource.of(_chosen(self.truth))
+        weight = self.weight.value
         low, high = self.lowest.numbers, self.highest.numbers
         if not (isinstance(low, float) and isinstance(high, float) and low < high):
             raise ValueError("A sweep needs two numbers, the lower one first.")
@@ -167,7 +169,8 @@ class EvaluateWidget(Panel):
         record = self.found.value.metadata.get(METADATA, {}) if self.found.value else {}
         asked = record.get("asked", {})
         source = Source.of(layer, asked.get("axes") or suggest_axes(layer))
-        settings, pixels = source.completed(Settings().replace(**asked)), source.pixels()
+        settings = source.completed(Settings().replace(**asked))
+        pixels = source.pixels()
         truth = same_pixels(true.grid, Grid.of(layer, source.world_axes))(true.data)
         read_mask = mask_reader(self._mask_layer(record.get("mask")), source)
 
@@ -198,7 +201,8 @@ class EvaluateWidget(Panel):
         return mask
 
     def _show_sweep(self, weight: str, values: np.ndarray, scores: list[dict[str, float]]) -> None:
-        theme, figure = get_theme(self.viewer.theme), self.canvas.figure
+        theme = get_theme(self.viewer.theme)
+        figure = self.canvas.figure
         ink, background = (colour.as_hex() for colour in (theme.text, theme.background))
         figure.clear()
         figure.set_facecolor(background)

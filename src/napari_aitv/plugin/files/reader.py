@@ -44,7 +44,8 @@ def read_layers(path: str | list[str]) -> list[LayerData]:
             warnings.warn(f"{name}: {doubt}", stacklevel=2)
         kind = "labels" if _holds_labels(image, source, name) else "image"
         if is_named_like_a_mask(name) and _is_binary(image):
-            kind, is_whole = "labels", image.data.dtype.kind in "iu"
+            kind = "labels"
+            is_whole = image.data.dtype.kind in "iu"
             image = image if is_whole else replace(image, data=(image.data > 0).astype(np.uint8))
         levels = _levels(image, source, series)
         for data, options in _layers(image, levels, name, may_split=kind == "image"):
@@ -174,7 +175,8 @@ def _placement(image: ImageFile, axes: str) -> tuple[str, dict[str, Any]]:
     """The axes to show in reverse, and the layer's options."""
     scale = dict.fromkeys(axes, 1.0) | sizes_by_axis(image) | {"T": image.time_step or 1.0}
     units = dict.fromkeys("ZYX", image.unit) | {"T": "s" if image.time_step else None}
-    translate, flipped = dict.fromkeys(axes, 0.0), ""
+    translate = dict.fromkeys(axes, 0.0)
+    flipped = ""
     # napari cannot slice obliquely, so each axis keeps only its direction along its own name.
     to_display = np.diag([-1, -1, 1] if image.format in PLACED_IN_THE_WORLD else [1, 1, 1])
     for column, axis in enumerate(image.spatial_axes):

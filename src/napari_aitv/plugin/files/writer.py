@@ -65,7 +65,8 @@ def _narrowed(labels: np.ndarray) -> np.ndarray:
 
 def _file_for(source: LabelSource, axes: str, extension: str, image: Image | None) -> ImageFile:
     spacing, unit_name, time_step = source.calibration(image)
-    unit, own = unit_named(unit_name), [axis for axis in source.axes if axis in SPATIAL]
+    unit = unit_named(unit_name)
+    own = [axis for axis in source.axes if axis in SPATIAL]
     sizes = dict(zip(own, spacing, strict=True)) if unit or set(spacing) != {1} else {}
     corner = source.layer.data_to_world(np.zeros(source.layer.ndim))
     place = calibrated(axes, sizes, dict(zip(source.world_axes, corner, strict=True)))
@@ -79,7 +80,8 @@ def _as_a_scan(
     """On the grid of the scan that the labels were made from, or else as the layer lies."""
     if "P" in axes:
         raise ValueError("NIfTI has no axis for positions; save these labels as TIFF or OME-Zarr.")
-    opened, sizes = source.layer.metadata.get(OPENED), sizes_by_axis(like)
+    opened = source.layer.metadata.get(OPENED)
+    sizes = sizes_by_axis(like)
     if opened and opened.file.format in PLACED_IN_THE_WORLD:
         own = sizes_by_axis(opened.file)
         is_same = opened.shape == Layout(axes, labels.shape).only(SPATIAL).shape

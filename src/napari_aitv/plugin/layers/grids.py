@@ -86,7 +86,8 @@ def resampled(moving: Grid, fixed: Grid) -> Arrange:
     if len(source.axes) > len(target.axes):  # the image is one slice of what the mask covers
         target = fixed
     target = target.last(len(source.axes))
-    reorder, to_source = _reordering(source, target), target.indices_in(source)
+    reorder = _reordering(source, target)
+    to_source = target.indices_in(source)
     before, extent = source.shape, target.shape
     after = [n if a in target.axes else 1 for a, n in zip(fixed.axes, fixed.shape, strict=True)]
 
@@ -129,7 +130,8 @@ def _reordering(moving: Grid, fixed: Grid) -> Arrange | None:
 def _lacks_the_place_of(bare: Grid, placed: Grid) -> bool:
     """Whether it differs only by sizes or an origin that it was never given, as a PNG mask does."""
     own, theirs = bare.matrix(), placed.matrix()
-    steps, is_unscaled = np.diag(own)[:-1], bare.in_pixels() & (np.diag(own)[:-1] == 1)
+    steps = np.diag(own)[:-1]
+    is_unscaled = bare.in_pixels() & (np.diag(own)[:-1] == 1)
     if sorted(bare.shape) != sorted(placed.shape) or not np.allclose(own, np.diag([*steps, 1])):
         return False
     if is_unscaled.all() and not placed.in_pixels().all():

@@ -43,7 +43,8 @@ class LabelSource:
 
     def calibration(self, image: Image | None = None) -> tuple[Any, str, float | None]:
         """Spacing, unit and time step: the layer's own, else as segmented, else the `image`'s."""
-        record, own = self.layer.metadata.get(METADATA, {}), Source((self.layer,), self.world_axes)
+        record = self.layer.metadata.get(METADATA, {})
+        own = Source((self.layer,), self.world_axes)
         time_step = own.time_step or record.get("time_step")
         if own.is_calibrated:
             return own.spacing(), own.unit, time_step
@@ -90,7 +91,8 @@ class LabelSource:
 
     def channels_of(self, image: Image) -> list[tuple[str, Any]]:
         """The name of each channel, and its values on the labels' pixels."""
-        axes, pixels = self.axes_of(image), sliceable(finest(image))
+        axes = self.axes_of(image)
+        pixels = sliceable(finest(image))
         if axes is None:
             raise ValueError(f"{image.name!r} does not have the shape of {self.layer.name!r}.")
         arrange = same_pixels(Grid.of(image, axes), self.grid)
@@ -123,7 +125,8 @@ def suggest_label_axes(layer: Labels) -> str:
 
 
 def _repeats(layer: Labels, axes: str) -> bool:
-    data, axis = finest(layer), next(i for i, axis in enumerate(axes) if axis in CHANNELS)
+    data = finest(layer)
+    axis = next(i for i, axis in enumerate(axes) if axis in CHANNELS)
     if not isinstance(data, np.ndarray):
         return data.shape[axis] == 1 or METADATA in layer.metadata
     return not data.strides[axis] or bool((data == data.take([0], axis)).all())

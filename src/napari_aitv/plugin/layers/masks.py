@@ -28,9 +28,11 @@ def mask_reader(mask: Any, source: Source) -> Callable[[Job], Any]:
     if not isinstance(mask, Image | Labels | Shapes):
         raise TypeError(f"mask must be a Labels, Shapes or Image layer, not {type(mask).__name__}.")
     own, image = Grid.of(mask), Grid.of(source.layer)
-    shape, is_rgb = source.layout.without(CHANNELS).shape, getattr(mask, "rgb", False)
+    shape = source.layout.without(CHANNELS).shape
+    is_rgb = getattr(mask, "rgb", False)
     if isinstance(mask, Labels) and _has_colours_as_an_axis(own.shape, source):
-        own, is_rgb = Grid(mask, own.axes[:-1]), True
+        own = Grid(mask, own.axes[:-1])
+        is_rgb = True
     # A mask that lacks the channel axis lies along the others.
     if len(own.axes if isinstance(mask, Shapes) else own.long().axes) < len(image.long().axes):
         image = Grid.of(source.layer, source.world_axes)
@@ -38,7 +40,8 @@ def mask_reader(mask: Any, source: Source) -> Callable[[Job], Any]:
     if isinstance(mask, Shapes):
         drawn = _drawn(mask, image)
         return lambda job: np.broadcast_to(drawn.any(axis=channels), shape)
-    values, arrange = finest(mask), resampled(own, image)
+    values = finest(mask)
+    arrange = resampled(own, image)
 
     def read(job: Job) -> Any:
         inside = (sliceable(values) != 0) & ~np.isnan(sliceable(values))
@@ -59,7 +62,8 @@ def _array_on(source: Source, mask: Any, job: Job) -> Any:
     opened = source.layer.metadata.get(OPENED)
     if opened is None or not opened.is_turned:
         return mask
-    mask, shown = checked_array("mask", mask, is_labels=True), source.layout.without(CHANNELS)
+    mask = checked_array("mask", mask, is_labels=True)
+    shown = source.layout.without(CHANNELS)
     for layout in (shown, shown.only(SPATIAL)):
         if squeezed(mask.shape) == squeezed(layout.shape):
             job.warn(_MAY_BE_MIRRORED.format(source.layer.name))
@@ -79,7 +83,8 @@ def _drawn(mask: Shapes, image: Grid) -> np.ndarray:
         target = (image.long() if len(image.long().axes) >= mask.ndim else image).last(mask.ndim)
     else:
         target = image
-    to_image, extent = own.indices_in(target), target.shape
+    to_image = own.indices_in(target)
+    extent = target.shape
     if any(np.ptp(vertices[:, : own.axes[0]], axis=0).any() for vertices in mask.data):
         raise ValueError(f"{mask.name!r} was drawn along an axis that the image lacks.")
     outlines = [v[:, own.axes] @ to_image[:-1, :-1].T + to_image[:-1, -1] for v in mask.data]

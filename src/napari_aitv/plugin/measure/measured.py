@@ -55,7 +55,9 @@ class Measured:
 
     def show(self, row: int, viewer: ViewerModel) -> None:
         """Move the sliders and the camera to an object."""
-        layer, table, camera = self.source.layer, self.table, viewer.scene.camera
+        layer = self.source.layer
+        table = self.table
+        camera = viewer.scene.camera
         place = self._in_view(viewer)
         place |= {axis: table[name][row] for axis, name in FRAME_COLUMNS.items() if name in table}
         spatial = [axis for axis in self.source.axes if axis in SPATIAL]
@@ -70,10 +72,12 @@ class Measured:
 
     def erase(self, is_dropped: np.ndarray) -> list[Labels]:
         """Objects go with their cells: one step in the history of each layer that is returned."""
-        source, table = self.source, self.table
+        source = self.source
+        table = self.table
         frames = [axis for axis in source.axes if FRAME_COLUMNS.get(axis) in table]
         keys = np.column_stack([*(table[FRAME_COLUMNS[axis]] for axis in frames), table["label"]])
-        labels, keys = source.data, keys[is_dropped]
+        labels = source.data
+        keys = keys[is_dropped]
         cells = self.cells and source.pixels_of(self.cells)
         objects_to_go, cells_to_go = np.zeros((2, *labels.shape), bool)
         for frame in np.unique(keys[:, :-1], axis=0):
@@ -118,17 +122,21 @@ def measuring(
     """Look at the layers now, and leave the work on pixels to the function that is returned."""
     spacing, unit, _ = source.calibration(next(iter(images), None))
     channels = [channel for image in images for channel in source.channels_of(image)]
-    labels, settings = source.data, Settings(axes=source.axes, spacing=spacing)
+    labels = source.data
+    settings = Settings(axes=source.axes, spacing=spacing)
     others = {role: source.pixels_of(LabelSource.of(one)) for role, one in relatives.items()}
     cells = LabelSource.of(relatives["cells"]) if "cells" in relatives else None
-    segmented, measure = _as_segmented(source), measure_objects
+    segmented = _as_segmented(source)
+    measure = measure_objects
     measurer = source.layer.metadata.get(MEASURER) if segmented else None
     if measurer is not None:
-        settings, measure = settings.replace(slicewise=segmented["slicewise"]), measurer.measure
+        settings = settings.replace(slicewise=segmented["slicewise"])
+        measure = measurer.measure
     stored = _stored_columns(source.layer) if segmented and measurer is None else {}
 
     def work(job: Job) -> Measured:
-        own, pixels = snapshot(labels), _stacked([pixels for _, pixels in channels])
+        own = snapshot(labels)
+        pixels = _stacked([pixels for _, pixels in channels])
         steady = {role: snapshot(data) for role, data in others.items()}
         table = measure_arrays(own, pixels, settings, job=job, measure=measure, **steady) | stored
         table = with_millilitres(table, Layout(source.axes, own.shape), unit)

@@ -22,7 +22,8 @@ class RangeFilter:
         self._erased: dict[int | None, list[tuple[Labels, int | None]]] = {}
         """By the labels' checksum after each erasure: the layers that it changed, with theirs."""
         self.column = ComboBox(choices=self._columns, tooltip="The column in the histogram.")
-        self.histogram, self.note = HistogramView(), Text()
+        self.histogram = HistogramView()
+        self.note = Text()
         self.histogram.setToolTip("Counts of objects, on a logarithmic scale. Drag either end.")
         self.keep = panel.button("Keep", lambda: self._erase(False), "Erase those out of range.")
         self.drop = panel.button("Drop", lambda: self._erase(True), "Erase those in the range.")
@@ -38,15 +39,18 @@ class RangeFilter:
         before, self._measured = self._measured, measured
         is_same = measured and before and measured.source == before.source
         if not is_same:
-            self._range, self._erased = None, {}
+            self._range = None
+            self._erased = {}
         if measured:
-            chosen, names = self.column.value, list(measured.table)
+            chosen = self.column.value
+            names = list(measured.table)
             if chosen not in names and is_same and before and len(before.table) == len(names):
                 chosen = names[list(before.table).index(chosen)]  # its image was renamed
             with self.column.changed.blocked():
                 self.column.reset_choices()
                 if chosen not in names:
-                    chosen, self._range = "size", None
+                    chosen = "size"
+                    self._range = None
                 self.column.value = chosen
             self._draw()
 
@@ -59,7 +63,8 @@ class RangeFilter:
 
     def _sides(self, measured: Measured) -> tuple[np.ndarray, np.ndarray]:
         """The rows within the range, and those outside. A row without a value is neither."""
-        values, (low, high) = measured.table[self.column.value], self.histogram.thresholds
+        values = measured.table[self.column.value]
+        low, high = self.histogram.thresholds
         return (low <= values) & (values <= high), (values < low) | (high < values)
 
     def _draw(self) -> None:

@@ -54,7 +54,8 @@ class TableView(QTableView):
 
     def __init__(self) -> None:
         super().__init__()
-        self._model, self._is_led = _Model(), False
+        self._model = _Model()
+        self._is_led = False
         self._sorted_by: tuple[str, bool] | None = None
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
@@ -73,7 +74,8 @@ class TableView(QTableView):
 
     def show_table(self, table: Table) -> None:
         """In the order that the user chose, if its column is still there."""
-        model, (name, is_falling) = self._model, self._sorted_by or ("", False)
+        model = self._model
+        name, is_falling = self._sorted_by or ("", False)
         has_other_columns = model.names != list(table)
         model.beginResetModel()
         model.names, model.columns = list(table), list(table.values())
@@ -81,7 +83,8 @@ class TableView(QTableView):
         if name in table:  # NaN comes last either way
             model.order = np.argsort(table[name] * (-1.0 if is_falling else 1.0), kind="stable")
         model.endResetModel()
-        header, ways = self.horizontalHeader(), Qt.SortOrder
+        header = self.horizontalHeader()
+        ways = Qt.SortOrder
         header.setSortIndicatorShown(name in table)
         if name in table:
             way = ways.DescendingOrder if is_falling else ways.AscendingOrder
@@ -90,7 +93,8 @@ class TableView(QTableView):
             self.resizeColumnsToContents()
 
     def sort_by(self, name: str, is_falling: bool) -> None:
-        row, self._sorted_by = self.current_row, (name, is_falling)
+        row = self.current_row
+        self._sorted_by = (name, is_falling)
         self.show_table(dict(zip(self._model.names, self._model.columns, strict=True)))
         self.go_to(row, scroll=False)
 
@@ -101,7 +105,8 @@ class TableView(QTableView):
 
     def go_to(self, row: int | None, scroll: bool = True) -> None:
         """Select a row of the table, without `chosen`."""
-        self._is_led, across = True, self.horizontalScrollBar().value()
+        self._is_led = True
+        across = self.horizontalScrollBar().value()
         self.setAutoScroll(scroll)
         if row is None:
             self.selectionModel().clear()

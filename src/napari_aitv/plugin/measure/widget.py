@@ -57,7 +57,8 @@ class MeasureWidget(Panel):
         self._roles = {"children": self.children, "parents": self.parents, "cells": self.cells}
         self._cells_found: Labels | None = None
         self.run = self.starter("Measure", self._measure, "Read the layers from disk.")
-        self.table, self.range_filter = TableView(), RangeFilter(self)
+        self.table = TableView()
+        self.range_filter = RangeFilter(self)
         self.copy = self.button("Copy", self.table.copy, "The whole table. Ctrl+C copies rows.")
         self.export = self.button("Export CSV…", self._export, "The table, as it is sorted.")
         self.save = self.starter("Save labels…", self._save, "With pixel size, or as outlines.")
@@ -122,7 +123,8 @@ class MeasureWidget(Panel):
         self._rows["images"].visible = bool(self.images.boxes)
         for role in self._roles:
             self._rows[role].visible = len(self.children.choices) > 1
-        images, relatives = self.images.ticked, self._relatives()
+        images = self.images.ticked
+        relatives = self._relatives()
         asked = (layer, self.axes.value, [(image, image.name) for image in images], relatives)
         if asked != self._asked:
             self._asked = asked
@@ -134,7 +136,8 @@ class MeasureWidget(Panel):
             self._layer.events.selected_label.disconnect(self._on_selected_label)
         if layer is not None:
             layer.events.selected_label.connect(self._on_selected_label)
-        self._layer, self.axes.value = layer, "" if layer is None else suggest_label_axes(layer)
+        self.axes.value = "" if layer is None else suggest_label_axes(layer)
+        self._layer = layer
         self.images.offer([])
         self._show(None)
 
@@ -193,11 +196,14 @@ class MeasureWidget(Panel):
         self.run.visible = True
 
     def _show(self, measured: Measured | None) -> None:
-        self.measured, self.results.visible, self.status.value = measured, bool(measured), ""
+        self.measured = measured
+        self.results.visible = bool(measured)
+        self.status.value = ""
         self.table.show_table(measured.table if measured else {})
         self.range_filter.show(measured)
         if measured:
-            labels, unit = measured.table["label"], measured.unit
+            labels = measured.table["label"]
+            unit = measured.unit
             objects = len(np.unique(labels))
             rows = f" in {len(labels):,} rows" * (objects < len(labels))
             unit = "pixels" if unit in ("pixel", "px") else unit

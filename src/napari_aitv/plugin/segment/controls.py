@@ -69,7 +69,8 @@ class Controls:
     """Once for each change by the user, and once for a whole `load`."""
 
     def __init__(self, viewer: ViewerModel, is_input: Callable[[Layer], bool]) -> None:
-        self.input, self.blur = SourceControls(viewer, is_input), BlurControls(viewer)
+        self.input = SourceControls(viewer, is_input)
+        self.blur = BlurControls(viewer)
         self.find = choice(
             "Objects are regions that are numbered and measured.",
             dict(OPTIONS["find"].choices or {}),
@@ -201,7 +202,8 @@ class Controls:
             self.input.load(settings)
             self.blur.load(settings, self.input.source_if_valid())
             self.mask.load(settings.brain)
-            self.find.value, self.sensitivity.factor = settings.find, settings.sensitivity
+            self.find.value = settings.find
+            self.sensitivity.factor = settings.sensitivity
             for name, field in self.fields.items():
                 setattr(field, _held_in(field), settings[name])
             for name in ("objects", "track"):

@@ -48,9 +48,11 @@ class LivePreview:
     failed = Signal(Exception)
 
     def __init__(self, viewer: ViewerModel, request: Callable[[], Request]) -> None:
-        self._viewer, self._request = viewer, request
+        self._viewer = viewer
+        self._request = request
         self.layer: Labels | None = None
-        self.tasks, self._timer = Tasks(), QTimer()
+        self.tasks = Tasks()
+        self._timer = QTimer()
         self._choices: tuple[int, preview.Choices] | None = None
         self._earlier: tuple[int, preview.Choices] | None = None
         self._input: tuple[Any, ...] = ()
@@ -118,9 +120,11 @@ class LivePreview:
             self._fail(error)
 
     def _work(self, request: Request, view: _View) -> Callable[[Job], Any]:
-        source, axes = request.source, request.source.world_axes
+        source = request.source
+        axes = source.world_axes
         settings = _at_level(source.completed(request.settings), axes, view.shrink)
-        pixels, read_mask = source.pixels(view.level), mask_reader(request.mask, source)
+        pixels = source.pixels(view.level)
+        read_mask = mask_reader(request.mask, source)
         current = self._choices if not settings.per_slice else None
         known = current[1] if current and current[0] == view.level else None
         is_same, self._input = self._input == (source, request.mask), (source, request.mask)
@@ -153,7 +157,8 @@ class LivePreview:
 
     def _show(self, previewed: tuple[Source, _View, preview.Choices, np.ndarray]) -> None:
         source, view, choices, labels = previewed
-        self._choices, axes = (view.level, choices), source.world_axes
+        self._choices = (view.level, choices)
+        axes = source.world_axes
         plane = labels if axes.index("Y") < axes.index("X") else labels.T
         data = plane[tuple(slice(None) if axis in "YX" else None for axis in axes)]
         within = np.diag([*view.shrink, 1.0])
@@ -169,7 +174,8 @@ class LivePreview:
             axis_labels=source.layer.axis_labels,
         )
         old = self.layer if self.layer in self._viewer.layers else None
-        selected, self.layer = list(self._viewer.layers.selection), old or fresh
+        selected = list(self._viewer.layers.selection)
+        self.layer = old or fresh
         self.layer = replace_layer(self._viewer, old, fresh)
         self.layer.editable = False  # a stroke on it would be lost at the next change
         if self.layer is not old:
@@ -186,14 +192,14 @@ def _remove(viewer: ViewerModel, layer: Labels) -> None:
 
 
 def _view_of(viewer: ViewerModel, source: Source) -> _View:
-    layer, axes = source.layer, source.world_axes
+    layer = source.layer
+    axes = source.world_axes
     level = int(layer.data_level) if source.has_levels else 0
-    shape, shrink = (
-        np.array(layer.level_shapes[level]),
-        np.array(layer.downsample_factors[level], float),
-    )
+    shape = np.array(layer.level_shapes[level])
+    shrink = np.array(layer.downsample_factors[level], float)
     start = np.clip(np.rint(indices_in_view(layer, viewer) / shrink).astype(int), 0, shape - 1)
-    stop, plane = start + 1, [axes.index(axis) for axis in "YX"]
+    stop = start + 1
+    plane = [axes.index(axis) for axis in "YX"]
     start[plane], stop[plane] = 0, shape[plane]
     low, high = layer.corner_pixels[:, plane]
     if layer.multiscale and not source.has_levels:  # the corners are in pixels of the level shown

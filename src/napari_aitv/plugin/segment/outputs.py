@@ -33,7 +33,8 @@ class Outputs:
         return layer in self._made
 
     def show(self, run: LayerRun) -> Labels:
-        request, key = run.request, _key(run.request)
+        request = run.request
+        key = _key(request)
         for kind in run.images:
             for channel, image in enumerate(image_layers(run, kind)):
                 self._put(image, _Origin(key, f"{kind} {channel}", None), request.mask)
@@ -41,7 +42,8 @@ class Outputs:
         fresh = labels_layer(run, keep_channel_axis=True)
         labels = self._put(fresh, _Origin(key, "labels", run.digest), request.mask)
         follow_edits(labels, run, cells)
-        layers, inputs = self._viewer.layers, request.source.layers
+        layers = self._viewer.layers
+        inputs = request.source.layers
         below = max(
             i
             for i, layer in enumerate(layers)

@@ -32,7 +32,9 @@ class RepeatGroup:
         last: Callable[[], LayerRun | None],
         outputs: Outputs,
     ) -> None:
-        self._panel, self._controls, self._last = panel, controls, last
+        self._panel = panel
+        self._controls = controls
+        self._last = last
         self._outputs = outputs
         self.presets = ComboBox(choices=["Choose…", *PRESETS], tooltip="Set every control at once.")
         self.save = panel.button("Save settings…", self._save, "For Batch and the aitv command.")
@@ -83,7 +85,8 @@ class RepeatGroup:
             self._panel.status.value = f"Loaded the settings from {path}."
 
     def _copy(self) -> None:
-        request, run = self._controls.request(), self._last()
+        request = self._controls.request()
+        run = self._last()
         settings = request.source.completed(request.settings)
         if run is not None and run.request == request:
             settings = run.result.settings
@@ -104,7 +107,8 @@ class RepeatGroup:
         run, layer = self._layer()
         if (path := self._panel.ask_where("tracks", _TRACK_KINDS)) is None:
             return
-        source, time_step = LabelSource.of(layer), run.result.settings.time_step
+        source = LabelSource.of(layer)
+        time_step = run.result.settings.time_step
         tracks = track_table(table_of(layer), time_step)
         shared = of_tracks(run.request.layer.name, run.request.unit, time_step)
 

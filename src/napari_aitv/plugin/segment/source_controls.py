@@ -39,7 +39,8 @@ class SourceControls:
         self.others = LayerTicks("Layers to use as further channels.")
         self.channel = Chooser(self._channels, "The one in view, or all together.")
         self.cell_channel = Chooser(self._cell_channels, OPTIONS["cell_channel"].meaning)
-        self.follows_view, self._had_channels = True, False
+        self.follows_view = True
+        self._had_channels = False
         self._seen: tuple[Any, ...] = ()
         for widget in (self.image, self.axes, self.others):
             widget.changed.connect(self.refresh)
@@ -98,20 +99,24 @@ class SourceControls:
         layer = self.image.value
         if settings.axes and layer is not None and len(settings.axes) == len(finest(layer).shape):
             self.axes.value = settings.axes
-        channel, source = settings.channel, self.source_if_valid()
-        names, name = source.channel_names() if source else None, None
+        channel = settings.channel
+        source = self.source_if_valid()
+        names = source.channel_names() if source else None
+        name = None
         if isinstance(channel, str):
             known = names or settings.channel_names
             name, channel = channel, channel_number(channel, known, len(known or ()))
         self.refresh()
         self._loaded_channel, self._loaded_name = channel, name if names else None
-        self._loaded_spacing, self._loaded_cell_channel = settings.spacing, settings.cell_channel
+        self._loaded_spacing = settings.spacing
+        self._loaded_cell_channel = settings.cell_channel
         self.refresh()
         self.channel.value, self.cell_channel.value = channel, settings.cell_channel
 
     def refresh(self) -> None:
         """Catch up with the chosen layer, and with the layers that there are."""
-        layer, kin = self.image.value, self._kin()
+        layer = self.image.value
+        kin = self._kin()
         with (
             self.axes.changed.blocked(),
             self.channel.changed.blocked(),
@@ -127,7 +132,8 @@ class SourceControls:
             self.cell_channel.reset_choices()
             if layer is not self._layer_read or not self._had_channels:
                 self.channel.value = kin.index(layer) if kin else self._channel_on_slider()
-            self._layer_read, self._had_channels = layer, len(self.channel.choices) > 1
+            self._layer_read = layer
+            self._had_channels = len(self.channel.choices) > 1
         for each in kin:
             each.events.visible.connect(self._on_view)
         try:
@@ -148,7 +154,8 @@ class SourceControls:
         return [("All together", None), *((name, c) for c, name in enumerate(names))]
 
     def _cell_channels(self) -> list[tuple[str, int | str | None]]:
-        source, loaded = self.source_if_valid(), self._loaded_cell_channel
+        source = self.source_if_valid()
+        loaded = self._loaded_cell_channel
         names = source.channel_captions() if source else []
         entries: dict[int | str | None, str] = {None: "No channel"}
         # Loaded settings keep their name for it, which finds it in other files too.
@@ -158,7 +165,8 @@ class SourceControls:
 
     def _slider(self) -> int | None:
         """The layer's axis of channels, if the view shows one at a time."""
-        source, dims = self.source_if_valid(), self._viewer.dims
+        source = self.source_if_valid()
+        dims = self._viewer.dims
         axis = source.world_axes.find("C") if source else -1
         is_sliced = source and axis + dims.ndim - source.layer.ndim in dims.not_displayed
         return axis if axis >= 0 and is_sliced else None
@@ -182,8 +190,11 @@ class SourceControls:
 
     def _on_channel(self) -> None:
         """Bring the chosen channel into view."""
-        channel, layer, dims = self.channel.value, self.image.value, self._viewer.dims
-        kin, axis = self._kin(), self._slider()
+        channel = self.channel.value
+        layer = self.image.value
+        dims = self._viewer.dims
+        kin = self._kin()
+        axis = self._slider()
         if channel in range(len(kin)):
             self.image.value = kin[channel]
         elif axis is not None and channel in range(finest(layer).shape[axis]):

@@ -16,7 +16,8 @@ def can_show_tracks(labels: Labels) -> bool:
 
 def tracks_layer(labels: Labels) -> Tracks | None:
     """From the table of labels that Segment made; None if they hold no tracks to show."""
-    settings, table = labels.metadata[METADATA]["settings"], labels.features
+    settings = labels.metadata[METADATA]["settings"]
+    table = labels.features
     if not (settings["track"] and can_show_tracks(labels) and "time" in table and len(table)):
         return None
     vertices = [table["index"], _centres(labels)]
@@ -44,7 +45,8 @@ def points_layer(labels: Labels) -> Points | None:
 
 def _centres(labels: Labels) -> np.ndarray:
     """In pixels, with a column for each of the layer's axes."""
-    record, table = labels.metadata[METADATA], labels.features
+    record = labels.metadata[METADATA]
+    table = labels.features
     axes, spacing = record["layer_axes"], record["settings"]["spacing"]
     steps = dict(zip((a for a in axes if a in SPATIAL), spacing, strict=True))
     places = {axis: table[f"centroid_{axis.lower()}"] / step for axis, step in steps.items()}

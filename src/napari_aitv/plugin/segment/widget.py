@@ -44,7 +44,8 @@ class SegmentWidget(Panel):
         self._shown = Settings()
         self._hidden: list[Labels] = []
         self._is_input_edited = False
-        self._outputs, self._watcher = Outputs(self.viewer), LayerWatcher(self._on_edit)
+        self._outputs = Outputs(self.viewer)
+        self._watcher = LayerWatcher(self._on_edit)
         self.preview = LivePreview(self.viewer, lambda: self.controls.request())
         self.controls = Controls(self.viewer, self._is_input)
         self.repeat = RepeatGroup(
@@ -107,14 +108,16 @@ class SegmentWidget(Panel):
             self.status.value = _NO_FOLDER
             return
         self._running = request = self.controls.request()
-        self._is_input_edited, self.status.value = False, ""
+        self._is_input_edited = False
+        self.status.value = ""
         self.relabelling.cancel()
         self.preview.pause()
         self.tasks.start(segmenting(request), self._show_run)
 
     def _has_folder(self) -> bool:
         """Ask for one if there is none, and remember it."""
-        box, title = self.controls.folder, "Choose a folder for results too large for memory"
+        box = self.controls.folder
+        title = "Choose a folder for results too large for memory"
         if box.path is None and (chosen := QFileDialog.getExistingDirectory(self.native, title)):
             box.value = Path(chosen)
         if box.path is not None:
@@ -125,7 +128,9 @@ class SegmentWidget(Panel):
         if not (
             self.last_run and self.controls.input.image.value in self.last_run.request.source.layers
         ):
-            self.last_run, self.thresholds.visible, self.status.value = None, False, ""
+            self.last_run = None
+            self.thresholds.visible = False
+            self.status.value = ""
             self.controls.show_weights(None)
         self._on_controls()
 
@@ -160,7 +165,8 @@ class SegmentWidget(Panel):
                 self.preview.restart()
                 return
             self._end_preview()
-            self.status.value, self.thresholds.visible = _OUTDATED if self.last_run else "", False
+            self.status.value = _OUTDATED if self.last_run else ""
+            self.thresholds.visible = False
         except (ValueError, TypeError) as error:
             self.relabelling.cancel()
             self._end_preview()

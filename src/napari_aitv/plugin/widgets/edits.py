@@ -26,8 +26,11 @@ class EditWatcher:
     """Undo only makes a layer redraw, as a slider does; so a checksum tells what is an edit."""
 
     def __init__(self, layer: Labels, digest: int | None, on_edit: Callable[[], object]) -> None:
-        self._layer, self._digest, self._on_edit = layer, digest, on_edit
-        self._tasks, self._timer = Tasks(), QTimer()
+        self._layer = layer
+        self._digest = digest
+        self._on_edit = on_edit
+        self._tasks = Tasks()
+        self._timer = QTimer()
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._check)
         # napari holds a method weakly, but a partial strongly: so this lives as long as the layer.
@@ -35,7 +38,8 @@ class EditWatcher:
         self._emitters = [layer.events[name] for name in ("paint", "data", "set_data", "visible")]
         for emitter in self._emitters:
             emitter.connect(self._listener)
-        self._poll, self._undone = QTimer(), _steps_undone(layer)
+        self._poll = QTimer()
+        self._undone = _steps_undone(layer)
         self._poll.timeout.connect(self._look_for_undo)
         self._poll_if_hidden()
 
@@ -88,8 +92,12 @@ def follow_edits(layer: Labels, run: LayerRun, cells: Labels | None = None) -> N
 
 class _Follower:
     def __init__(self, layer: Labels, cells: Labels | None, run: LayerRun, result: Result) -> None:
-        self._layer, self._shape, self._measure = layer, layer.data.shape, table_maker(result)
-        self._cells, self._ours, self._tasks = cells, list(layer.features), Tasks()
+        self._layer = layer
+        self._shape = layer.data.shape
+        self._measure = table_maker(result)
+        self._cells = cells
+        self._ours = list(layer.features)
+        self._tasks = Tasks()
         axes = layer.metadata[METADATA]["layer_axes"]
         self._one_channel = tuple(0 if axis in "CS" else slice(None) for axis in axes)
         self._tasks.failed.connect(lambda error: show_error(f"Cannot measure the edit: {error}"))

@@ -47,7 +47,8 @@ class LogSlider(Container):
         super().__init__(
             widgets=[self.slider, self._readout], layout="horizontal", labels=False, tooltip=tooltip
         )
-        self.margins, self._factor = (0, 0, 0, 0), 1.0
+        self.margins = (0, 0, 0, 0)
+        self._factor = 1.0
         self.slider.changed.connect(
             lambda step: self._show(float(f"{2 ** (step / self._STEPS):.2g}"))
         )
@@ -64,7 +65,8 @@ class LogSlider(Container):
         self._show(factor)
 
     def _show(self, factor: float) -> None:
-        self._factor, self._readout.value = factor, f"{factor:.2g}"
+        self._factor = factor
+        self._readout.value = f"{factor:.2g}"
 
 
 class PathBox(FileEdit):
@@ -72,7 +74,8 @@ class PathBox(FileEdit):
 
     def __init__(self, mode: str, tooltip: str) -> None:
         super().__init__(mode=mode, tooltip=tooltip)
-        self.line_edit.value, self.choose_btn.text = "", "…"
+        self.line_edit.value = ""
+        self.choose_btn.text = "…"
 
     @property
     def path(self) -> Path | None:

@@ -20,7 +20,9 @@ class HistogramView(QWidget):
         super().__init__()
         self.thresholds: list[float] = []
         self._colours: list[QColor] = []
-        self._heights, self._low, self._high = np.zeros(_BINS), 0.0, 1.0
+        self._heights = np.zeros(_BINS)
+        self._low = 0.0
+        self._high = 1.0
         self._held: int | None = None
         self._is_logarithmic = False
         self.setFixedHeight(96)
@@ -39,7 +41,8 @@ class HistogramView(QWidget):
             _BACKGROUND if c is None else QColor.fromRgbF(*map(float, c[:3])) for c in colours
         ]
         if self._held is None:  # a result that arrives during a drag must not move anything
-            self.thresholds, self._is_logarithmic = list(thresholds), is_logarithmic
+            self.thresholds = list(thresholds)
+            self._is_logarithmic = is_logarithmic
             places = self._place_of(values)
             ends = [*np.quantile(places, (0.0005, 0.9995)), *self._place_of(thresholds)]
             spare = 0.02 * (max(ends) - min(ends)) or 0.5
@@ -59,7 +62,8 @@ class HistogramView(QWidget):
         return float(_MARGIN + share * (self.width() - 2 * _MARGIN))
 
     def paintEvent(self, event: Any) -> None:
-        painter, floor = QPainter(self), self.height() - _TEXT_HEIGHT
+        painter = QPainter(self)
+        floor = self.height() - _TEXT_HEIGHT
         edges = self._value_at(np.linspace(self._low, self._high, _BINS + 1))
         classes = np.searchsorted(self.thresholds, (edges[:-1] + edges[1:]) / 2)
         for left, right, height, k in zip(
@@ -73,9 +77,11 @@ class HistogramView(QWidget):
         ink = self.palette().color(self.foregroundRole())
         painter.setPen(QPen(ink, 1.5))
         painter.setBrush(ink)
-        digits, free_from = int(np.clip(2 - np.floor(np.log10(edges[-1] - edges[0])), 0, 12)), 0.0
+        digits = int(np.clip(2 - np.floor(np.log10(edges[-1] - edges[0])), 0, 12))
+        free_from = 0.0
         for value in self.thresholds:
-            x, caption = self.x_of(value), f"{value:.{digits}f}"
+            x = self.x_of(value)
+            caption = f"{value:.{digits}f}"
             painter.drawLine(QPointF(x, 4), QPointF(x, floor))
             painter.drawEllipse(QPointF(x, 5), 3.5, 3.5)
             width = painter.fontMetrics().horizontalAdvance(caption)

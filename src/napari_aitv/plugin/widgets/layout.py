@@ -13,7 +13,8 @@ class Fold(Container):
     """A titled group that opens on a click."""
 
     def __init__(self, title: str, content: Sequence[Widget], is_open: bool = False) -> None:
-        self.title, self.header = title, PushButton()
+        self.title = title
+        self.header = PushButton()
         self.body = column(*content)
         self.body.margins = (8, 0, 0, 6)
         super().__init__(widgets=[self.header, self.body], labels=False)

@@ -30,7 +30,8 @@ class Panel(Container):
         super().__init__(labels=False)
         # napari hands a plugin a proxy, whose layers are new objects at every look.
         viewer = getattr(viewer, "__wrapped__", viewer)
-        self.viewer, self.tasks = viewer, Tasks()
+        self.viewer = viewer
+        self.tasks = Tasks()
         self.progress = ProgressBar(max=100, visible=False)
         self.cancel = PushButton(text="Cancel", visible=False)
         self.status = Text()

@@ -11,7 +11,8 @@ _ANY = ("data", "paint", *PLACING)
 
 class LayerWatcher:
     def __init__(self, on_edit: Callable[[], None], events: tuple[str, ...] = _ANY) -> None:
-        self._on_edit, self._events = on_edit, events
+        self._on_edit = on_edit
+        self._events = events
         self._emitters: list[Any] = []
 
     def watch(self, layers: Iterable[Layer | None]) -> None:
