@@ -6,7 +6,7 @@ import numpy as np
 
 from fitting.scenes import Scene
 from napari_aitv import Settings
-from napari_aitv.recording.describe import describe
+from napari_aitv.recording.describe import describe_recording
 from napari_aitv.recording.illumination.choose import choose_illumination
 from napari_aitv.regions.class_choice import ClassChoice
 from napari_aitv.runtime.cache import Cache
@@ -25,7 +25,7 @@ class Described:
     def __init__(self, scene: Scene, **options: Any) -> None:
         self.asked, self._cache = Settings(**options, **scene.options), Cache()
         self.stack = open_stack(scene.image, None, self.asked)
-        self.recording, settings = describe(
+        self.recording, settings = describe_recording(
             self.stack, with_defaults(self.asked), JOB, cache=self._cache
         )
         self.illumination, self._settings = choose_illumination(

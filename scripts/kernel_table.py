@@ -22,7 +22,8 @@ def work(kind: str) -> None:
     wide = rng.poisson(2 + 10 * np.pad(np.ones((40, 40)), 60))
     thin = samples.vessels(size=256).image
     runs: dict[str, list[tuple[np.ndarray, dict[str, Any]]]] = {
-        "mask": [(wide, {}), (thin, {})],
+        "mask": [(wide, {})],
+        "thin": [(thin, {})],
         "blur": [(thin, {"blur_sigma": 1})],
         "objects": [(wide, {"objects": True})],
         "spots": [(samples.spots(size=128).image, {"find": "spots"})],
@@ -55,7 +56,7 @@ if __name__ == "__main__" and sys.argv[1:]:
     print(json.dumps(compiled_for(sys.argv[1])))
 elif __name__ == "__main__":
     table = {}
-    for name in ("mask", "blur", "objects", "spots", "filaments"):
+    for name in ("mask", "objects", "thin", "blur", "spots", "filaments"):
         with tempfile.TemporaryDirectory() as folder:
             environment = os.environ | {"NUMBA_CACHE_DIR": folder}
             printed = subprocess.check_output([sys.executable, __file__, name], env=environment)

@@ -11,8 +11,8 @@ from napari_aitv.detection.detector import Detector
 from napari_aitv.detection.object_filter import ObjectFilter
 from napari_aitv.detection.objects.choose import choose_polarity
 from napari_aitv.recording.corrections import corrections_in_words
-from napari_aitv.recording.describe import describe
-from napari_aitv.recording.illumination.choose import choose_illumination, seen_in
+from napari_aitv.recording.describe import describe_recording
+from napari_aitv.recording.illumination.choose import choose_illumination, restricted_to
 from napari_aitv.recording.illumination.leveller import Leveller
 from napari_aitv.recording.sensor import Sensor
 from napari_aitv.regions.choose import choose_classifier
@@ -83,23 +83,26 @@ def fit(
 ) -> tuple[Pipeline, SmoothedSample]:
     """Each stage looks at the sample, and fills in the settings that the user left open.
 
-    `asked` stays as the user gave it. A second call with the same `cache` keeps all up to the
-    smoothing, and so may change only the options that act after it. The preview gives a `view`,
-    a few planes that stand in for the sample from the smoothing on.
+    `asked` is the request, and `settings` is that with the choices so far. A second call
+    with the same `cache` keeps all up to the smoothing, and so may change only the options that
+    act after it. The preview gives a `view`: a few planes that stand in for the sample from the
+    smoothing on.
     """
     settings = with_defaults(asked.replace(axes=stack.image_axes))
-    recording, settings = describe(stack, settings, job, cache=cache)
+    recording, settings = describe_recording(stack, settings, job, cache=cache)
     illumination, settings = choose_illumination(recording, settings, job, cache=cache)
     if view is not None:
-        recording, illumination = seen_in(view, recording, illumination, job)
+        recording, illumination = restricted_to(view, recording, illumination, job)
     smoother, settings = choose_smoother(recording, illumination, settings, job, cache=cache)
     sample = smooth_sample(recording, illumination, smoother, job, cache=cache)
 
-    # The illumination depends on two things that only the smoothed sample can tell: the polarity
-    # as the network sees it, and whether there are just two classes. Either sends us back once.
+    # The illumination depends on two things that only the smoothed sample can tell: whether the
+    # network finds the objects dark, and whether there are just two classes. Where it was chosen
+    # without that, we start again as if the user had asked for it.
     if asked.dark_objects == "auto" and uses_network(asked):
-        asked = asked.replace(dark_objects=choose_polarity(sample, settings, job, cache=cache))
-        if asked.dark_objects != settings.dark_objects:
+        is_dark = choose_polarity(sample, settings, job, cache=cache)
+        asked = asked.replace(dark_objects=is_dark)
+        if is_dark != settings.dark_objects:
             return fit(stack, asked, job, cache=cache, view=view)
     classifier, settings = choose_classifier(sample, settings, job, asked=asked)
     if asked.n_classes == "auto" and settings.n_classes == 2:

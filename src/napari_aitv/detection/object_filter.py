@@ -52,15 +52,15 @@ class ObjectFilter:
             is_at_border = np.zeros(len(sizes), bool)
             if self.exclude_border:
                 mask = None if part.mask is None else part.mask[number, None]
-                own = detection.frames[number][None]
-                is_at_border = touches_border(own, images.counts[number, None], mask)
+                frame = detection.frames[number][None]
+                is_at_border = touches_border(frame, images.counts[number, None], mask)
             kept.append(self.keeps(sizes, is_at_border)[1:])
 
         table = new_numbers(np.concatenate([[False], *kept]))
         numbers, first = np.empty((len(frames), *frames[0].shape), table.dtype), 1
         for planes, runs, is_kept in zip(numbers, frames, kept, strict=True):
-            own = np.insert(table[first : first + len(is_kept)], 0, 0)
-            planes[...] = runs.painted(own.take(runs.values))
+            renumbering = np.insert(table[first : first + len(is_kept)], 0, 0)
+            planes[...] = runs.painted(renumbering.take(runs.values))
             first += len(is_kept)
         rejected = None
         if self.notes_rejected:

@@ -64,13 +64,14 @@ def _describe(path: Path, image: Any, stored: int, compression: int = 1) -> Imag
         if any(n > 1 for n in shape[5:]):
             raise ValueError(f"its shape {shape} has axes beyond time and channels.")
         axes = (spatial + "TC")[: len(shape)]
+    shape = shape[: len(axes)]
 
     if is_large(size) and compression == 1 and not is_minc and path.suffix.lower() == ".nii":
-        dtype = np.asarray(image.dataobj[(slice(1),) * len(shape)]).dtype
-        data = on_disk(partial(_proxy, path.resolve()), shape, dtype, axes=axes)
+        dtype = np.asarray(image.dataobj[(slice(1),) * len(image.shape)]).dtype
+        data = on_disk(partial(_proxy, path.resolve(), shape), shape, dtype, axes=axes)
     else:
         require_room(2 * size)
-        data = np.asarray(image.dataobj).reshape(shape[: len(axes)])
+        data = np.asarray(image.dataobj).reshape(shape)
         if data.dtype.names:
             data, axes = np.stack([data[name] for name in data.dtype.names], axis=-1), axes + "S"
         data = native(data)
@@ -93,8 +94,8 @@ def _describe(path: Path, image: Any, stored: int, compression: int = 1) -> Imag
     )
 
 
-def _proxy(path: Path) -> Any:
-    return nibabel.load(path, mmap=False).dataobj  # type: ignore[attr-defined]
+def _proxy(path: Path, shape: tuple[int, ...]) -> Any:
+    return nibabel.load(path, mmap=False).dataobj.reshape(shape)  # type: ignore[attr-defined]
 
 
 def write(path: Path, labels: np.ndarray, axes: str, like: ImageFile) -> None:

@@ -1,6 +1,5 @@
 """Finds out what the sensor and the software did to the values."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -21,6 +20,7 @@ from napari_aitv.stack.stack import Stack
 _CAMERA = ("gain", "offset", "read_noise")
 SENSOR_OPTIONS = ("stripes", *_CAMERA)
 """Those that `choose_sensor` fills in."""
+_Y, _X = 0, 1  # the axes of a plane
 _PLANES = 3  # that are searched for padding, marks and stripes
 _LONGEST = 4096  # pixels along a side; a larger plane is searched at every few pixels
 
@@ -81,31 +81,34 @@ def _with_stripes(sensor: Sensor, stack: Stack, sample: Stack, *, asked: bool, j
     middle = (slice(frames // 2, frames // 2 + 1), slice(depth // 2, depth // 2 + 1))
     planes = sensor.cleaned(sample.cut((*middle, slice(0, height), slice(0, width))))
     along_rows, along_columns = (
-        any(has_stripes(turn(plane)) for plane in planes.masked()[0, :, 0])
-        for turn in (np.asarray, np.transpose)
+        any(has_stripes(_as_rows(plane, along)) for plane in planes.masked()[0, :, 0])
+        for along in (_X, _Y)
     )
     if asked and not along_rows and not along_columns:
         along_rows = along_columns = True
-    rows = _offsets(sensor, stack, turn=np.asarray, job=job) if along_rows else None
-    columns = _offsets(sensor, stack, turn=np.transpose, job=job) if along_columns else None
+    rows = _offsets(sensor, stack, along=_X, job=job) if along_rows else None
+    columns = _offsets(sensor, stack, along=_Y, job=job) if along_columns else None
     return replace(sensor, row_offsets=rows, column_offsets=columns)
 
 
-def _offsets(sensor: Sensor, stack: Stack, *, turn: Callable[..., ndarray], job: Job) -> ndarray:
+def _offsets(sensor: Sensor, stack: Stack, *, along: int, job: Job) -> ndarray:
     """(frame, channel, Z, line). Of very long lines, the middle stands for the whole."""
     frames, channels, depth, *plane = stack.pixels.shape
-    along = int(turn is np.asarray)
     area = [slice(0, n) for n in plane]
     start = max(plane[along] - _LONGEST, 0) // 2
     area[along] = slice(start, min(start + _LONGEST, plane[along]))
     places = [(*place, *area) for place in windows((frames, depth), (1, 1))]
-    work = partial(_offsets_of_plane, sensor, turn)
+    work = partial(_offsets_of_plane, sensor, along)
     found = map_windows(work, stack.cut, places, job=job, stage="Measuring the stripes")
     return np.reshape(found, (frames, depth, channels, -1)).swapaxes(1, 2)
 
 
-def _offsets_of_plane(sensor: Sensor, turn: Callable[..., ndarray], part: Stack) -> list[ndarray]:
-    return [row_offsets(turn(plane)) for plane in sensor.cleaned(part).masked()[0, :, 0]]
+def _offsets_of_plane(sensor: Sensor, along: int, part: Stack) -> list[ndarray]:
+    return [row_offsets(_as_rows(plane, along)) for plane in sensor.cleaned(part).masked()[0, :, 0]]
+
+
+def _as_rows(plane: ndarray, along: int) -> ndarray:
+    return plane if along == _X else plane.T
 
 
 def _cameras(sample: Stack, settings: Settings) -> tuple[Camera, ...]:

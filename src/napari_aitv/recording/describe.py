@@ -34,7 +34,7 @@ class Recording:
         return mean if is_counted else None
 
 
-def describe(
+def describe_recording(
     stack: Stack, settings: Settings, job: Job, *, cache: Cache
 ) -> tuple[Recording, Settings]:
     def measure() -> tuple[Recording, Settings]:

@@ -30,14 +30,19 @@ class Sensor:
         """How far, in pixels, a count depends on its surroundings."""
         return max((each.reach for each in self.padding), default=0)
 
+    @property
+    def _has_artefacts(self) -> bool:
+        """Any field but the camera's counts, so that a new one cannot be passed over."""
+        others = {n: v for n, v in vars(self).items() if n not in ("cameras", "mends_hot_pixels")}
+        return any(value is not None and len(value) for value in others.values())
+
     def zero_and_gain(self) -> ndarray:
         """Per channel: `image value = zero + gain * count`."""
         return np.array([(camera.zero, camera.gain) for camera in self.cameras]).T
 
     def cleaned(self, part: Stack) -> Stack:
         """Without stripes, and with NaN where nothing was recorded."""
-        offsets = self.row_offsets, self.column_offsets
-        if not self.padding and not self.marks and all(each is None for each in offsets):
+        if not self._has_artefacts:
             return part
         pixels = part.pixels.astype(np.result_type(part.pixels.dtype, np.float32))
         height, width = pixels.shape[3:]

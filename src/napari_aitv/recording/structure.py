@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from napari_aitv.numerics.extremes import largest_near
+from napari_aitv.numerics.quantiles import quantiles
 from napari_aitv.numerics.ramp import ramp
 from napari_aitv.runtime.compiled import kernel, smaller
 
@@ -64,7 +65,7 @@ class Structure:
         values = self.bins.ravel()[:: self.bins.size // 2**14 | 1]
         if not len(values := values[values >= 0]):
             return np.float32(np.inf)
-        low, common = np.quantile(values, (0.25, 0.985))
+        low, common = quantiles(values, (0.25, 0.985))
         wide = -largest_near(-self.bins, (1, 3, 3)).min()
         return np.float32(low + 2 * (max(common, wide) - low) + 2 * np.sqrt(low + 0.5))
 

@@ -6,6 +6,7 @@ from napari_aitv.regions.per_plane import PerPlaneClassifier
 from napari_aitv.regions.thresholds import Thresholds
 from napari_aitv.regions.warnings import mask_warnings
 from napari_aitv.runtime.job import Job
+from napari_aitv.settings.kinds import KINDS
 from napari_aitv.settings.options import Settings
 from napari_aitv.smoothing.sample import SmoothedSample
 
@@ -13,7 +14,7 @@ from napari_aitv.smoothing.sample import SmoothedSample
 def choose_classifier(
     sample: SmoothedSample, settings: Settings, job: Job, *, asked: Settings
 ) -> tuple[Classifier | PerPlaneClassifier | None, Settings]:
-    if settings.find != "regions":
+    if not KINDS[settings.find].has_classes:
         return None, settings
     illumination, smoother = sample.illumination, sample.smoother
     choice = ClassChoice(

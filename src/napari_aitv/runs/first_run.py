@@ -9,7 +9,7 @@ def compile_ahead_for(settings: Settings, *, threads: int) -> None:
     """The run keeps one of its `threads`, and the others' cores compile."""
     if settings.preset == "paper":
         return
-    kinds = ["mask"]
+    kinds = ["thin", "mask"]  # whether it needs those for thin objects is not known yet
     if any(settings[name] is not None for name in BLURS):
         kinds.append("blur")
     if settings.find != "regions":

@@ -29,13 +29,13 @@ def kernel_table() -> dict[str, list[Entry]]:
 
 
 def compile_ahead(kinds: Sequence[str], *, processes: int) -> None:
-    """It returns at once, and does nothing for kinds that are compiled already."""
+    """The last kind comes first. It returns at once, and passes over what is compiled already."""
     kinds = [kind for kind in kinds if kind not in _begun]
     if not kinds or processes < 1 or getattr(sys, "frozen", False):
         return
     _begun.update(kinds)
     table = kernel_table()
-    entries = dict.fromkeys(tuple(entry) for kind in kinds for entry in table[kind])
+    entries = dict.fromkeys(tuple(entry) for kind in kinds for entry in table.get(kind, ()))
     missing = [entry for entry in reversed(entries) if _is_missing(entry)]
     count = min(processes, _MOST_PROCESSES, len(missing))
     for number in range(count):

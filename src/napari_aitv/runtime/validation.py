@@ -93,9 +93,10 @@ def several(each: Check, lengths: tuple[int, ...] = ()) -> Check:
 
 def one_or_several(each: Check) -> Check:
     """One value for all channels or axes, or a tuple with a value for each."""
+    check_all = several(each)
 
     def check(name: str, value: Any) -> Any:
-        values = several(each)(name, value)
+        values = check_all(name, value)
         if not values:
             raise ValueError(f"{name} is empty; give a number.")
         return values[0] if len(values) == 1 else values

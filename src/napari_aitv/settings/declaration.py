@@ -45,8 +45,8 @@ class Option:
     """The values on offer, by their captions."""
     parts: tuple[str, ...] = ()
     """Names for the numbers, if there is a fixed count of them."""
-    is_late: bool = False
-    """It can change without a second smoothing."""
+    after_smoothing: bool = False
+    """It acts after the smoothing, and so can change without a second one."""
     needs: str | None = None
     """The option that must be on for this one to apply."""
 

@@ -1,5 +1,6 @@
 """What some options imply for others."""
 
+from napari_aitv.settings.kinds import KINDS
 from napari_aitv.settings.options import AS_PUBLISHED, Settings
 
 _AS_RECORDED = {"background": 0.0, "shading": False, "fading": False, "stripes": False}
@@ -13,7 +14,7 @@ def with_prerequisites(asked: Settings) -> Settings:
 
 def with_defaults(asked: Settings) -> Settings:
     """Published weights assume none of our additions, and given thresholds an image as it is."""
-    if asked.find != "regions":  # a spot or a filament is judged against its own surroundings
+    if not KINDS[asked.find].has_classes:
         asked = asked.replace(background=0, shading=False, fading=False)
     if asked.lam is not None:
         return asked.filled(AS_PUBLISHED)

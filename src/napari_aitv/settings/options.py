@@ -25,8 +25,10 @@ from napari_aitv.settings import checks
 from napari_aitv.settings import file as settings_file
 from napari_aitv.settings.checks import MAX_CLASSES
 from napari_aitv.settings.declaration import Form, Group, Option, choice, option, switch
+from napari_aitv.settings.kinds import KINDS
 
-OF_REGIONS = ("n_classes", "thresholds", "per_slice", "preset", "cell_channel", "cell_reach")
+CLASS_OPTIONS = ("n_classes", "thresholds", "per_slice", "preset", "cell_channel", "cell_reach")
+"""Those that only a kind with classes takes."""
 BLURS = ("psf", "blur_sigma", "motion", "optics")
 AS_PUBLISHED: dict[str, Any] = {
     "stabilize": False,
@@ -59,19 +61,17 @@ class Settings(Mapping[str, Any]):
         2, Group.MAIN, Form.WHOLE_OR_WORD, checks.class_count,
         "Number of classes, 1 to 64, or 'auto' for up to 8. The background is one of them, but "
         "not what lies outside a mask or the brain.",
-        is_late=True,
+        after_smoothing=True,
     )
     find: str = option(
-        "regions", Group.MAIN, Form.CHOICE, one_of("regions", "objects", "spots", "filaments"),
+        "regions", Group.MAIN, Form.CHOICE, one_of(*KINDS),
         "'regions' of like brightness; 'objects', the same as objects=True; 'spots', which "
         "implies objects; or 'filaments'.",
-        choices={
-            "Regions": "regions", "Objects": "objects", "Spots": "spots", "Filaments": "filaments",
-        },
+        choices={name.capitalize(): name for name in KINDS},
     )
     sensitivity: float = option(
         1.0, Group.MAIN, Form.NUMBER, number(0.01, 100),
-        "For spots and filaments: 2 finds more and fainter ones, 0.5 fewer.", is_late=True,
+        "For spots and filaments: 2 finds more and fainter ones, 0.5 fewer.", after_smoothing=True,
     )
     smoothing: float = option(
         1.0, Group.MAIN, Form.NUMBER, number(0.01, 100),
@@ -91,7 +91,7 @@ class Settings(Mapping[str, Any]):
     )
     per_slice: bool = switch(
         False, Group.AXES, "Thresholds for each slice",
-        "Choose thresholds for each Z slice and time point alone.", is_late=True,
+        "Choose thresholds for each Z slice and time point alone.", after_smoothing=True,
     )
     brain: bool = option(
         False, Group.AXES, Form.FLAG, flag,
@@ -127,33 +127,33 @@ class Settings(Mapping[str, Any]):
         False, Group.RECORDING, Form.FLAG, checks.polarity,
         "The objects are dark on a bright background, so the brightest class is 0; 'auto' looks.",
         caption="Objects are", choices={"Automatic": "auto", "Bright": False, "Dark": True},
-        is_late=True,
+        after_smoothing=True,
     )
     background: float | None = option(
         None, Group.RECORDING, Form.NUMBER, checks.background,
         "Level the background, keeping objects up to this many pixels wide; 0 leaves it as it is.",
-        caption="Object size (px)", is_late=True,
+        caption="Object size (px)", after_smoothing=True,
     )
     background_method: str | None = choice(
         {"Automatic": None, "A smooth surface": "surface", "A grey opening": "opening"},
         Group.RECORDING, "Level with",
         "'surface' is fitted between the objects; 'opening' follows steps in the background, and "
         "is the choice for a given width.",
-        is_late=True, needs="background",
+        after_smoothing=True, needs="background",
     )
     shading: bool | None = switch(
         None, Group.RECORDING, "Shading",
         "Even out a smooth gain across the field, or the bias of a scan.",
-        is_late=True,
+        after_smoothing=True,
     )
     shading_share: float | None = option(
         None, Group.RECORDING, Form.NUMBER, number(0.01, 1),
         "With shading=True, how much of the measured gain to take off, up to 1; all if unset.",
-        caption="Share of it", is_late=True, needs="shading",
+        caption="Share of it", after_smoothing=True, needs="shading",
     )
     fading: bool | None = switch(
         None, Group.RECORDING, "Fading", "Even out dimming with depth, and bleaching with time.",
-        is_late=True,
+        after_smoothing=True,
     )
     stripes: bool | None = switch(
         None, Group.RECORDING, "Stripes", "Take off an offset of each row or column."
@@ -169,94 +169,94 @@ class Settings(Mapping[str, Any]):
 
     objects: bool = switch(
         False, Group.OBJECTS, "Number the objects", "Find separate objects, and number them.",
-        is_late=True,
+        after_smoothing=True,
     )
     object_method: str | None = choice(
         {"Automatic": None, "The network": "network", "One class": "classes"},
         Group.OBJECTS, "Outlined by",
         "'network', or 'classes' for the pieces of one class. Unset, it is 'classes' for whoever "
         "steers those.",
-        is_late=True, needs="objects",
+        after_smoothing=True, needs="objects",
     )
     diameter: float | None = option(
         None, Group.OBJECTS, Form.NUMBER, positive,
         "Of a usual object, in the unit of spacing; of a filament, its width; of a long object, "
         "up to twice that.",
-        caption="Diameter", is_late=True, needs="objects",
+        caption="Diameter", after_smoothing=True, needs="objects",
     )
     object_class: int | None = option(
         None, Group.OBJECTS, Form.WHOLE, whole(0, MAX_CLASSES),
         "The label that is turned into objects; the highest if unset.",
-        caption="Of class", is_late=True, needs="objects",
+        caption="Of class", after_smoothing=True, needs="objects",
     )
     min_size: float | None = option(
         None, Group.OBJECTS, Form.NUMBER, not_negative, "Drop objects of fewer pixels than this.",
-        caption="Least size (px)", is_late=True, needs="objects",
+        caption="Least size (px)", after_smoothing=True, needs="objects",
     )
     max_size: float | None = option(
         None, Group.OBJECTS, Form.NUMBER, positive, "Drop objects of more pixels than this.",
-        caption="Most size (px)", is_late=True, needs="objects",
+        caption="Most size (px)", after_smoothing=True, needs="objects",
     )
     exclude_border: bool = switch(
         False, Group.OBJECTS, "Drop objects at the border",
         "Drop objects that are cut by the edge of what was recorded.",
-        is_late=True, needs="objects",
+        after_smoothing=True, needs="objects",
     )
     fill_holes: bool = switch(
         True, Group.OBJECTS, "Fill holes", "Fill the holes in objects.",
-        is_late=True, needs="objects",
+        after_smoothing=True, needs="objects",
     )
     split: bool = switch(
         True, Group.OBJECTS, "Split touching objects", "Split touching objects.",
-        is_late=True, needs="objects",
+        after_smoothing=True, needs="objects",
     )
     splitting: float = option(
         1.0, Group.OBJECTS, Form.NUMBER, number(0.01, 100),
         "How readily touching objects are split: 2 gives more pieces, 0.5 fewer.",
-        caption="Splitting", is_late=True, needs="split",
+        caption="Splitting", after_smoothing=True, needs="split",
     )
     spot_size: float | tuple[float, ...] | None = option(
         None, Group.OBJECTS, Form.NUMBERS, one_or_several(positive),
         "A spot's standard deviation in the unit of spacing, once or per spatial axis.",
-        caption="Spot size", is_late=True,
+        caption="Spot size", after_smoothing=True,
     )
     spot_height: float | None = option(
         None, Group.OBJECTS, Form.NUMBER, not_negative,
         "The least height of a spot over its surroundings, in image values. By default, the valley "
         "between the spots and the grain, or 0 if there is none.",
-        caption="Least height", is_late=True,
+        caption="Least height", after_smoothing=True,
     )
     cell_channel: int | str | None = option(
         None, Group.OBJECTS, Form.WHOLE_OR_WORD, checks.channel,
         "Grow each object into its cell by this channel, a stain of the cytoplasm or of the "
         "membranes: its number or its name.",
-        is_late=True,
+        after_smoothing=True,
     )
     cell_stain: str | None = choice(
         {"Automatic": None, "The cytoplasm": "cytoplasm", "The membranes": "membranes"},
         Group.OBJECTS, "It stains", "What cell_channel shows: 'cytoplasm' or 'membranes'.",
-        is_late=True, needs="cell_channel",
+        after_smoothing=True, needs="cell_channel",
     )
     cell_reach: float | None = option(
         None, Group.OBJECTS, Form.NUMBER, positive,
         "How far a cell may reach past its nucleus, in the unit of spacing. Alone, it widens each "
         "object by that much.",
-        caption="Cell reach", is_late=True, needs="objects",
+        caption="Cell reach", after_smoothing=True, needs="objects",
     )
     track: bool = switch(
         False, Group.OBJECTS, "Track through time", "An object keeps its number through time.",
-        is_late=True, needs="objects",
+        after_smoothing=True, needs="objects",
     )
     lineage: bool = switch(
         False, Group.OBJECTS, "Find divisions",
         "Track, and give both daughters of a division new numbers and a parent_track.",
-        is_late=True, needs="track",
+        after_smoothing=True, needs="track",
     )
     time_step: float | None = option(
         None, Group.OBJECTS, Form.NUMBER, positive,
         "Seconds from one frame to the next, for speeds. The widget and the command take the "
         "file's.",
-        caption="Time step (s)", is_late=True, needs="track",
+        caption="Time step (s)", after_smoothing=True, needs="track",
     )
 
     preset: str = choice(
@@ -289,17 +289,17 @@ class Settings(Mapping[str, Any]):
     )
     thresholds: tuple[float, ...] | None = option(
         None, Group.ADVANCED, Form.NUMBERS, checks.thresholds,
-        "Class boundaries in image values, rising. They set the class count.", is_late=True,
+        "Class boundaries in image values, rising. They set the class count.", after_smoothing=True,
     )
     threshold_method: str | None = choice(
         {"Automatic": None, "Keep dim objects": "robust", "Plain k-means": "kmeans"},
         Group.ADVANCED, "Thresholds",
-        "'robust' keeps dim and rare objects; 'kmeans' is the paper's rule.", is_late=True,
+        "'robust' keeps dim and rare objects; 'kmeans' is the paper's rule.", after_smoothing=True,
     )
     refine: bool | None = switch(
         None, Group.ADVANCED, "Refine outlines",
         "Fit the outlines to the counts and to local brightness. Off for given thresholds.",
-        is_late=True,
+        after_smoothing=True,
     )
     gain: PerChannel | None = option(
         None, Group.ADVANCED, Form.NUMBERS, one_or_several(positive),
@@ -315,23 +315,23 @@ class Settings(Mapping[str, Any]):
     )
     seed: int = option(
         0, Group.ADVANCED, Form.WHOLE, whole(0, 2**32 - 1), "Seed of the k-means restarts.",
-        caption="Random seed", is_late=True,
+        caption="Random seed", after_smoothing=True,
     )
     # fmt: on
 
     def __post_init__(self) -> None:
-        self._set(vars(self))
+        self._set({n: value for n, value in vars(self).items() if value is not _DEFAULTS[n]})
 
     def _set(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
-            if value is not getattr(Settings, name):
+            if value is not _DEFAULTS[name]:
                 value = OPTIONS[name].check(name, value)
             object.__setattr__(self, name, value)
         self._count_classes_by_thresholds()
         if self.find == "objects":
             vars(self).update(find="regions", objects=True)
         self._refuse_conflicts()
-        if self.find == "spots":
+        if KINDS[self.find].is_always_numbered:
             object.__setattr__(self, "objects", True)
 
     def _count_classes_by_thresholds(self) -> None:
@@ -349,7 +349,7 @@ class Settings(Mapping[str, Any]):
         blurs = [name for name in BLURS if self[name] is not None]
         if len(blurs) > 1:
             raise ValueError(f"{' and '.join(blurs)} each describe the blur; give only one.")
-        for name in OF_REGIONS if self.find != "regions" else ():
+        for name in () if KINDS[self.find].has_classes else CLASS_OPTIONS:
             if self[name] != getattr(Settings, name):
                 raise ValueError(
                     f"{name}={self[name]!r} applies to find='regions', and not to "
@@ -426,7 +426,8 @@ class Settings(Mapping[str, Any]):
 
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in dataclasses.fields(Settings)}
-AFTER_SMOOTHING = tuple(name for name, declared in OPTIONS.items() if declared.is_late)
+_DEFAULTS = {name: getattr(Settings, name) for name in OPTIONS}
+AFTER_SMOOTHING = tuple(name for name, declared in OPTIONS.items() if declared.after_smoothing)
 
 
 def per_channel(settings: Settings, name: str, n_channels: int) -> np.ndarray:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from napari_aitv.paper.smooth import ALPHA, usual_mu
-from napari_aitv.recording.describe import Recording, describe
+from napari_aitv.recording.describe import Recording, describe_recording
 from napari_aitv.recording.illumination.choose import choose_illumination
 from napari_aitv.recording.illumination.illumination import Illumination
 from napari_aitv.runtime.cache import Cache
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.implied import with_defaults
+from napari_aitv.settings.kinds import KINDS
 from napari_aitv.settings.options import Settings, once_or_each, option_or
 from napari_aitv.smoothing.model import Model
 from napari_aitv.smoothing.smoother import Smoother
@@ -31,7 +32,7 @@ def choose_smoother(
 def choose_smoother_alone(stack: Stack, asked: Settings, job: Job) -> tuple[Recording, Smoother]:
     """The first three stages of the pipeline, for whoever wants no labels of this stack."""
     settings, cache = with_defaults(asked), Cache()
-    recording, settings = describe(stack, settings, job, cache=cache)
+    recording, settings = describe_recording(stack, settings, job, cache=cache)
     illumination, settings = choose_illumination(recording, settings, job, cache=cache)
     return recording, choose_smoother(recording, illumination, settings, job, cache=cache)[0]
 
@@ -41,9 +42,8 @@ def _smoother(
 ) -> tuple[Smoother, dict[str, Any]]:
     """With the options that give it again."""
     stack, psf, photons = recording.stack, recording.psf, recording.sample.photons
-    if (
-        settings.find == "spots"
-    ):  # the blur is their shape, and the smoothing gives their background
+    kind = KINDS[settings.find]
+    if not kind.is_deblurred:
         psf = None
     if psf is not None and psf.min() < 0:
         job.warn("The psf holds negative values, which no blur can have; they count as 0.")
@@ -61,7 +61,7 @@ def _smoother(
     for c, structure in enumerate(illumination.structures if settings.lam is None else ()):
         weights = (
             light_weights(stack.axis_weights)
-            if settings.find != "regions"
+            if not kind.has_classes
             else choose_weights(
                 structure,
                 steps=1 if is_joint else _steps(settings),

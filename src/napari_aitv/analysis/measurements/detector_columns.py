@@ -47,11 +47,13 @@ def with_detector_columns(
     count = np.where(count == 0, np.nan, count)  # drawn by hand
     if find == "regions":
         return table | {"sureness": summed(measures.values[:, 0]) / count}
-    table = table | {"signal": summed(measures.values[:, 3]) * count / count}
-    for axis, name in enumerate(("centroid_z", "centroid_y", "centroid_x")):
-        if name in table:
-            centre = summed(measures.places[:, axis + 1] + measures.values[:, axis]) / count
-            table[name] = np.where(count > 0, centre * stack.spacing[axis], table[name])
+    if find == "spots":
+        *shifts, signal = measures.values.T
+        table = table | {"signal": np.where(count > 0, summed(signal), np.nan)}
+        for axis, name in enumerate(("centroid_z", "centroid_y", "centroid_x")):
+            if name in table:
+                centre = summed(measures.places[:, axis + 1] + shifts[axis]) / count
+                table[name] = np.where(count > 0, centre * stack.spacing[axis], table[name])
     return table
 
 

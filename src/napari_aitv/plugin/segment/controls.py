@@ -19,6 +19,7 @@ from napari_aitv.plugin.widgets.fields import LogSlider, Numbers, PathBox, choic
 from napari_aitv.plugin.widgets.layout import Fold, Text, column, labelled
 from napari_aitv.settings.declaration import Form, Group, Option
 from napari_aitv.settings.implied import with_prerequisites
+from napari_aitv.settings.kinds import KINDS
 from napari_aitv.settings.options import AS_PUBLISHED, LIGHTING, MAX_CLASSES, OPTIONS, Settings
 from napari_aitv.stack.axes import CHANNELS
 
@@ -34,7 +35,9 @@ _BEFORE = {
 }
 _LAST = {Group.AXES: ["others"], Group.BLUR: ["blur"], Group.ADVANCED: ["folder"]}
 _DECLARED = {name: option for name, option in OPTIONS.items() if option.caption}
-_FOR_REGIONS = (
+_ADDITIONS = (*AS_PUBLISHED, "padding", "specks", "levelling", "folder")
+_OF_SOME_KINDS = {name for kind in KINDS.values() for name in kind.controls}
+_CLASS_ROWS = (
     "classes", "per_slice", "preset", "threshold_method", "levelling", "background",
     "background_method", "shading", "fading", "fill_holes", "split", "splitting", "object_method",
     "cell_channel", "cell_stain", "cell_reach",
@@ -175,8 +178,8 @@ class Controls:
             "cell_channel": self.input.cell_channel.value if applies["cell_channel"] else None,
         }
         if applies["sensitivity"]:
-            small = {"find": self.find.value, "sensitivity": self.sensitivity.factor}
-            return Settings().replace(**options | small | {"n_classes": 2})
+            sought = {"find": self.find.value, "sensitivity": self.sensitivity.factor}
+            return Settings().replace(**options | sought | {"n_classes": 2})
         return Settings().replace(**options | self._dragged)
 
     def request(self) -> Request:
@@ -263,11 +266,13 @@ class Controls:
     def _what_applies(self) -> dict[str, bool]:
         source = self.input.source_if_valid()
         layout = source.layout if source else None
-        is_small = self.find.value in ("spots", "filaments")
-        is_ours = is_small or self.fields["preset"].value == "auto"
-        may_level = is_ours and self.levelling.value != "off"
+        kind = KINDS[self.find.value]
+        # The paper's preset has none of our additions.
+        has_additions = not kind.has_classes or self.fields["preset"].value == "auto"
+        may_level = has_additions and self.levelling.value != "off"
         is_on = {"objects": self.fields["objects"].value, "background": may_level}
-        is_on["shading"] = is_ours and not is_small and self.fields["shading"].value is True
+        may_shade = has_additions and kind.has_classes
+        is_on["shading"] = may_shade and self.fields["shading"].value is True
         is_on["split"] = is_on["objects"] and self.fields["split"].value
         may_track = is_on["objects"] and (not layout or layout.size("T") > 1)
         is_on["track"] = may_track and self.fields["track"].value
@@ -275,10 +280,10 @@ class Controls:
         is_on["cell_channel"] = may_have_cells and self.input.cell_channel.value is not None
         has_channels = bool(layout and layout.only(CHANNELS).axes)
         return {
-            **dict.fromkeys([*AS_PUBLISHED, "padding", "specks", "levelling", "folder"], is_ours),
+            **dict.fromkeys(_ADDITIONS, has_additions),
             **{name: is_on[option.needs] for name, option in _DECLARED.items() if option.needs},
-            "background": is_ours and self.levelling.value == "on",
-            "fading": is_ours and (not layout or layout.size("TZ") > 1),
+            "background": has_additions and self.levelling.value == "on",
+            "fading": has_additions and (not layout or layout.size("TZ") > 1),
             "track": may_track,
             "cell_channel": may_have_cells,
             "slicewise": not layout or layout.size("Z") > 1,
@@ -286,25 +291,24 @@ class Controls:
             "channel": len(self.input.channel.choices) > 1,
             "others": bool(self.input.others.boxes) and not has_channels,
             "alpha": self.fields["regularizer"].value == "aitv",
-            "seed": not is_ours or has_channels or len(self.input.layers) > 1,
+            "seed": not has_additions or has_channels or len(self.input.layers) > 1,
             "classes": True,
             "preset": True,
-            "sensitivity": is_small,
-            "diameter": self.find.value in ("objects", "filaments"),
-            "objects": self.find.value != "spots",
-            **dict.fromkeys(["spot_size", "spot_height", "points"], self.find.value == "spots"),
-            **dict.fromkeys(_FOR_REGIONS if is_small else (), False),
+            "sensitivity": not kind.has_classes,
+            "objects": not kind.is_always_numbered,
+            **{name: name in kind.controls for name in _OF_SOME_KINDS},
+            **dict.fromkeys(() if kind.has_classes else _CLASS_ROWS, False),
         }
 
     def _follow_find(self, find: str) -> None:
         with self.changed.blocked():
             self.fields["objects"].value = find != "regions"
-        if find in ("spots", "filaments"):
+        if not KINDS[find].has_classes:
             self._forget_thresholds()
         self._on_change()
 
     def _follow_objects(self, is_on: bool) -> None:
-        if self.find.value in ("regions", "objects"):
+        if KINDS[self.find.value].has_classes:
             with self.find.changed.blocked():
                 self.find.value = "objects" if is_on else "regions"
 

@@ -5,7 +5,7 @@ from threading import Event
 import numpy as np
 
 from napari_aitv.runs.in_memory import run
-from napari_aitv.runtime.ahead import compile_ahead
+from napari_aitv.runtime.ahead import compile_ahead, kernel_table
 from napari_aitv.runtime.job import Job
 from napari_aitv.settings.options import Settings
 
@@ -16,7 +16,7 @@ def warm_up(job: Job) -> None:
     """Segment tiny images along each path. After the first time, this only loads the cache."""
     if _is_warm.is_set():
         return
-    compile_ahead(["mask", "filaments", "spots", "blur", "objects"], processes=job.size - 1)
+    compile_ahead(list(kernel_table()), processes=job.size - 1)
     rng = np.random.default_rng(0)
     blob, lines = np.pad(np.ones((40, 40)), 20), np.indices((80, 80))[0] % 8 < 2
     for truth, settings in (

@@ -131,6 +131,8 @@ def _sorted_rows(values: ndarray) -> tuple[ndarray, ndarray]:
 def _middle(values: ndarray) -> ndarray:
     """The mean of the middle half of each row, which the edges of objects do not reach."""
     ordered, count = _sorted_rows(values)
+    if 0 < (length := values.shape[1]) == count.min(initial=length):
+        return ordered[:, length // 4 : length - length // 4].mean(axis=1)
     rank = np.arange(values.shape[1])
     is_middle = (rank >= count // 4) & (rank < count - count // 4)
     with np.errstate(invalid="ignore"):

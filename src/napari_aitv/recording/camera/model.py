@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import sqrt
+from statistics import median
 
 import numpy as np
 
@@ -148,7 +149,7 @@ def _lattice_step(levels: np.ndarray) -> float:
     gaps = np.diff(levels)
     if not len(gaps):
         return 0.0
-    step = float(np.median(gaps[:16]))
+    step = float(median(gaps[:16].tolist()))
     errors = np.abs(gaps / step - np.rint(gaps / step))
     return step if np.mean(errors < _LATTICE_ERROR) > _ON_LATTICE else 0.0
 
@@ -158,12 +159,12 @@ def _read_noise(patches: Patches, curve: Curve, *, gain: float, variance: float)
     mean = patches.mean[curve.flat]
     rank = len(mean) // 100
     dark = curve.flat[mean <= np.partition(mean, rank)[rank] + _DARK_BAND * sqrt(variance)]
-    deviation = patches.pixels[dark] - patches.mean[dark, None]
-    squared = deviation * deviation
+    deviation = patches.pixels.take(dark, axis=0) - patches.mean[dark, None]
     # Each moment is corrected for the patch's own mean having been taken off.
     n = SIDE**2
-    second = squared.mean() * n / (n - 1)
-    third = (squared * deviation).mean() * n**2 / ((n - 1) * (n - 2))
+    second = np.einsum("ij,ij->", deviation, deviation) / deviation.size * n / (n - 1)
+    cubes = np.einsum("ij,ij,ij->", deviation, deviation, deviation)
+    third = cubes / deviation.size * n**2 / ((n - 1) * (n - 2))
     read_variance = min(second - max(third, 0) / gain, variance)
     error = variance**1.5 * sqrt(6 / deviation.size) / gain
     is_shown = read_variance > 2 * error + _LEAST_READ_VARIANCE * variance

@@ -22,6 +22,7 @@ from napari_aitv.recording.sample import Sample
 from napari_aitv.recording.structure import Structure
 from napari_aitv.runtime.cache import Cache
 from napari_aitv.runtime.job import Job
+from napari_aitv.settings.kinds import KINDS
 from napari_aitv.settings.options import AFTER_SMOOTHING, LIGHTING, Settings
 from napari_aitv.stack.stack import Stack
 
@@ -47,7 +48,7 @@ def choose_illumination(
     return illumination, settings.replace(**chosen)
 
 
-def seen_in(
+def restricted_to(
     view: Stack, recording: Recording, illumination: Illumination, job: Job
 ) -> tuple[Recording, Illumination]:
     """The same corrections, with a smaller sample for the later stages to choose on."""
@@ -94,7 +95,7 @@ def _measure(sample: Sample, thumbnail: Thumbnail, settings: Settings) -> Illumi
 def _lead_channel(sample: Sample, settings: Settings) -> int | None:
     if sample.stack.n_channels == 1:
         return 0
-    if settings.find == "regions":
+    if KINDS[settings.find].has_classes:
         is_robust = settings.n_classes == 2 and settings.threshold_method == "robust"
         return sample.only_stain if is_robust else None
     if not sample.stack.is_rgb:

@@ -5,6 +5,7 @@ from numpy import ndarray
 
 from napari_aitv import fitted
 from napari_aitv.numerics.extremes import opened
+from napari_aitv.numerics.quantiles import quantiles
 from napari_aitv.recording.structure import BIN, Structure
 from napari_aitv.runtime.compiled import kernel
 
@@ -23,7 +24,7 @@ def polarity_features(structure: Structure) -> list[float]:
     """Objects are rarer than background, and curve more. Inverting an image negates each."""
     features = [x for n in (1, 2, 3) for x in _curvature(structure.means[n], 2 ** (n + 1))[:2]]
     values = np.sqrt(structure.bins[structure.bins >= 0])
-    low, dark, middle, bright, high = np.quantile(
+    low, dark, middle, bright, high = quantiles(
         values[:: len(values) // 4096 | 1], (0.005, 0.1, 0.5, 0.9, 0.995)
     )
     tails = [(b + a - 2 * middle) / (b - a + 0.25) for a, b in ((low, high), (dark, bright))]
@@ -52,10 +53,9 @@ def _narrow_balance(means: ndarray, side: int) -> float:
     if not has_data.any():
         return 0.0
     roots = np.sqrt(np.where(has_data, planes, planes[has_data].mean()))
-    bright, dark = (
-        np.mean((np.maximum(turned - opened(turned, (1, 5, 5)) - 2 / side, 0) * has_data) ** 2)
-        for turned in (roots, -roots)
-    )
+    both_ways = np.stack([roots, -roots])
+    narrow = np.maximum(both_ways - opened(both_ways, (1, 1, 5, 5)) - 2 / side, 0) * has_data
+    bright, dark = (narrow**2).reshape(2, -1).mean(axis=1)
     return float((bright - dark) / (bright + dark + 0.01 / side**2))
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from napari_aitv import __version__
 from napari_aitv.settings.declaration import Form, Group, Option
-from napari_aitv.settings.options import BLURS, OF_REGIONS, OPTIONS, Settings
+from napari_aitv.settings.kinds import KINDS
+from napari_aitv.settings.options import BLURS, CLASS_OPTIONS, OPTIONS, Settings
 
 _EXAMPLES = """examples:
   aitv segment images/ -o results
@@ -127,8 +128,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 def _displaced_by(given: dict[str, Any]) -> list[str]:
     """The options of a settings file that would conflict with those that are given."""
     names = [name for rivals in (BLURS, _CLASSES) if given.keys() & rivals for name in rivals]
-    if given.get("find") in ("spots", "filaments"):
-        names += OF_REGIONS
+    if given.get("find") in KINDS and not KINDS[given["find"]].has_classes:
+        names += CLASS_OPTIONS
     return names
 
 

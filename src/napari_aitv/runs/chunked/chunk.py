@@ -13,6 +13,7 @@ from napari_aitv.runs.chunked.seams import faces_of
 from napari_aitv.runs.chunked.tiling import Tiling
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.lazy import Window
+from napari_aitv.settings.kinds import KINDS
 from napari_aitv.stack.border import blank_of, border_of, unrecorded
 from napari_aitv.stack.stack import Stack
 
@@ -43,7 +44,7 @@ class ChunkWork:
         origins = tuple((first + frame, *corner) for frame in range(len(pixels)))
         part = replace(self.template, pixels=pixels, mask=mask, origins=origins)
         # Objects are filtered only once the chunks are joined.
-        keep_all = self.pipeline.object_filter and ObjectFilter()
+        keep_all = ObjectFilter() if self.pipeline.object_filter else None
         found = replace(self.pipeline, object_filter=keep_all).apply(part, job)
 
         origin, own = tuple(cut.start for cut in core), part.cut(within)
@@ -77,4 +78,4 @@ class ChunkWork:
             is_own = ((places >= 0) & (places < own.shape)).all(axis=1)
             summary["places"] = places[is_own] + [cut.start for cut in core]
             summary["values"] = measures.values[is_own]
-        return summary | faces_of(objects.numbers, within, joins_corners=find == "filaments")
+        return summary | faces_of(objects.numbers, within, joins_corners=KINDS[find].joins_corners)
