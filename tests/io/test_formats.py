@@ -243,3 +243,11 @@ def test_missing_data_and_unread_formats_say_what_to_do(tmp_path):
     with pytest.raises(ValueError, match=r"Olympus.*Fiji"):
         read_image(tmp_path / "a.oib")
     assert not is_readable(tmp_path / "a.oib") and not is_readable(tmp_path)
+
+
+def test_a_nifti_may_have_further_axes_of_length_one(tmp_path, either_way):
+    stored = VOLUME.T[..., None, None, None]
+    nibabel.save(nibabel.Nifti1Image(stored, np.eye(4)), tmp_path / "six.nii")
+    image = read_image(tmp_path / "six.nii")
+    np.testing.assert_array_equal(np.asarray(image.data).squeeze(), VOLUME.T)
+    assert image.data.ndim == len(image.axes)

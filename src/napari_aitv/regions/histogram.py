@@ -1,6 +1,7 @@
 """A histogram of the smoothed image that also knows the counts behind each bin."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy import ndarray
@@ -126,7 +127,7 @@ def histogram_of(images: Images, team: Team) -> Histogram:
         return table[0] + table[1]
 
     shares = spans(len(lines[0]), min(counts.size // every >> 19, len(lines[0]) // every))
-    table = sum(team.map(tally, shares), np.zeros(()))
+    table = reduce(np.add, team.map(tally, shares))
     count, *sums = table[table[:, 0] > 0].T
     return Histogram(count, *(total / count for total in sums))
 

@@ -177,11 +177,11 @@ def update(
         count = min(RUN, end - at)
         for k in range(len(old)):
             score = scores[k, :count]
-            _fill(score, biases[k] - (near + wide + line if is_pair else ZERO))
+            bias = biases[k] - (near + wide + line if is_pair else ZERO)
             for channel in range(len(evidence)):
                 slope, seen = slopes[k, channel], evidence[channel, at:]
                 for x in range(count):
-                    score[x] += slope * seen[x]
+                    score[x] = (score[x] if channel else bias) + slope * seen[x]
             if near != 0:
                 add_rings(old[k], at, stride, sides * near, sides * wide, columns, sums, score)
             if line != 0:

@@ -7,7 +7,7 @@ from napari_aitv import fitted
 from napari_aitv.numerics.extremes import opened
 from napari_aitv.numerics.quantiles import quantiles
 from napari_aitv.recording.structure import BIN, Structure
-from napari_aitv.runtime.compiled import kernel
+from napari_aitv.runtime.compiled import kernel, larger, smaller
 
 _MOST_BINS, _FEWEST_BINS = 2**16, 8  # in all, and along an axis
 _CLEAR = np.log(9)  # odds that count as clear evidence
@@ -67,17 +67,19 @@ def curvature_sums(roots: ndarray, noise: float) -> tuple[float, float, float, f
     the rim of a well, casts no vote.
     """
     count, square, cube, votes, weight = 0.0, 0.0, 0.0, 0.0, 0.0
+    zero, margin = np.float32(0), np.float32(3) * noise
     for n in range(len(roots)):
         for y in range(2, roots.shape[1] - 2):
-            up, row, down = roots[n, y - 2], roots[n, y], roots[n, y + 2]
-            for x in range(2, roots.shape[2] - 2):
-                a, b = row[x] - row[x - 2], row[x] - row[x + 2]
-                c, d = row[x] - up[x], row[x] - down[x]
-                height = (a + b + c + d) / 4
-                if min(row[x], row[x - 2], row[x + 2], up[x], down[x]) < 0:
-                    continue
-                count, square, cube = count + 1, square + height**2, cube + height**3
-                ridge = max(max(min(a, b), min(c, d)) - 3 * noise, 0.0)
-                valley = max(-min(max(a, b), max(c, d)) - 3 * noise, 0.0)
+            left, row, right = roots[n, y], roots[n, y, 2:], roots[n, y, 4:]
+            up, down = roots[n, y - 2, 2:], roots[n, y + 2, 2:]
+            for x in range(len(right)):
+                lowest = smaller(smaller(left[x], right[x]), smaller(up[x], down[x]))
+                has_data = np.float32(smaller(lowest, row[x]) >= 0)
+                a, b = (row[x] - left[x]) * has_data, (row[x] - right[x]) * has_data
+                c, d = (row[x] - up[x]) * has_data, (row[x] - down[x]) * has_data
+                height = (a + b + c + d) * 0.25
+                count, square, cube = count + has_data, square + height**2, cube + height**3
+                ridge = larger(larger(smaller(a, b), smaller(c, d)) - margin, zero)
+                valley = larger(-smaller(larger(a, b), larger(c, d)) - margin, zero)
                 votes, weight = votes + ridge**2 - valley**2, weight + ridge**2 + valley**2
     return count, weight, square, cube, votes / (weight + 0.02 * count * noise**2 + 1e-30)
