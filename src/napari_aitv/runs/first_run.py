@@ -9,11 +9,13 @@ def compile_ahead_for(settings: Settings, *, threads: int) -> None:
     """The run keeps one of its `threads`, and the others' cores compile."""
     if settings.preset == "paper":
         return
-    kinds = ["thin", "mask"]  # whether it needs those for thin objects is not known yet
+    kinds = ["mask"]
     if any(settings[name] is not None for name in BLURS):
         kinds.append("blur")
     if settings.find != "regions":
         kinds.append(settings.find)
     elif with_prerequisites(settings).objects:
         kinds.append("objects")
+    else:  # it may not need these, but they take the longest
+        kinds.append("thin")
     compile_ahead(kinds, processes=threads - 1)
