@@ -1,20 +1,15 @@
 """Speed and memory, each beside a peer in the same run, on generated images."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-import tifffile
 from scipy import ndimage
 from skimage import filters, restoration
 
 from benchmarks.methods import anscombe
-from benchmarks.report import in_turn, seconds, table
+from benchmarks.report import in_turn, table
 from napari_aitv import gaussian_psf, samples, segment
 from napari_aitv.runtime.team import SOLO
 from napari_aitv.smoothing.fast import PrimalDual
@@ -107,7 +102,7 @@ def scaling() -> Iterator[Row]:
 
     for name, counts in (("in cache", small[:584, :565]), ("4096 x 4096", large)):
         f = counts[None].astype(np.float32)
-        solver = PrimalDual(f, np.empty_like(f), Model(14.5, 0.003, 0.3), 100, SOLO)
+        solver = PrimalDual(f, np.empty_like(f), Model(lam=14.5, mu=0.003, alpha=0.3), 100, SOLO)
         state, copy = np.ones((2, 5, f.size), np.float32)
         sweeps, copying = in_turn(
             partial(solver.advance, 8, lambda: None), partial(np.copyto, copy, state)
@@ -133,22 +128,8 @@ def peak_memory(volume: np.ndarray) -> Row:
     ]
 
 
-def first_calls(image: np.ndarray) -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        tifffile.imwrite(path := f"{folder}/image.tif", image)
-        command = [sys.executable, "-m", "napari_aitv", "segment", path, "-o", f"{folder}/out"]
-        run = partial(
-            subprocess.check_output,
-            [*command, "-q", "--overwrite"],
-            env=os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"},
-        )
-        cold, warm = seconds(run), seconds(run)
-    yield ["The first `aitv segment` after installing", f"{cold:.1f} s", ""]
-    yield ["Each later one", f"{warm:.1f} s", f"{cold / warm:.0f}x as fast as that"]
-
-
 if __name__ == "__main__":
     image = expose(TRUTH[:584, :565])
     stack = expose(np.stack([TRUTH[400 + z // 4 * 16 :, 300:492][:192] for z in range(80)]))
-    rows = [*whole_calls(image, stack), *scaling(), peak_memory(stack), *first_calls(image)]
+    rows = [*whole_calls(image, stack), *scaling(), peak_memory(stack)]
     print(table(["", "Ours", "Ratio"], rows))

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-_PERCENTILES = (1, 99.8, 99.97)
+from napari_aitv.numerics.quantiles import quantiles
+
+_SHARES = (0.01, 0.998, 0.9997)  # of the pixels
 _FARTHEST = 1e3
 
 
@@ -21,7 +23,7 @@ class Scaling:
     def measure(cls, recorded: ndarray, smoothed: ndarray, *, is_dark: bool) -> "Scaling":
         """From the same pixels of the recording and of its smoothing."""
         sign = -1 if is_dark else 1
-        low, high, highest = np.percentile(sign * smoothed, _PERCENTILES).tolist()
+        low, high, highest = quantiles(np.ravel(sign * smoothed), _SHARES).tolist()
         # A few objects in a wide field lie above `high`; but so may debris, which must not rule.
         span = min(max(high - low, (highest - low) / 2), 3 * (high - low))
         # In an empty field the span would be that of the ripples that the noise leaves.

@@ -67,7 +67,7 @@ def curvature_sums(roots: ndarray, noise: float) -> tuple[float, float, float, f
     the rim of a well, casts no vote.
     """
     count, square, cube, votes, weight = 0.0, 0.0, 0.0, 0.0, 0.0
-    zero, margin = np.float32(0), np.float32(3) * noise
+    zero, margin = np.float32(0), np.float32(3 * noise)
     for n in range(len(roots)):
         for y in range(2, roots.shape[1] - 2):
             left, row, right = roots[n, y], roots[n, y, 2:], roots[n, y, 4:]
@@ -78,7 +78,7 @@ def curvature_sums(roots: ndarray, noise: float) -> tuple[float, float, float, f
                 a, b = (row[x] - left[x]) * has_data, (row[x] - right[x]) * has_data
                 c, d = (row[x] - up[x]) * has_data, (row[x] - down[x]) * has_data
                 height = (a + b + c + d) * 0.25
-                count, square, cube = count + has_data, square + height**2, cube + height**3
+                count, square, cube = count + float(has_data), square + height**2, cube + height**3
                 ridge = larger(larger(smaller(a, b), smaller(c, d)) - margin, zero)
                 valley = larger(-smaller(larger(a, b), larger(c, d)) - margin, zero)
                 votes, weight = votes + ridge**2 - valley**2, weight + ridge**2 + valley**2

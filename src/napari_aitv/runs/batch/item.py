@@ -1,6 +1,7 @@
 """One image of a batch: whether it is done, and doing it."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -12,10 +13,10 @@ from napari_aitv.io.ctc import save_ctc
 from napari_aitv.io.files import labels_extension, write_labels
 from napari_aitv.io.image import ImageFile
 from napari_aitv.runs.batch.fit import aligned_mask, fit_to_file, with_spacing
-from napari_aitv.runs.batch.output import OutputFolder
+from napari_aitv.runs.batch.output_folder import OutputFolder
+from napari_aitv.runs.batch.outputs import Outputs, outputs_in_memory
 from napari_aitv.runs.batch.records import ENDING, Record, read_record, write_record
 from napari_aitv.runs.batch.source import Source
-from napari_aitv.runs.in_memory import run_on
 from napari_aitv.runtime.atomic import remove
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.memory import fits
@@ -180,25 +181,30 @@ class Item:
             warnings=(*of_sizes, *dict.fromkeys(of_reading)),
         )
 
-    def segment(self, opened: Opened, job: Job, *, force_chunks: bool) -> Record:
+    def segment(
+        self,
+        opened: Opened,
+        job: Job,
+        *,
+        force_chunks: bool = False,
+        in_memory: Callable[[Stack, Settings, Job], Outputs] = outputs_in_memory,
+    ) -> Record:
         image, stack, settings = opened.image, opened.stack, opened.settings
         axes = stack.label_layout.axes
-        result: Any
         if force_chunks or suits_chunks(stack, settings):
             from napari_aitv.runs.chunked.run import run_in_chunks
 
             record = self._claim(".ome.zarr", image)
             path = self.folder.path / record["files"][0]
-            result = run_in_chunks(stack, settings, job, path=path, like=image)
-            labels = result.labels
+            stored = run_in_chunks(stack, settings, job, path=path, like=image)
+            result = Outputs.of(stored, labels=stored.labels)
         else:
-            result = run_on(stack, settings, job)
-            labels = result.labels if result.objects is None else result.objects
-            record = self._claim(labels_extension(self.source.path, image, labels), image)
-            write_labels(self.folder.path / record["files"][0], labels, axes, image)
+            result = in_memory(stack, settings, job)
+            record = self._claim(labels_extension(self.source.path, image, result.labels), image)
+            write_labels(self.folder.path / record["files"][0], result.labels, axes, image)
             if result.cells is not None:
                 write_labels(self.folder.path / record["files"][1], result.cells, axes, image)
-        made = _Made(labels=labels, cells=result.cells, axes=axes, tracks=result.track_table)
+        made = _Made(labels=result.labels, cells=result.cells, axes=axes, tracks=result.track_table)
         for name in self._extra_files:
             self._write_extra(name, image, made)
 

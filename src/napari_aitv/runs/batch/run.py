@@ -8,7 +8,7 @@ from pathlib import Path
 
 from napari_aitv.runs.batch.inputs import Notify, find_sources
 from napari_aitv.runs.batch.item import EXTRAS, Item
-from napari_aitv.runs.batch.output import OutputFolder
+from napari_aitv.runs.batch.output_folder import OutputFolder
 from napari_aitv.runs.batch.records import Record
 from napari_aitv.runs.batch.side_by_side import SideBySide
 from napari_aitv.runs.batch.source import Source
@@ -89,7 +89,8 @@ class _Run:
         threads = self._batch.workers or usable_cores()
         compile_ahead_for(self._batch.settings, threads=threads)
         try:
-            with SideBySide(threads if len(sources) >= threads else 1) as lanes:
+            count = threads if len(sources) >= threads else 1
+            with SideBySide(count, n_images=len(sources)) as lanes:
                 for number, source in enumerate(sources):
                     report = _share_of(progress, source.shown.name, number, len(sources))
                     self._each_series(source, lanes, report)
@@ -132,13 +133,13 @@ class _Run:
             self.summary.skipped += 1
             return
         opened = item.open(self._mask)
-        segment = partial(item.segment, opened, force_chunks=self._batch.chunked)
         if lanes.count > 1 and opened.is_small and not self._batch.chunked:
+            segment = partial(item.segment, opened, in_memory=lanes.segment)
             lanes.start(segment, partial(self._note_ending, item))
             return
         lanes.finish()
         with Job(report, self._batch.workers) as job:
-            record = segment(job)
+            record = item.segment(opened, job, force_chunks=self._batch.chunked)
         self._note_ending(item, record)
 
     def _note_ending(self, item: Item, ending: Record | Exception) -> None:

@@ -1,12 +1,22 @@
-"""Whole images on a thread each. Much of a small image's run cannot be shared among threads."""
+"""Whole images on a core each. Much of a small image's run cannot be shared among threads."""
 
+import sys
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from queue import SimpleQueue
 from threading import Event
 from typing import Any, Self
 
+from napari_aitv.runs.batch.outputs import Outputs, outputs_in_memory
+from napari_aitv.runs.batch.worker import Worker
 from napari_aitv.runtime.job import Job
+from napari_aitv.settings.options import Settings
+from napari_aitv.stack.stack import Stack
+
+_IMAGES_PER_WORKER = 16  # that are worth its start
+_MOST_WORKERS = 7  # each holds some hundred megabytes
 
 
 class _Stopped(BaseException):
@@ -14,12 +24,21 @@ class _Stopped(BaseException):
 
 
 class SideBySide:
-    """Each ending, a result or an exception, is delivered in order and on the calling thread."""
+    """Each ending, a result or an exception, is delivered in order and on the calling thread.
 
-    def __init__(self, count: int) -> None:
+    Every image has a thread, and is segmented when one of `count` cores is free. In a long batch,
+    worker processes stand for most of the cores, and one more image is meanwhile read or written.
+    """
+
+    def __init__(self, count: int, *, n_images: int) -> None:
         self.count = count
-        self._pool, self._stop = ThreadPoolExecutor(count, "aitv"), Event()
+        self._pool, self._stop = ThreadPoolExecutor(count + 1, "aitv"), Event()
         self._under_way: deque[tuple[Future[Any], Callable[[Any], None]]] = deque()
+        wanted = min(count - 1, n_images // _IMAGES_PER_WORKER, _MOST_WORKERS)
+        self._n_workers = 0 if getattr(sys, "frozen", False) else wanted
+        self._has_begun = False
+        self._workers: list[Worker] = []
+        self._free_cores: SimpleQueue[Worker | None] = SimpleQueue()
 
     def __enter__(self) -> Self:
         return self
@@ -30,15 +49,38 @@ class SideBySide:
                 self.finish()
         finally:
             self._stop.set()
+            for worker in self._workers:
+                worker.kill()
             self._pool.shutdown()
+            for worker in self._workers:
+                worker.close()
 
     def start(self, work: Callable[[Job], Any], deliver: Callable[[Any], None]) -> None:
+        """`work` may call `segment`."""
+        if not self._has_begun:
+            self._open_cores()
         self._under_way.append((self._pool.submit(work, Job(self._check, workers=1)), deliver))
 
+    def _open_cores(self) -> None:
+        self._has_begun = True
+        with suppress(OSError):  # the threads then do it all
+            for _ in range(self._n_workers):
+                self._workers.append(Worker())
+        for core in [*self._workers, *[None] * (self.count - len(self._workers))]:
+            self._free_cores.put(core)
+
+    def segment(self, stack: Stack, settings: Settings, job: Job) -> Outputs:
+        worker = self._free_cores.get()
+        try:
+            outputs = worker.segment(stack, settings) if worker else None
+            return outputs or outputs_in_memory(stack, settings, job)
+        finally:
+            self._free_cores.put(worker)
+
     def wait_for_room(self) -> None:
-        """The caller reads the next file in that room, and so keeps within the count too."""
+        """The caller reads the next file in that room."""
         busy = [future for future, _ in self._under_way if not future.done()]
-        if len(busy) >= self.count:
+        if len(busy) >= self.count + bool(self._workers):
             wait(busy, return_when=FIRST_COMPLETED)
         while self._under_way and self._under_way[0][0].done():
             self._deliver_first()
