@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 import tifffile
@@ -35,7 +37,7 @@ def run_folder(folder, output, workers):
 def test_a_worker_changes_no_file_and_no_message(tmp_path, monkeypatch, capsys, is_killed):
     (folder := tmp_path / "in").mkdir()
     tifffile.imwrite(folder / "z.tif", np.full((40, 40), np.nan, np.float32))
-    for number in range(5):
+    for number in range(9):
         tifffile.imwrite(folder / f"b{number}.tif", np.roll(IMAGE, 9 * number, axis=0))
     alone = run_folder(folder, tmp_path / "one", workers=1), capsys.readouterr()
 
@@ -47,3 +49,15 @@ def test_a_worker_changes_no_file_and_no_message(tmp_path, monkeypatch, capsys, 
     assert (run_folder(folder, tmp_path / "two", workers=2), capsys.readouterr()) == alone
     assert worker.answers and any(worker.answers) != is_killed
     assert worker.segment(open_stack(IMAGE, None, Settings()), Settings()) is None  # it has ended
+
+
+@pytest.mark.parametrize(
+    ("n_left", "has_room", "n_workers"), [(9, True, 1), (1, True, 0), (9, False, 0)]
+)
+def test_workers_start_only_with_work_and_memory(monkeypatch, n_left, has_room, n_workers):
+    monkeypatch.setattr(side_by_side, "Worker", start := Mock())
+    monkeypatch.setattr(side_by_side, "fits", lambda needed: has_room)
+    with side_by_side.SideBySide(2, n_images=200) as lanes:
+        for _ in range(n_left):
+            lanes.start(lambda job: None, lambda ending: None)
+    assert start.call_count == n_workers

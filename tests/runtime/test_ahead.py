@@ -2,6 +2,7 @@ import inspect
 import os
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 
@@ -20,6 +21,15 @@ def test_the_table_names_kernels_as_they_are(kind):
     for entry in TABLE[kind]:
         parameters = inspect.signature(ahead.kernel_of(entry).py_func).parameters
         assert len(ahead.argument_types(entry)) == len(parameters), entry
+
+
+def test_no_process_starts_for_what_is_compiled(monkeypatch):
+    for entry in TABLE["mask"]:
+        ahead.kernel_of(entry).compile(ahead.argument_types(entry))
+    monkeypatch.setattr(ahead, "_begun", set())
+    monkeypatch.setattr(subprocess, "Popen", start := Mock())
+    ahead.compile_ahead(["mask"], processes=1)
+    start.assert_not_called()
 
 
 @pytest.mark.parametrize("find", KINDS)

@@ -62,8 +62,9 @@ def argument_types(entry: Entry) -> tuple[Any, ...]:
 
 def _is_missing(entry: Entry) -> bool:
     """From a cache that is in use."""
-    folder = kernel_of(entry).stats.cache_path
-    stem = f"{entry[0].rpartition('.')[2]}.{entry[1]}"
+    kernel = kernel_of(entry)
+    folder = kernel.stats.cache_path
+    stem = f"{Path(kernel.py_func.__code__.co_filename).stem}.{entry[1]}"
     return folder is not None and not any(Path(folder).glob(f"{stem}-*.nbi"))
 
 

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from dataclasses import dataclass
 from queue import SimpleQueue
 from threading import Event
 from typing import Any, Self
@@ -12,15 +13,22 @@ from typing import Any, Self
 from napari_aitv.runs.batch.outputs import Outputs, outputs_in_memory
 from napari_aitv.runs.batch.worker import Worker
 from napari_aitv.runtime.job import Job
+from napari_aitv.runtime.memory import fits
 from napari_aitv.settings.options import Settings
 from napari_aitv.stack.stack import Stack
 
 _IMAGES_PER_WORKER = 16  # that are worth its start
-_MOST_WORKERS = 7  # each holds some hundred megabytes
+_MOST_WORKERS = 7
+_WORKER_BYTES = 4 * 10**8
 
 
 class _Stopped(BaseException):
     pass
+
+
+@dataclass
+class _Core:
+    worker: Worker | None = None
 
 
 class SideBySide:
@@ -36,9 +44,12 @@ class SideBySide:
         self._under_way: deque[tuple[Future[Any], Callable[[Any], None]]] = deque()
         wanted = min(count - 1, n_images // _IMAGES_PER_WORKER, _MOST_WORKERS)
         self._n_workers = 0 if getattr(sys, "frozen", False) else wanted
-        self._has_begun = False
+        self._n_begun = 0
         self._workers: list[Worker] = []
-        self._free_cores: SimpleQueue[Worker | None] = SimpleQueue()
+        self._cores = [_Core() for _ in range(count)]
+        self._free_cores: SimpleQueue[_Core] = SimpleQueue()
+        for core in self._cores:
+            self._free_cores.put(core)
 
     def __enter__(self) -> Self:
         return self
@@ -57,25 +68,25 @@ class SideBySide:
 
     def start(self, work: Callable[[Job], Any], deliver: Callable[[Any], None]) -> None:
         """`work` may call `segment`."""
-        if not self._has_begun:
-            self._open_cores()
+        self._n_begun += 1
+        if self._n_begun == self.count + 1:  # so not for the last few images of a rerun
+            self._start_workers()
         self._under_way.append((self._pool.submit(work, Job(self._check, workers=1)), deliver))
 
-    def _open_cores(self) -> None:
-        self._has_begun = True
+    def _start_workers(self) -> None:
         with suppress(OSError):  # the threads then do it all
-            for _ in range(self._n_workers):
-                self._workers.append(Worker())
-        for core in [*self._workers, *[None] * (self.count - len(self._workers))]:
-            self._free_cores.put(core)
+            for number, core in enumerate(self._cores[: self._n_workers], 1):
+                if fits(number * _WORKER_BYTES):
+                    core.worker = Worker()
+                    self._workers.append(core.worker)
 
     def segment(self, stack: Stack, settings: Settings, job: Job) -> Outputs:
-        worker = self._free_cores.get()
+        core = self._free_cores.get()
         try:
-            outputs = worker.segment(stack, settings) if worker else None
+            outputs = core.worker.segment(stack, settings) if core.worker else None
             return outputs or outputs_in_memory(stack, settings, job)
         finally:
-            self._free_cores.put(worker)
+            self._free_cores.put(core)
 
     def wait_for_room(self) -> None:
         """The caller reads the next file in that room."""
