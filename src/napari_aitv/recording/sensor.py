@@ -32,9 +32,9 @@ class Sensor:
 
     @property
     def _has_artefacts(self) -> bool:
-        """Any field but the camera's counts, so that a new one cannot be passed over."""
-        others = {n: v for n, v in vars(self).items() if n not in ("cameras", "mends_hot_pixels")}
-        return any(value is not None and len(value) for value in others.values())
+        """Whether `cleaned` has anything to do. A new correction is named here too."""
+        has_stripes = self.row_offsets is not None or self.column_offsets is not None
+        return bool(self.padding or self.marks or has_stripes)
 
     def zero_and_gain(self) -> ndarray:
         """Per channel: `image value = zero + gain * count`."""

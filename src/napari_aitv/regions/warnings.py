@@ -97,6 +97,9 @@ def _polarity_warning(illumination: Illumination, asked: Settings) -> str | None
 
 def _has_dimmer_objects(scorer: MaskScorer, threshold: float) -> bool:
     """Whether islands as wide as the objects stand clear of the background, under the threshold."""
+    frames, _, depth = scorer.images.counts.shape[:3]
+    if depth > 1:
+        return False
     sign, histogram = scorer.sign, scorer.bright_histogram
     size = scorer.structure().size
     cut = np.clip(np.searchsorted(histogram.value, [sign * threshold]), 1, len(histogram.value) - 1)
@@ -105,16 +108,15 @@ def _has_dimmer_objects(scorer: MaskScorer, threshold: float) -> bool:
     floor = background + max(_FLOOR_DEVIATIONS * split.spread[0], height / _LOWEST_FLOOR_DIVISOR)
     if floor > background + height / _HIGHEST_FLOOR_DIVISOR or size < _LEAST_OBJECT_SIZE:
         return False
-    frames, _, depth = scorer.images.counts.shape[:3]
     step = max(round(size / _SAMPLES_ACROSS), 1)
-    plane = sign * scorer.images.levelled[frames // 2, 0, depth // 2, ::step, ::step]
+    plane = sign * scorer.images.levelled[frames // 2, 0, 0, ::step, ::step]
     is_between = (plane > floor) & (plane < sign * threshold)
     # The glow around a bright object has no top of its own, and in a volume may be another plane's.
     is_island = ndimage.minimum_filter(is_between, _ISLAND_SAMPLES)
     tops = is_island & (plane == ndimage.maximum_filter(plane, _TOP_SAMPLES))
     n_dimmer = ndimage.label(ndimage.maximum_filter(tops, _TOP_SAMPLES))[1]
     n_bright = ndimage.label(plane >= sign * threshold)[1]
-    return depth == 1 and n_dimmer > n_bright / _BRIGHT_PER_DIMMER
+    return n_dimmer > n_bright / _BRIGHT_PER_DIMMER
 
 
 def _frames_the_field(scorer: MaskScorer, threshold: float) -> bool:

@@ -41,6 +41,13 @@ def blank_of(counts: ndarray, mask: ndarray | None) -> ndarray | None:
     return blank if blank.any() else None
 
 
+def seen_pixels(counts: ndarray, mask: ndarray | None) -> ndarray:
+    """From (frame, channel, Z, Y, X), the pixels within the mask and in no wide gap."""
+    is_seen = np.ones(counts[:, 0].shape, bool) if mask is None else mask.copy()
+    clear_wide_gaps(is_seen, counts, mask)
+    return is_seen
+
+
 def clear_wide_gaps(labels: ndarray, counts: ndarray, mask: ndarray | None) -> None:
     """Give the label 0 to wide gaps with all their inlets. Dead pixels and lines keep theirs."""
     if (blank := blank_of(counts, mask)) is None:

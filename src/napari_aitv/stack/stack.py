@@ -35,7 +35,7 @@ class Stack:
 
     def in_pixels(self, diameter: float) -> float:
         """Of the finer axis of a plane."""
-        pixel = min(self.spacing[1:])
+        pixel = self.pixel_width
         longest = np.multiply(self.pixels.shape[2:], self.spacing).max() / pixel
         if not 0.9 < diameter / pixel < max(4 * longest, 64):
             raise ValueError(
@@ -45,15 +45,20 @@ class Stack:
         return diameter / pixel
 
     @property
+    def pixel_width(self) -> float:
+        """Along the finer axis of a plane, in the unit of the spacing."""
+        return min(self.spacing[1:])
+
+    @property
     def aspect(self) -> tuple[float, float]:
         """A pixel's size along Y and X, the smaller being 1."""
-        _, tall, wide = self.spacing
-        return tall / min(tall, wide), wide / min(tall, wide)
+        _, tall, wide = self.pixel_steps
+        return tall, wide
 
     @property
     def pixel_steps(self) -> tuple[float, ...]:
         """A pixel's size along Z, Y and X, the smaller of the last two being 1."""
-        return tuple(size / min(self.spacing[1:]) for size in self.spacing)
+        return tuple(size / self.pixel_width for size in self.spacing)
 
     @property
     def pixel_size(self) -> float:

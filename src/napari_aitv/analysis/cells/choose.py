@@ -39,7 +39,7 @@ def choose_cell_grower(
     job: Job,
 ) -> tuple[CellGrower, Settings]:
     """The grower, and the settings that give it again."""
-    pixel, spacing = min(stack.spacing[1:]), stack.pixel_steps
+    pixel, spacing = stack.pixel_width, stack.pixel_steps
     reach = None if settings.cell_reach is None else settings.cell_reach / pixel
     if reach is not None and reach < 1:
         raise ValueError(

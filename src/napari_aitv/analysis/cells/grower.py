@@ -17,7 +17,7 @@ from napari_aitv.numerics.distance import distance_inside
 from napari_aitv.numerics.geodesic import nearest_seeds
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.team import Team
-from napari_aitv.stack.border import clear_wide_gaps
+from napari_aitv.stack.border import seen_pixels
 
 _FOREIGN = np.iinfo(np.int32).max  # the number of all that spreads but is no cell
 _OFTEN = 0.3  # of the cells
@@ -55,8 +55,7 @@ class CellGrower:
         job: Job,
     ) -> ndarray:
         """The cells, numbered as their nuclei. `counts` are negative where there is no data."""
-        is_seen = np.ones(nuclei.numbers.shape, bool) if mask is None else mask.copy()
-        clear_wide_gaps(is_seen, counts, mask)
+        is_seen = seen_pixels(counts, mask)
         cells = np.empty_like(nuclei.numbers)
         report = job.stage("Growing cells", len(is_seen))
 

@@ -41,7 +41,7 @@ def with_detector_columns(
 
     if find == "filaments":
         length, forks = map(summed, measures.values.T)
-        length = length * min(stack.spacing[1:])
+        length = length * stack.pixel_width
         return table | _line_columns(table, length=length, forks=forks, stack=stack)
     count = summed(np.ones(len(wanted)))
     count = np.where(count == 0, np.nan, count)  # drawn by hand
@@ -58,7 +58,7 @@ def with_detector_columns(
 
 
 def _line_columns(table: Table, length: ndarray, forks: ndarray, stack: Stack) -> Table:
-    length = np.maximum(length, min(stack.spacing[1:]))
+    length = np.maximum(length, stack.pixel_width)
     section = table["pixels"] * np.prod(stack.spacing[-stack.ndim :]) / length
     width = 2 * np.sqrt(section / np.pi) if stack.is_volume else section
     return {"length": length, "width": width, "branch_points": np.rint(forks).astype(np.int64)}

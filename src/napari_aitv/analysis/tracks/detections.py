@@ -60,7 +60,7 @@ class Detections:
 
 def films_in(table: Table, stack: Stack) -> list[list[Detections]]:
     """For each position, the detections of each time point. The rows are in order of frame."""
-    pixel = min(stack.spacing[1:])
+    pixel = stack.pixel_width
     ndim = 3 if stack.layout.size("Z") > 1 else 2
     flat = np.zeros(len(table["label"]))
     everything = Detections(

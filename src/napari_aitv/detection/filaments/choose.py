@@ -24,7 +24,7 @@ def choose_filament_detector(
     survey = FilamentSurvey(channels, stack.aspect, job)
     is_dark = survey.are_dark if asked.dark_objects == "auto" else bool(asked.dark_objects)
     channel = survey.clearest_channel(is_dark)
-    pixel = min(stack.spacing[1:])
+    pixel = stack.pixel_width
     diameter = settings.diameter or float(f"{pixel * survey.width(is_dark):.3g}")
     mapper = FilamentMapper.choose(
         channels[channel],

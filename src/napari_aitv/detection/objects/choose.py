@@ -109,7 +109,7 @@ class ObjectChoice:
 
         if settings.diameter is None:
             survey = Survey(grey, stack.aspect) if shows_class else self.survey(job)
-            diameter = min(stack.spacing[1:]) * survey.width(is_dark=is_dark, team=job)
+            diameter = stack.pixel_width * survey.width(is_dark=is_dark, team=job)
             settings = settings.replace(diameter=float(f"{diameter:.3g}"))
         assert settings.diameter
         width = stack.in_pixels(settings.diameter)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
 from numpy import ndarray
 
 from napari_aitv.detection.detector import Detection, Found, PointMeasures
@@ -13,7 +12,7 @@ from napari_aitv.detection.objects.maps import Maps
 from napari_aitv.runtime.cache import Cache
 from napari_aitv.runtime.job import Job
 from napari_aitv.runtime.team import Team
-from napari_aitv.stack.border import clear_wide_gaps
+from napari_aitv.stack.border import seen_pixels
 from napari_aitv.stack.images import Classes, Images
 from napari_aitv.stack.stack import Stack
 
@@ -43,10 +42,7 @@ class ObjectDetector:
         make_maps = partial(self._maps, images, labels, job)
         key = self.image_key, self.finder.mapper
         maps = cache.get("maps", make_maps, job, key=key) if self.mix else make_maps()
-        is_seen = part.mask
-        if images.counts.min() < 0:
-            is_seen = np.ones(labels.shape, bool) if part.mask is None else part.mask.copy()
-            clear_wide_gaps(is_seen, images.counts, part.mask)
+        is_seen = seen_pixels(images.counts, part.mask) if images.counts.min() < 0 else part.mask
         report = job.stage("Outlining the objects", len(labels))
 
         def find(frame: int, team: Team) -> Found:

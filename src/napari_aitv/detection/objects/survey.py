@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from numpy import ndarray
-from scipy import ndimage
+from scipy import ndimage, special
 
 from napari_aitv.detection.objects.cutting import cut_into_objects, usual_size_of
 from napari_aitv.detection.objects.grey import Grey
@@ -122,5 +122,4 @@ def width_of(across: float, size: float) -> float:
 def _weights_of(trials: list[ZoomTrial], bonus: ndarray | float = 0) -> ndarray:
     """Shares that add up to 1, so that no answer leaps where two trials are about as good."""
     merits = np.array([trial.merit for trial in trials]) + bonus
-    odds = np.exp((merits - merits.max()) / _MERIT_ERROR)
-    return odds / odds.sum()
+    return special.softmax(merits / _MERIT_ERROR)

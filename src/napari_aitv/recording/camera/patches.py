@@ -55,7 +55,7 @@ def _pick(planes: np.ndarray, most: int) -> np.ndarray:
         return runs[_spread(len(runs), most)]
     chosen = _spread(available, most) if usable is None else usable[_spread(available, most)]
     plane, row, column = np.unravel_index(chosen, (count, rows, columns))
-    # Each row of a patch is copied as one item, which is several times as fast.
+    # Each row of a patch is copied as one item, which saves a third of the time.
     whole_rows = np.dtype((np.void, SIDE * planes.itemsize))
     grid = grid if grid.strides[-1] == planes.itemsize else np.ascontiguousarray(grid)
     return grid.view(whole_rows)[plane, row, :, column, 0].view(planes.dtype)

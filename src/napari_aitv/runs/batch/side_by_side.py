@@ -45,11 +45,14 @@ class SideBySide:
         wanted = min(count - 1, n_images // _IMAGES_PER_WORKER, _MOST_WORKERS)
         self._n_workers = 0 if getattr(sys, "frozen", False) else wanted
         self._n_begun = 0
-        self._workers: list[Worker] = []
         self._cores = [_Core() for _ in range(count)]
         self._free_cores: SimpleQueue[_Core] = SimpleQueue()
         for core in self._cores:
             self._free_cores.put(core)
+
+    @property
+    def _workers(self) -> list[Worker]:
+        return [core.worker for core in self._cores if core.worker]
 
     def __enter__(self) -> Self:
         return self
@@ -78,7 +81,6 @@ class SideBySide:
             for number, core in enumerate(self._cores[: self._n_workers], 1):
                 if fits(number * _WORKER_BYTES):
                     core.worker = Worker()
-                    self._workers.append(core.worker)
 
     def segment(self, stack: Stack, settings: Settings, job: Job) -> Outputs:
         core = self._free_cores.get()

@@ -16,7 +16,7 @@ from napari_aitv.stack.axes import Layout
 from napari_aitv.stack.stack import Stack
 
 _AXES = "TZYX"
-_SUMMARY_VERSION = 2  # a draft with other summary is begun anew
+_SUMMARY_VERSION = 2  # a draft of another version is begun anew
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def _warn_of_wide_objects(
     table: Table, finder: ObjectFinder, *, tiling: Tiling, stack: Stack, job: Job
 ) -> None:
     reach = finder.reach[1:].max()
-    widest = reach * min(stack.spacing[1:])
+    widest = reach * stack.pixel_width
     is_cut_up = tiling.core[1:] != tiling.shape[1:] and (finder.splitting or finder.fill_holes)
     if is_cut_up and (count := np.count_nonzero(table["axis_major"] > widest)):
         job.warn(
